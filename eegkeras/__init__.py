@@ -14,10 +14,10 @@ from eegkeras.errors import EEGKerasError, EEGKerasWarning
 if _typing.TYPE_CHECKING:
     from eegkeras import callbacks, datasets, errors, explain, layers, models, recordings
     from eegkeras.datasets import Dataset, Spec, from_arrays, load
-    from eegkeras.evaluation import Result, evaluate
+    from eegkeras.evaluation import Result, Tuning, evaluate, tune
     from eegkeras.preprocessing import Recipe
     from eegkeras.recordings import inspect, read
-    from eegkeras.serving import Decoder
+    from eegkeras.serving import Decoder, Stream
     from eegkeras.training import Selection, fine_tune, prune, select_samples, train
 
 __all__ = [
@@ -29,6 +29,8 @@ __all__ = [
     "Result",
     "Selection",
     "Spec",
+    "Stream",
+    "Tuning",
     "__version__",
     "callbacks",
     "datasets",
@@ -46,6 +48,7 @@ __all__ = [
     "recordings",
     "select_samples",
     "train",
+    "tune",
 ]
 
 _HOMES = {
@@ -55,6 +58,8 @@ _HOMES = {
     "Result": "evaluation",
     "Selection": "training",
     "Spec": "datasets",
+    "Stream": "serving",
+    "Tuning": "evaluation",
     "evaluate": "evaluation",
     "fine_tune": "training",
     "from_arrays": "datasets",
@@ -64,6 +69,7 @@ _HOMES = {
     "read": "recordings",
     "select_samples": "training",
     "train": "training",
+    "tune": "evaluation",
 }
 
 

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 PathLike = str | os.PathLike[str]
+UNFINISHED = "unfinished"  # in a run folder: the state of a training that is under way
 
 _FORMULA = re.compile(r"(?![+-]?\d*\.?\d+$)\s*[=+\-@\t\r]")
 

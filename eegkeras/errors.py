@@ -1,6 +1,7 @@
 """Errors that a user can mend. Each message gives the cause and the mend."""
 
 __all__ = [
+    "ClusterError",
     "DataError",
     "EEGKerasError",
     "EEGKerasWarning",
@@ -33,6 +34,10 @@ class ModelError(EEGKerasError):
 
 class StorageError(EEGKerasError):
     """Something can't be written, or what was stored can't be opened."""
+
+
+class ClusterError(EEGKerasError):
+    """Work can't be sent to other processes, or a cluster can't do it."""
 
 
 class EEGKerasWarning(UserWarning):

@@ -88,6 +88,13 @@ def session_dataset(count=100, n_times=64, sfreq=64, n_channels=4, subjects=1, s
     )
 
 
+def untrained_decoder(data, model="eegnet", **options):
+    """Its weights are random, so its output depends on every detail of its input."""
+    network = ek.models.create(model, data, seed=0, **options)
+    run = {"model": model} if isinstance(model, str) else {}
+    return ek.Decoder(network, data.spec, data.recipe, run)
+
+
 def run_python(code, *arguments, cwd=None):
     """Run code in a new process, and return what it prints."""
     command = [sys.executable, "-c", code, *map(str, arguments)]

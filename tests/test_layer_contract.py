@@ -54,6 +54,13 @@ EXAMPLES = {
     "SelfAttention": (lambda: layers.SelfAttention(2, 3, dropout=0.1), (5, 4)),
     "TemporalConv": (lambda: layers.TemporalConv(2, 4, padding="same"), (3, 20)),
     "WindowedAttentionTCN": (lambda: layers.WindowedAttentionTCN(2, blocks=1), (4, 6)),
+    "Covariance": (lambda: layers.Covariance(2), (3, 20)),
+    "Mixup": (lambda: layers.Mixup(0.3, seed=1), (3, 20)),
+    "Projection": (lambda: layers.Projection(5, axis=2), (3, 20)),
+    "RandomChannelDropout": (lambda: layers.RandomChannelDropout(0.3, seed=1), (3, 20)),
+    "RandomNoise": (lambda: layers.RandomNoise(0.3, seed=1), (3, 20)),
+    "RandomTimeMask": (lambda: layers.RandomTimeMask(0.3, seed=1), (3, 20)),
+    "TangentSpace": (layers.TangentSpace, (3, 3)),
     "Topomap": (lambda: layers.Topomap(POSITIONS, 8), (3, 4, 2)),
 }
 BASES = {"FrontEnd"}

@@ -4,10 +4,13 @@ import argparse
 import ast
 from typing import TYPE_CHECKING, Any
 
+from eegkeras._storage import check_output
+
 if TYPE_CHECKING:
     from eegkeras.datasets import Dataset
     from eegkeras.preprocessing import Recipe
 
+PROTOCOLS = "cross-subject, cross-session, within-subject, pooled"
 _SPAN = {"nargs": 2, "metavar": ("START", "END")}
 _RECIPE_FLAGS: dict[str, dict[str, Any]] = {
     "events": {
@@ -34,10 +37,12 @@ _RECIPE_FLAGS: dict[str, dict[str, Any]] = {
         "help": "pass band in Hz; an edge may be none",
     },
     "notch": {"metavar": "HZ[,HZ]", "help": "remove mains hum"},
+    "causal": {"action": "store_const", "const": True, "help": "use no future sample in filters"},
     "resample": {"metavar": "HZ", "help": "the rate of the examples"},
     "baseline": {**_SPAN, "help": "subtract the mean over these seconds from the event"},
     "reject": {"metavar": "UV", "help": "drop windows over this many µV, peak to peak"},
     "time_bin": {"metavar": "SECONDS", "help": "average over bins of this length"},
+    "align": {"metavar": "subject|session", "help": "whiten each by its own unlabelled signal"},
     "include": {"metavar": "GLOB", "action": "append", "help": "only these paths; may be repeated"},
     "subjects": {"metavar": "A,B", "help": "only these subjects"},
     "subject_from": {"metavar": "REGEX", "help": "its first group, in a path, is the subject"},
@@ -50,7 +55,7 @@ _RECIPE_FLAGS: dict[str, dict[str, Any]] = {
 def add_command(commands: Any, name: str, run: Any, summary: str) -> argparse.ArgumentParser:
     # No abbreviations: a flag added later would make users' scripts ambiguous.
     parser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-    parser.set_defaults(run=run, needs_tensorflow=True)
+    parser.set_defaults(run=run, needs_tensorflow=True, check=None)
     return parser
 
 
@@ -66,10 +71,11 @@ def recipe_settings(arguments: argparse.Namespace) -> dict[str, Any]:
     return {name: value for name, value in given.items() if value is not None}
 
 
-def add_source(parser: argparse.ArgumentParser) -> None:
+def add_source(parser: argparse.ArgumentParser, *, optional: bool = False) -> None:
     parser.add_argument(
         "source",
         metavar="SOURCE",
+        nargs="?" if optional else None,
         help="a recording, a folder of them, or a dataset's NAME[/CONFIG]",
     )
     named = parser.add_argument_group("named datasets (see: eegkeras datasets)")
@@ -88,7 +94,14 @@ def add_source(parser: argparse.ArgumentParser) -> None:
     building = parser.add_argument_group("building")
     add_data_dir(building)
     building.add_argument(
-        "--jobs", type=int, default=1, metavar="N", help="recordings to read at once; -1: all cores"
+        "--jobs",
+        type=int,
+        default=1,
+        metavar="N",
+        help="processes for recordings and folds; -1: all cores",
+    )
+    building.add_argument(
+        "--scheduler", metavar="ADDRESS", help="send that work to this Dask scheduler instead"
     )
     building.add_argument(
         "--skip-bad", action="store_true", help="go on without files that can't be read"
@@ -110,6 +123,7 @@ def load_source(arguments: argparse.Namespace, recipe: "Recipe | None" = None) -
         recipe=arguments.recipe or recipe,
         data_dir=arguments.data_dir,
         jobs=arguments.jobs,
+        scheduler=arguments.scheduler,
         skip_bad=arguments.skip_bad,
         **recipe_settings(arguments),
     )
@@ -126,7 +140,21 @@ def add_output(parser: argparse.ArgumentParser, metavar: str, default: str | Non
         help="where to write" + (" (default: %(default)s)" if default else ""),
     )
     parser.add_argument("--overwrite", action="store_true", help="replace earlier output in --out")
-    parser.set_defaults(out_is_dir=metavar == "DIR")
+
+    def check(arguments: argparse.Namespace) -> None:
+        check_output(arguments.out, overwrite=arguments.overwrite, folder=metavar == "DIR")
+
+    parser.set_defaults(check=check)
+
+
+def add_seed(parser: Any) -> None:
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
+
+
+def add_scoring(parser: Any, protocol_help: str, ratios_help: str) -> None:
+    parser.add_argument("--protocol", metavar="P", help=protocol_help)
+    parser.add_argument("--ratios", metavar="7:1:2", help=ratios_help)
+    parser.add_argument("--positive", metavar="CLASS", help="whose F1 to give (default: the rarer)")
 
 
 def add_training(parser: argparse.ArgumentParser) -> Any:
@@ -139,6 +167,12 @@ def add_training(parser: argparse.ArgumentParser) -> Any:
     )
     group.add_argument(
         "--unbalanced", action="store_true", help="draw classes as often as they occur"
+    )
+    group.add_argument(
+        "--augment",
+        default=(),
+        metavar="A[,A]",
+        help="any of shift, noise, channel-dropout, mask, mixup",
     )
     group.add_argument(
         "--freeze",
@@ -175,6 +209,6 @@ def training_settings(arguments: argparse.Namespace) -> dict[str, Any]:
             options.setdefault(model, {})[option] = value
         else:
             options[name.removeprefix(f"{arguments.model}.")] = value
-    plain = ("epochs", "batch_size", "learning_rate", "patience", "seed")
+    plain = ("epochs", "batch_size", "learning_rate", "patience", "augment", "seed")
     settings = {name: getattr(arguments, name) for name in plain}
     return settings | {"options": options, "balanced": not arguments.unbalanced}

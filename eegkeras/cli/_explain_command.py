@@ -6,7 +6,7 @@ from typing import Any
 
 from eegkeras._messages import listing
 from eegkeras.cli import _arguments
-from eegkeras.errors import ModelError, RecipeError
+from eegkeras.errors import RecipeError
 
 
 def add_to(commands: Any) -> None:
@@ -14,14 +14,17 @@ def add_to(commands: Any) -> None:
     parser = _arguments.add_command(commands, "explain", _explain, summary)
     parser.add_argument("folder", metavar="DIR", help="what `train` wrote")
     parser.add_argument(
-        "path", metavar="PATH", nargs="?", help="recordings to show it on; for a DNC, one file"
+        "path",
+        metavar="PATH",
+        nargs="?",
+        help="recordings to show it on (default: those of training)",
     )
     parser.add_argument(
         "--seed",
         type=int,
         default=0,
         metavar="N",
-        help="of noise, t-SNE and clustering; default: 0",
+        help="of the windows chosen, noise, t-SNE and clustering; default: 0",
     )
     _arguments.add_recipe_flags(
         parser,
@@ -37,15 +40,9 @@ def _explain(arguments: argparse.Namespace) -> None:
         flags = listing(f"--{name}" for name in settings)
         raise RecipeError(f"There is no recording for {flags} to apply to. Give one after DIR.")
     from eegkeras.explain import write_explanation
-    from eegkeras.explain._explanation import explainers_of
     from eegkeras.serving import Decoder
 
     decoder = Decoder.load(arguments.folder)
-    try:
-        explainers_of(decoder)
-    except ModelError as nothing_to_explain:  # no mistake of the user's
-        print(nothing_to_explain)
-        return
     report = Path(arguments.folder, "report.html")
     write_explanation(decoder, report, arguments.path, seed=arguments.seed, **settings)
     print(f"Report: {report}")

@@ -7,9 +7,14 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from eegkeras._storage import check_output
 from eegkeras._version import __version__
-from eegkeras.cli import _data_commands, _explain_command, _model_commands
+from eegkeras.cli import (
+    _data_commands,
+    _explain_command,
+    _model_commands,
+    _serving_commands,
+    _train_command,
+)
 from eegkeras.cli._quiet import start_tensorflow
 from eegkeras.errors import EEGKerasError, EEGKerasWarning
 
@@ -27,7 +32,9 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"eegkeras {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     _data_commands.add_to(commands)
+    _train_command.add_to(commands)
     _model_commands.add_to(commands)
+    _serving_commands.add_to(commands)
     _explain_command.add_to(commands)
     return parser
 
@@ -39,10 +46,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.simplefilter("default", EEGKerasWarning)
         warnings.showwarning = _show_warning
         try:
-            if "out" in arguments:
-                check_output(
-                    arguments.out, overwrite=arguments.overwrite, folder=arguments.out_is_dir
-                )
+            if arguments.check:  # of the output, before any slow work
+                arguments.check(arguments)
             if arguments.needs_tensorflow:
                 start_tensorflow()
             arguments.run(arguments)

@@ -5,12 +5,12 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-import joblib
 import numpy as np
 import pandas as pd
 from tqdm.auto import tqdm
 
-from eegkeras._messages import check_count, counted, listing, suggestion
+from eegkeras._messages import counted, listing, suggestion
+from eegkeras._workers import Workers
 from eegkeras.datasets import _processing
 from eegkeras.datasets._processing import IDENTITY, Processed, Rules, Skipped
 from eegkeras.datasets._spec import Spec
@@ -25,7 +25,6 @@ from eegkeras.recordings._recording import Recording
 from eegkeras.recordings._sources import PUBLIC_STUDY_HINT, Source, check_subjects
 
 NO_CLASS = -1
-_SOURCES_PER_WORKER_ROUND = 2
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,10 +34,10 @@ class BuildOptions:
     jobs: int = 1
     skip_bad: bool = False
     verbose: bool = True
+    scheduler: str | None = None
 
     def __post_init__(self) -> None:
-        if self.jobs != -1:
-            check_count("--jobs (or -1 for every core)", self.jobs, RecipeError)
+        Workers(self.jobs, self.scheduler)
 
 
 class Assembly:
@@ -82,6 +81,7 @@ class Assembly:
             positions=channel_positions(first, channels).tolist(),
             tmin=0.0 if self.recipe.stride else path.offset / first.sfreq,
             bands=first.bands,
+            source_sfreq=first.sfreq,
         )
 
     def expected_bytes(self) -> int:
@@ -155,24 +155,20 @@ class Assembly:
         self.summary.warnings.append(f"Skipped {skipped.reason}")
 
     def _outcomes(self, first: Processed | Skipped, doing: str) -> Iterator[Processed | Skipped]:
-        rest, workers = self._sources[1:], joblib.effective_n_jobs(self._options.jobs)
+        rest, workers = self._sources[1:], Workers(self._options.jobs, self._options.scheduler)
         quiet = not (self._options.verbose and rest)
         with tqdm(total=len(self._sources), desc=doing, unit=" recordings", disable=quiet) as bar:
             yield first
             del first
             bar.update()
-            if workers == 1:
-                for source in rest:
-                    yield _processing.process(source, self._rules)
-                    bar.update()
-                return
-            # In rounds, so that fast workers can't pile up windows ahead of the writer.
-            size = workers * _SOURCES_PER_WORKER_ROUND
-            work = joblib.delayed(_processing.process_wholly)
-            with joblib.Parallel(workers, return_as="generator", max_nbytes=None) as parallel:
-                for start in range(0, len(rest), size):
-                    yield from parallel(work(s, self._rules) for s in rest[start : start + size])
-                    bar.update(len(rest[start : start + size]))
+            if workers.serial:
+                outcomes: Iterator[Any] = (_processing.process(s, self._rules) for s in rest)
+            else:
+                outcomes = workers.map(_processing.process_wholly, rest, self._rules, in_order=True)
+            for outcome in outcomes:
+                yield outcome
+                del outcome  # or it would stay in memory while the next is read
+                bar.update()
 
     def _find_classes(self) -> tuple[str, ...]:
         assert self._first is not None

@@ -32,6 +32,7 @@ class EEGBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=True):  # ty
 
     Args:
         jobs: Recordings to read at once; -1 for every core.
+        scheduler: The address of a Dask scheduler whose workers read them instead.
         skip_bad: Go on without recordings that can't be read.
         verbose: Show a progress bar.
         **kwargs: TFDS's own: `data_dir`, `config`, `version`.
@@ -40,9 +41,15 @@ class EEGBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=True):  # ty
     VERSION = tfds.core.Version(_cache.TFDS_VERSION)
 
     def __init__(
-        self, *, jobs: int = 1, skip_bad: bool = False, verbose: bool = True, **kwargs: Any
+        self,
+        *,
+        jobs: int = 1,
+        scheduler: str | None = None,
+        skip_bad: bool = False,
+        verbose: bool = True,
+        **kwargs: Any,
     ) -> None:
-        self._options = BuildOptions(jobs, skip_bad, verbose)
+        self._options = BuildOptions(jobs, skip_bad, verbose, scheduler)
         super().__init__(**kwargs)
 
     @abc.abstractmethod

@@ -2,6 +2,8 @@
 
 import copy
 import dataclasses
+import hashlib
+import json
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,8 +11,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from eegkeras import _display
 from eegkeras._messages import counted, listing
 from eegkeras.datasets import _records, _splits
+from eegkeras.datasets._aligned import AlignedStore
 from eegkeras.datasets._holdout import Holdout
 from eegkeras.datasets._processing import IDENTITY
 from eegkeras.datasets._spec import Spec
@@ -41,7 +45,7 @@ class Dataset:
 
     def __init__(
         self,
-        store: np.ndarray | _records.RecordStore,
+        store: Any,
         table: pd.DataFrame,
         spec: Spec,
         recipe: Recipe,
@@ -49,10 +53,11 @@ class Dataset:
         path: Path | None = None,
     ) -> None:
         self.spec, self.recipe, self.summary, self.path = spec, recipe, summary, path
-        self._store = store
+        self._origin: dict[str, Any] | None = None
         self._rows = np.arange(len(table))
         label_type = np.float32 if spec.regression else np.int64
         self._table = table.astype({"label": label_type} | dict.fromkeys(IDENTITY, str))
+        self._store = AlignedStore(store, self._table, recipe.align) if recipe.align else store
 
     @classmethod
     def _open(cls, folder: Path) -> "Dataset":
@@ -81,6 +86,25 @@ class Dataset:
             f"{labels if spec.classes else spec.task or 'no labels'}"
             f"{', simulated' if self.summary.simulated else ''}>"
         )
+
+    def _repr_html_(self) -> str:
+        spec, table = self.spec, self.metadata
+        facts = {
+            "channels": f"{spec.n_channels}: {listing(spec.ch_names)}",
+            "window": f"{spec.n_times} samples at {spec.sfreq:g} Hz",
+            "subjects": f"{table['subject'].nunique()}: {listing(table['subject'].unique())}",
+            "labels": spec.task or "none",
+            "recipe": self.recipe.replace(channels=None),
+        }
+        counts = [table["label"].value_counts().sort_index().to_frame("examples").T] * bool(
+            spec.classes
+        )
+        title = f"Dataset: {counted(len(self), 'example')}"
+        return _display.card(title, facts, counts, ["Simulated data."] * self.summary.simulated)
+
+    def plot(self, channel: str | None = None) -> Any:
+        """A Matplotlib figure of each class's mean and spectrum: `explain.plot_dataset`."""
+        return _display.plot("plot_dataset", self, channel)
 
     @property
     def labels(self) -> np.ndarray:
@@ -187,6 +211,23 @@ class Dataset:
         other = copy.copy(self)
         other._store, other._rows = examples, np.arange(len(self))
         return other
+
+    def _joined(self, other: "Dataset") -> "Dataset":
+        """Both, with each recording's examples in time order if they share their storage."""
+        both, table = copy.copy(self), pd.concat([self._table, other._table], ignore_index=True)
+        if other._store is self._store:
+            both._rows, both._table = np.concatenate([self._rows, other._rows]), table
+            return both[np.argsort(both._rows, kind="stable")]
+        both._table = table
+        return both._with_examples(np.concatenate([self.arrays()[0], other.arrays()[0]]))
+
+    def _fingerprint(self) -> str:
+        """Equal for the same examples, labels, metadata, Spec and Recipe."""
+        described = [self.spec.to_dict(), self.recipe.to_dict(), self.metadata.to_csv()]
+        digest = hashlib.sha256(json.dumps(described).encode())
+        for chunk in self._chunks(256):
+            digest.update(np.ascontiguousarray(chunk))
+        return digest.hexdigest()
 
     def _with_labels(self, labels: np.ndarray) -> "Dataset":
         other = copy.copy(self)

@@ -25,6 +25,7 @@ def load(
     recipe: Recipe | PathLike | None = None,
     data_dir: PathLike | None = None,
     jobs: int = 1,
+    scheduler: str | None = None,
     skip_bad: bool = False,
     verbose: bool = True,
     **settings: Any,
@@ -43,19 +44,20 @@ def load(
         recipe: A `Recipe` or its JSON file. Its settings win over those of a dataset's config.
         data_dir: The cache; by default `TFDS_DATA_DIR`, or else `~/tensorflow_datasets`.
         jobs: Recordings to read at once; -1 for every core.
+        scheduler: The address of a Dask scheduler whose workers read them instead. They must
+            see the files under the same paths.
         skip_bad: Go on without recordings that can't be read.
         verbose: Show a progress bar.
         **settings: Settings of `Recipe`, such as `events`, `window` and `band`. They win over
             those of `recipe`.
     """
-    options = BuildOptions(jobs, skip_bad, verbose)
+    options = BuildOptions(jobs, skip_bad, verbose, scheduler)
     if isinstance(source, str):
         name, _, config = source.partition("/")
         if name in _catalogue.names():
             study = _catalogue.study(name)(config or None, source_options, recipe, **settings)
-            return _open(
-                _build_study(Plan(study, source_dir, _cache.cache_root(data_dir), options))
-            )
+            folder = _build_study(Plan(study, source_dir, _cache.cache_root(data_dir), options))
+            return _open(folder, _origin(source, study.recipe, skip_bad, source_dir, study.options))
         _check_not_a_misspelt_name(source, name)
     if source_dir is not None or source_options:
         raise RecipeError(
@@ -75,7 +77,7 @@ def load(
             f"{source} is a built dataset, whose recipe is fixed. Drop the recipe's settings, or "
             "point at the recordings."
         )
-    return _open(folder)
+    return _open(folder, _origin(_absolute(source), recipe, skip_bad))
 
 
 def _check_not_a_misspelt_name(source: str, name: str) -> None:
@@ -95,8 +97,48 @@ def _build_study(plan: Plan) -> Path:
     return build(plan)
 
 
-def _open(folder: Path) -> Dataset:
+def _absolute(path: PathLike) -> str:
+    return str(Path(path).expanduser().absolute())
+
+
+def _origin(
+    source: str,
+    recipe: Recipe,
+    skip_bad: bool,
+    source_dir: PathLike | None = None,
+    source_options: Mapping[str, Any] | None = None,
+) -> dict[str, Any]:
+    """What `load_again` needs, as JSON."""
+    return {
+        "source": source,
+        "source_dir": source_dir and _absolute(source_dir),
+        "source_options": dict(source_options or {}),
+        "skip_bad": skip_bad,
+        "recipe": recipe.to_dict(),
+    }
+
+
+def load_again(origin: Mapping[str, Any], **changes: Any) -> Dataset:
+    """Every setting is named, so that one which was turned off in a config stays off."""
+    settings = vars(Recipe.from_dict(origin["recipe"]))
+    return load(
+        **{name: value for name, value in origin.items() if name != "recipe"} | settings | changes
+    )
+
+
+def is_at_hand(origin: Mapping[str, Any]) -> bool:
+    """Whether `load_again` needs no download, and no files that have moved."""
+    name = origin["source"].partition("/")[0]
+    if name not in _catalogue.names():
+        return Path(origin["source"]).exists()
+    if origin["source_dir"]:
+        return Path(origin["source_dir"]).exists()
+    return not _catalogue.study(name).NEEDS_FILES
+
+
+def _open(folder: Path, origin: dict[str, Any]) -> Dataset:
     data = Dataset._open(folder.absolute())
+    data._origin = origin
     for message in data.summary.warnings:
         warn(message)
     return data

@@ -30,6 +30,7 @@ class Spec:
         tmin: Seconds from an example's `onset` to its first sample.
         bands: Band names, if the values are band powers and not microvolts. The last axis then
             runs through the bands of the first frame, then those of the second, and so on.
+        source_sfreq: The rate of the first recording, which exports and streams take by default.
 
     Example:
         >>> Spec(["C3", "Cz", "C4"], sfreq=128, n_times=256, classes=["left", "right"]).shape
@@ -44,6 +45,7 @@ class Spec:
     positions: Sequence[Sequence[float] | None] = dataclasses.field(default=(), repr=False)
     tmin: float = 0.0
     bands: Sequence[str] | None = None
+    source_sfreq: float | None = dataclasses.field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         check_count("n_times", self.n_times, DataError)

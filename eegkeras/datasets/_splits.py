@@ -75,6 +75,39 @@ def make_tuning_folds(
     return [(f, own_splits(f)) for f in make_folds(data, "cross-subject", folds, None, seed)]
 
 
+def inner_folds(data: Holdout, count: int, *, across_subjects: bool) -> list[Fold]:
+    """Folds of training data for one model of everyone: of people, or else of blocks in time."""
+    subjects = data.by_subject(data.rows)
+
+    def of_blocks(runs: list[np.ndarray]) -> list[np.ndarray]:
+        return [joined(np.array_split(run, count)[k] for run in runs) for k in range(count)]
+
+    ways = [
+        of_blocks([run for rows in subjects.values() for run in data.sequences(rows)]),
+        of_blocks([data.rows[data.label == label] for label in np.unique(data.label)]),
+    ]
+    if across_subjects and len(subjects) > 1:
+        ways.insert(0, _test_sets(data, data.rows, "cross-subject", min(count, len(subjects)), 0))
+    for tests in ways:
+        folds = [
+            _without_overlap(data, np.setdiff1d(data.rows, test), _NOTHING, test, "within-subject")
+            for test in tests
+            if len(test)
+        ]
+        whole = [
+            f
+            for f in folds
+            if len(f.train) > 1 and data.classes(f.train) == data.classes(data.rows)
+        ]
+        if len(whole) == len(folds) or (whole and tests is ways[-1]):
+            if data.classes(joined(fold.test for fold in whole)) == data.classes(data.rows):
+                return whole
+    raise DataError(
+        "There are too few examples of some class to choose a model on. Add data, or name a "
+        "model: --model eegnet."
+    )
+
+
 def _check_test_share(ratios: Any) -> None:
     if not _shares(ratios)[2]:
         raise DataError(f"--ratios {ratios} leaves nothing to test on. Raise the last share.")

@@ -52,12 +52,13 @@ class StudyBuilder(EEGBuilder, skip_registration=True):  # type: ignore[call-arg
         source_options: Mapping[str, Any] | None = None,
         recipe: Recipe | PathLike | None = None,
         jobs: int = 1,
+        scheduler: str | None = None,
         skip_bad: bool = False,
         verbose: bool = True,
         **settings: Any,
     ) -> None:
         study = self.STUDY(getattr(config, "name", config), source_options, recipe, **settings)
-        options = BuildOptions(jobs, skip_bad, verbose)
+        options = BuildOptions(jobs, skip_bad, verbose, scheduler)
         self._start(Plan(study, source_dir, _cache.cache_root(data_dir), options), version)
 
     def _start(self, plan: Plan, version: str | None = None) -> None:

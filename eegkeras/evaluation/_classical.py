@@ -8,6 +8,7 @@ import scipy.special
 
 from eegkeras.datasets import Dataset
 from eegkeras.models import Entry
+from eegkeras.models._classical import fitted
 
 
 def classical_outputs(
@@ -18,7 +19,7 @@ def classical_outputs(
     Without `predict_proba`, the scores are the softmax of the decision values: they rank and
     decide as the estimator does, but are not calibrated.
     """
-    estimator = entry.build(train.spec, **options).fit(*train[train.has_label].arrays())
+    estimator = fitted(entry.build(train.spec, **options), train[train.has_label])
     return lambda test: _outputs(estimator, test)
 
 

@@ -1,26 +1,29 @@
 """`evaluate`."""
 
-import sys
-import time
+import uuid
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from eegkeras._messages import check_count, counted, listing
+from eegkeras._messages import check_count, listing
+from eegkeras._storage import PathLike
+from eegkeras._workers import Workers
 from eegkeras.datasets import Dataset
 from eegkeras.datasets._sessions import check_sessions
 from eegkeras.datasets._splits import FINE_TUNE, Fold, make_folds, make_tuning_folds
 from eegkeras.errors import DataError, ModelError
-from eegkeras.evaluation._learner import Fitted, Learner
-from eegkeras.evaluation._metrics import metric_names
-from eegkeras.evaluation._result import FINE_TUNED, TRAINED, Result, shown_name
+from eegkeras.evaluation._caveats import notes_on
+from eegkeras.evaluation._learner import Contender, Study, Task
+from eegkeras.evaluation._result import Result
+from eegkeras.evaluation._running import run_tasks
+from eegkeras.evaluation._saved_folds import SavedFolds
 from eegkeras.evaluation._scoreboard import Scoreboard
 from eegkeras.models import Entry
 from eegkeras.models._creation import ModelLike, as_entry, build_network, check_training_data
 from eegkeras.models._tuning import Freeze, freeze_layers
 from eegkeras.training._settings import Settings
-from eegkeras.training._train import check_adapts, warn_of_missing_classes
+from eegkeras.training._train import check_adapts, check_augments, warn_of_missing_classes
 
 # Each fold, with the splits on which its model is fine-tuned.
 Plan = list[tuple[Fold, list[Fold]]]
@@ -42,7 +45,11 @@ def evaluate(
     learning_rate: float | None = None,
     patience: int | None = None,
     balanced: bool = True,
+    augment: str | Sequence[str] = (),
     seed: int | Sequence[int] = 0,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    checkpoint: PathLike | None = None,
     verbose: bool = True,
 ) -> Result:
     """Train and test each model in the same folds. No model sees a test label in training.
@@ -61,17 +68,24 @@ def evaluate(
             Their scores have `saw_test_signal` set.
         freeze: Under `fine-tune`, the layers that stay as they are, as in `fine_tune`.
         options: Passed to the architecture. With several models, a dict of them by model name.
-        epochs: This and the next four are as in `train`.
+        epochs: This and the next five are as in `train`.
         batch_size: Examples in a step.
         learning_rate: Of Adam.
         patience: Epochs without a better validation loss before training stops.
         balanced: Draw each class equally often.
+        augment: Names of augmentations.
         seed: One or several. Each trains anew in the same folds, which the first one draws.
+        jobs: Local processes among which models, folds and seeds are shared; -1 for every core.
+        scheduler: The address of a Dask scheduler whose workers do that work instead.
+        checkpoint: A folder in which each finished fold of the registry's own models is saved.
+            One that is there, of the same data and settings, is not trained again.
         verbose: Show progress.
     """
     entries = _entries(models)
     options_of = _options_by_model(options or {}, entries)
-    settings = Settings(epochs, batch_size, learning_rate, patience, balanced)
+    settings = Settings(epochs, batch_size, learning_rate, patience, balanced, augment)
+    check_augments(list(entries.values()), settings)
+    workers = Workers(jobs, scheduler)
     seeds = _seeds(seed)
     check_training_data(data, "The data")
     for name, entry in entries.items():
@@ -86,11 +100,18 @@ def evaluate(
     board = Scoreboard(data, protocol, positive, sessions=sessions)
     plan = _plan(data, protocol, folds, ratios, seeds[0])
 
-    for name, entry in entries.items():
-        learner = Learner(
-            data, entry, options_of[name], settings, sessions, name in adapting, freeze
-        )
-        _run(name, learner, plan, seeds, board, verbose)
+    contenders = {n: Contender(e, options_of[n], n in adapting) for n, e in entries.items()}
+    study = Study(data, contenders, settings, sessions, freeze, uuid.uuid4().hex)
+    # Under `fine-tune`, each held-out person counts as a fold.
+    firsts = np.cumsum([0, *(len(own) or 1 for _, own in plan)]).tolist()
+    tasks = [
+        Task(name, one_seed, general, own, first)
+        for name in entries
+        for (general, own), first in zip(plan, firsts, strict=False)
+        for one_seed in seeds
+    ]
+    saved = None if checkpoint is None else SavedFolds(checkpoint, study)
+    run_tasks(study, tasks, workers, saved, board, verbose)
     notes = [f"{name} saw the test examples in training, without labels." for name in adapting]
     every_fold = [fold for general, own in plan for fold in (general, *own)]
     return board.result([*notes, *notes_on(data, protocol, every_fold)])
@@ -105,48 +126,6 @@ def _plan(data: Dataset, protocol: str, folds: Any, ratios: Any, seed: int) -> P
         for fold in (general, *own):
             _check_fold(data, fold, number)
     return plan
-
-
-def _run(
-    name: str, learner: Learner, plan: Plan, seeds: list[int], board: Scoreboard, verbose: bool
-) -> None:
-    """Under `fine-tune`, each held-out person counts as a fold."""
-    total, first = sum(len(own) or 1 for _, own in plan), 0
-    started = time.perf_counter()
-
-    def title(number: int, seed: int, stage: str = TRAINED) -> str:
-        text = f"{shown_name(name, stage)}, fold {number} ({number + 1} of {total})"
-        return f"{text}, seed {seed}" if len(seeds) > 1 else text
-
-    def score(fitted: Fitted, fold: Fold, number: int, seed: int, stage: str) -> None:
-        nonlocal started
-        test = board.scored_part(learner.part(fold.test))
-        row = board.add(
-            name,
-            number,
-            seed,
-            learner.part(fold.train),
-            test,
-            fitted.outputs(test),
-            fitted.history,
-            stage=stage,
-            saw_test_signal=learner.adapts,
-        )
-        if verbose:
-            scores = ", ".join(f"{m} {row[m]:.3f}" for m in metric_names(test.spec))
-            seconds = time.perf_counter() - started
-            print(f"{title(number, seed, stage)}: {scores} ({seconds:.0f} s)", file=sys.stderr)
-        started = time.perf_counter()
-
-    for general, own in plan:
-        for seed in seeds:
-            fitted = learner.fit(general, seed, title(first, seed) if verbose else None)
-            for number, fold in enumerate(own or [general], first):
-                score(fitted, fold, number, seed, TRAINED)
-                if own:
-                    bar = title(number, seed, FINE_TUNED) if verbose else None
-                    score(learner.fine_tune(fold, seed, bar), fold, number, seed, FINE_TUNED)
-        first += len(own) or 1
 
 
 def check_session_protocol(data: Dataset, protocol: str) -> None:
@@ -166,42 +145,6 @@ def _check_freeze(
     for name, entry in entries.items():
         if freeze and entry.is_network:
             freeze_layers(build_network(entry, data, options[name], 0, None), freeze)
-
-
-def notes_on(data: Dataset, protocol: str, folds: Sequence[Fold]) -> list[str]:
-    holdout = data._holdout()
-    overlapping = sum(fold.overlapping for fold in folds)
-    notes = []
-    if protocol == "pooled":
-        notes.append(
-            "The pooled protocol shuffles everyone's trials, so the model has seen the test "
-            "people and the trials next to the test trials. This flatters it. Over all folds, "
-            f"{counted(overlapping, 'training window')} overlapped a test window."
-        )
-    elif overlapping:
-        notes.append(
-            f"Over all folds, {counted(overlapping, 'window')} overlapped a held-out window and "
-            "so stayed out of training."
-        )
-    if protocol == FINE_TUNE:
-        notes.append(
-            "Each person's last trials are the test, both before and after fine-tuning on their "
-            "earlier ones. A classical model is fitted anew with those added."
-        )
-    if data.recipe.clean:
-        notes.append(
-            f"--clean {','.join(data.recipe.clean)} learned from each whole recording, test "
-            "windows included, though never from a label."
-        )
-    shared = any(set(holdout.subject[f.train]) & set(holdout.subject[f.test]) for f in folds)
-    if shared and holdout.label_belongs_to_person(holdout.rows):
-        notes.append(
-            "Each person has one class and is in both training and test, so these scores can "
-            "come from recognising the person. Use cross-subject."
-        )
-    elif shared and protocol == "cross-subject":
-        notes.append("The folds given put a person in both training and test: not cross-subject.")
-    return notes
 
 
 def _entries(models: Any) -> dict[str, Entry]:

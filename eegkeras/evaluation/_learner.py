@@ -1,8 +1,8 @@
-"""Fitting one model in fold after fold, whether it is a network or a classical baseline."""
+"""Fitting one model in fold after fold, here or in a worker."""
 
 import dataclasses
-import functools
-from collections.abc import Callable, Mapping
+import time
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import keras
@@ -13,6 +13,7 @@ from eegkeras.datasets._holdout import joined
 from eegkeras.datasets._sessions import smooth_reaction_times
 from eegkeras.datasets._splits import Fold
 from eegkeras.evaluation._classical import classical_outputs
+from eegkeras.evaluation._result import FINE_TUNED, TRAINED
 from eegkeras.models import Entry
 from eegkeras.models._tuning import Freeze, tuning_entry
 from eegkeras.serving._inference import predict_dataset, traced
@@ -21,68 +22,127 @@ from eegkeras.training._trainer import History, Trainer
 
 
 @dataclasses.dataclass(frozen=True)
-class Fitted:
-    """It is valid until its learner is fitted again."""
+class Contender:
+    entry: Entry
+    options: Mapping[str, Any]
+    adapts: bool
 
-    outputs: Callable[[Dataset], np.ndarray]
+
+@dataclasses.dataclass(frozen=True)
+class Study:
+    """What all tasks share. `sessions` says that labels are reaction times, to be averaged."""
+
+    data: Dataset
+    contenders: Mapping[str, Contender]
+    settings: Settings
+    sessions: bool
+    freeze: Freeze
+    token: str
+
+    def part(self, rows: np.ndarray) -> Dataset:
+        return smooth_reaction_times(self.data[rows]) if self.sessions else self.data[rows]
+
+    def scored(self, fold: Fold) -> Dataset:
+        """A session is traced through all its segments, with a reaction time or without."""
+        test = self.part(fold.test)
+        return test if self.sessions else test[test.has_label]
+
+
+@dataclasses.dataclass(frozen=True)
+class Task:
+    """One training. `own` has the splits on which it is fine-tuned; `first` numbers the first."""
+
+    model: str
+    seed: int
+    general: Fold
+    own: Sequence[Fold]
+    first: int
+
+    def fold(self, number: int) -> Fold:
+        return self.own[number - self.first] if self.own else self.general
+
+
+@dataclasses.dataclass(frozen=True)
+class Outcome:
+    fold: int
+    stage: str
+    outputs: np.ndarray
     history: History
+    choices: Sequence[Mapping[str, Any]]
+    seconds: float
+
+
+Fitted = tuple[Callable[[Dataset], np.ndarray], History, Sequence[Mapping[str, Any]]]
 
 
 def network_outputs(network: keras.Model, test: Dataset) -> np.ndarray:
     return traced(network, predict_dataset(network, test), test.metadata)
 
 
-@dataclasses.dataclass
 class Learner:
-    """`sessions` says that the labels are reaction times, to be averaged within each part."""
+    """Keeps a model's compiled network from one task to the next."""
 
-    data: Dataset
-    entry: Entry
-    options: Mapping[str, Any]
-    settings: Settings
-    sessions: bool
-    adapts: bool
-    freeze: Freeze
-
-    def __post_init__(self) -> None:
-        self._trainer = Trainer(self.entry, self.options, self.settings)
+    def __init__(self, study: Study, model: str) -> None:
+        self.key, self._study, self._contender = (
+            (study.token, model),
+            study,
+            study.contenders[model],
+        )
+        self._trainer = Trainer(self._contender.entry, self._contender.options, study.settings)
         self._network: keras.Model | None = None
         self._tuner: Trainer | None = None
-        self._seen = joined([])
 
-    def part(self, rows: np.ndarray) -> Dataset:
-        return smooth_reaction_times(self.data[rows]) if self.sessions else self.data[rows]
+    def run(self, task: Task, title: str | None) -> list[Outcome]:
+        outcomes, started = [], time.perf_counter()
 
-    def fit(self, fold: Fold, seed: int, title: str | None) -> Fitted:
-        # A classical model has no epoch to choose, so it learns from the validation data too.
-        self._seen = joined([fold.train, fold.validation])
-        if not self.entry.is_network:
-            return self._classical(self._seen)
-        unlabelled = self.data[fold.test] if self.adapts else None
-        network, history = self._train(self._trainer, fold, seed, title, unlabelled)
-        if network is not self._network:
-            self._network, self._tuner = network, None
-        return Fitted(functools.partial(network_outputs, network), history)
+        def keep(number: int, stage: str, fitted: Fitted) -> None:
+            nonlocal started
+            outputs = fitted[0](self._study.scored(task.fold(number)))
+            outcomes.append(
+                Outcome(number, stage, outputs, *fitted[1:], time.perf_counter() - started)
+            )
+            started = time.perf_counter()
 
-    def fine_tune(self, fold: Fold, seed: int, title: str | None) -> Fitted:
-        """Go on from the last `fit`. A classical model is fitted anew, on both folds' data."""
-        if not self.entry.is_network:
-            return self._classical(joined([self._seen, fold.train, fold.validation]))
+        general = self._fit(self._trainer, task.general, task.seed, title, self._contender.adapts)
+        for number in range(task.first, task.first + (len(task.own) or 1)):
+            keep(number, TRAINED, general)
+            if task.own:
+                keep(number, FINE_TUNED, self._fine_tune(task, task.fold(number), title))
+        return outcomes
+
+    def _fine_tune(self, task: Task, fold: Fold, title: str | None) -> Fitted:
+        """A model that is no network is fitted anew, on both folds' data."""
+        entry, spec = self._contender.entry, self._study.data.spec
+        if not entry.is_network:
+            train = joined([task.general.train, task.general.validation, fold.train])
+            return self._fit(
+                self._trainer, dataclasses.replace(fold, train=train), task.seed, title
+            )
         if self._tuner is None:
-            spec = self.data.spec
-            entry = tuning_entry(self.entry, self._network, spec, spec, self.freeze)
-            self._tuner = Trainer(entry, self.options, self.settings)
-        network, history = self._train(self._tuner, fold, seed, title, None)
-        return Fitted(functools.partial(network_outputs, network), history)
+            tuning = tuning_entry(entry, self._network, spec, spec, self._study.freeze)
+            self._tuner = Trainer(tuning, self._contender.options, self._study.settings)
+        return self._fit(self._tuner, fold, task.seed, title and f"{title}, fine-tuning")
 
-    def _train(
-        self, trainer: Trainer, fold: Fold, seed: int, title: str | None, unlabelled: Dataset | None
-    ) -> tuple[keras.Model, History]:
-        train, validation = self.part(fold.train), self.part(fold.validation)
-        network, _, history = trainer.fit(
-            train, validation, seed, unlabelled=unlabelled, title=title
-        )
-        return network, history
+    def _fit(
+        self, trainer: Trainer, fold: Fold, seed: int, title: str | None, adapts: bool = False
+    ) -> Fitted:
+        study, contender = self._study, self._contender
+        if not contender.entry.can_be_saved:
+            everything = study.part(joined([fold.train, fold.validation]))
+            return classical_outputs(contender.entry, contender.options, everything), {}, ()
+        unlabelled = study.data[fold.test] if adapts else None
+        train, validation = study.part(fold.train), study.part(fold.validation)
+        trained = trainer.fit(train, validation, seed, unlabelled=unlabelled, title=title)
+        if trainer is self._trainer and trained.model is not self._network:
+            self._network, self._tuner = trained.model, None
+        return lambda test: network_outputs(trained.model, test), trained.history, trained.choices
 
-    def _classical(self, rows: np.ndarray) -> Fitted:
-        return Fitted(classical_outputs(self.entry, self.options, self.part(rows)), {})
+
+_in_this_worker: list[Learner] = []
+
+
+def run_in_worker(numbered: tuple[int, Task], study: Study) -> tuple[int, list[Outcome]]:
+    index, task = numbered
+    if [learner.key for learner in _in_this_worker] != [(study.token, task.model)]:
+        _in_this_worker[:] = [Learner(study, task.model)]
+    return index, _in_this_worker[0].run(task, None)

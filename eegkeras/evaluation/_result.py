@@ -2,18 +2,22 @@
 
 import dataclasses
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.metrics import precision_recall_fscore_support
 
-from eegkeras._messages import counted
+from eegkeras import _display
+from eegkeras._messages import counted, listing
 from eegkeras._storage import PathLike, staged, write_csv
 from eegkeras.datasets import Dataset
 from eegkeras.errors import DataError
-from eegkeras.evaluation import _metrics
+from eegkeras.evaluation import _metrics, _statistics
+from eegkeras.recordings._identity import natural_key
 
 _CHANCE = "chance"
+_POOLED = ["auc", "f1"]
 TRAINED, FINE_TUNED = "trained", "fine-tuned"
 
 
@@ -36,6 +40,7 @@ class Result:
         positive: The class whose F1 is given, if there are two.
         notes: What to bear in mind when reading the scores.
         sessions: Whether reaction times were traced and scored through whole sessions.
+        choices: For `auto` and `tune`, a row for each alternative that was weighed in each fold.
     """
 
     scores: pd.DataFrame
@@ -47,17 +52,75 @@ class Result:
     positive: str | None
     notes: list[str]
     sessions: bool = False
+    choices: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
 
     def summary(self) -> pd.DataFrame:
         """Each metric's mean over folds and seeds, a row a model, and a last row for chance.
 
-        After fine-tuning, a model has a second row, as in `eegnet (fine-tuned)`.
+        After fine-tuning, a model has a second row, as in `eegnet (fine-tuned)`. Where a fold
+        holds one class, `auc` and `f1` are those of each seed's folds pooled.
         """
         names = list(_metrics.metric_names(self.data.spec))
         means = self._labelled(self.scores).groupby("model", sort=False)[names].mean()
-        return pd.concat([means, self.chance[names].mean().to_frame(_CHANCE).T]).rename_axis(
-            "model"
+        chance = self.chance[names].mean()
+        if self._pools_folds:
+            pooled = self._scored_by(self.predictions, ["seed"]).groupby("model")[_POOLED].mean()
+            means[_POOLED] = pooled.reindex(means.index)
+            if self.positive is not None:
+                share = np.mean(self.predictions["label"] == self.positive)
+                chance["f1"] = 2 * share / (1 + share)
+        return pd.concat([means, chance.to_frame(_CHANCE).T]).rename_axis("model")
+
+    def subject_scores(self) -> pd.DataFrame:
+        """A row for each model and test subject: the mean over that subject's folds and seeds."""
+        scores = self._scored_by(self.predictions, ["subject", "fold", "seed"])
+        means = (
+            scores.drop(columns=["fold", "seed"]).groupby(["model", "subject"], sort=False).mean()
         )
+        order = [
+            (model, s)
+            for model in scores["model"].unique()
+            for s in sorted(set(scores["subject"]), key=natural_key)
+        ]
+        return means.loc[order].reset_index()
+
+    def intervals(self) -> pd.DataFrame:
+        """Each metric's mean over subjects, with the `low` and `high` end of its 95% interval.
+
+        It is Student's t over `subject_scores`. One subject has none.
+        """
+        return _statistics.intervals(self.subject_scores(), self._subject_metrics)
+
+    def comparisons(self, metric: str | None = None) -> pd.DataFrame:
+        """Each pair of models: the mean `difference` over subjects, and how likely it is by chance.
+
+        `p` is of Wilcoxon's signed-rank test, and `p_holm` is corrected for the number of pairs.
+        Under 6 subjects, no `p` can fall below 0.05.
+
+        Args:
+            metric: By default `auc`; `balanced_accuracy` where that isn't defined; or `rmse`.
+        """
+        return _statistics.paired_tests(self.subject_scores(), self._metric(metric))
+
+    def person_predictions(self) -> pd.DataFrame:
+        """Where each person has one class: a row for each model, seed and person.
+
+        `p_<class>` is the mean over the person's examples, and `prediction` follows from it.
+        """
+        if not self._of_persons:
+            raise DataError("People have more than one class here. Use `subject_scores`.")
+        classes = list(self.data.spec.classes or ())
+        groups = self._labelled(self.predictions).groupby(
+            ["model", "seed", "subject", "label"], sort=False
+        )
+        means = groups[[f"p_{name}" for name in classes]].mean()
+        means.insert(0, "prediction", np.array(classes)[means.to_numpy().argmax(axis=1)])
+        return means.reset_index()
+
+    def person_scores(self) -> pd.DataFrame:
+        """The scores of `person_predictions`: a row a model, with each person counted once."""
+        scores = self._scored_by(self.person_predictions().assign(stage=TRAINED), ["seed"])
+        return scores.drop(columns="seed").groupby("model", sort=False).mean()
 
     def class_scores(self) -> pd.DataFrame:
         """A row for each model and class: `precision`, `recall` and `f1` over all folds and seeds.
@@ -75,11 +138,47 @@ class Result:
             tables.append(pd.DataFrame({"model": model, "class": classes, **scores}))
         return pd.concat(tables, ignore_index=True)
 
+    def plot(self, metric: str | None = None) -> Any:
+        """A Matplotlib figure of each subject's score; with one subject, of each fold's."""
+        if self.predictions["subject"].nunique() < 2:
+            return _display.plot("plot_scores", self)
+        return _display.plot("plot_subjects", self, metric)
+
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write `scores.csv` and `predictions.csv` into a new or empty folder."""
         with staged(path, overwrite=overwrite) as folder:
             write_csv(self.scores, folder / "scores.csv")
             write_csv(self.predictions, folder / "predictions.csv")
+
+    @property
+    def _of_persons(self) -> bool:
+        holdout = self.data._holdout()
+        return holdout.label_belongs_to_person(holdout.rows)
+
+    @property
+    def _pools_folds(self) -> bool:
+        return "auc" in self.scores and bool(self.scores["auc"].isna().any())
+
+    @property
+    def _subject_metrics(self) -> list[str]:
+        return ["accuracy"] if self._of_persons else list(_metrics.metric_names(self.data.spec))
+
+    def _metric(self, asked: str | None) -> str:
+        known = self._subject_metrics
+        if asked is None:
+            usual = "balanced_accuracy" if self._pools_folds else "auc"
+            return usual if usual in known else known[0]
+        if asked not in known:
+            raise DataError(f"Subjects have no score {asked!r} here. They have: {listing(known)}.")
+        return asked
+
+    def _scored_by(self, predictions: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+        keys, how = ["model", *keys], (self.data.spec.classes, self.positive, self.sessions)
+        groups: Any = self._labelled(predictions).groupby(keys, sort=False)
+        return pd.DataFrame(
+            dict(zip(keys, key, strict=True)) | _statistics.scores_of_rows(rows, *how)
+            for key, rows in groups
+        )
 
     @staticmethod
     def _labelled(table: pd.DataFrame) -> pd.DataFrame:
@@ -91,6 +190,8 @@ class Result:
         means = self.summary()
         by_model = self._labelled(self.scores).groupby("model", sort=False)
         spreads = by_model[list(means)].std().reindex(means.index)
+        if self._pools_folds:
+            spreads[_POOLED] = np.nan
         text = means.map(lambda mean: "n/a" if np.isnan(mean) else f"{mean:.3f}")
         return text + spreads.map(lambda spread: "" if np.isnan(spread) else f" ± {spread:.3f}")
 
@@ -101,6 +202,18 @@ class Result:
         parts += [f"f1 of {self.positive!r}"] * (self.positive is not None)
         return ("Simulated data: " if self.data.summary.simulated else "") + ", ".join(parts)
 
+    def _repr_html_(self) -> str:
+        return _display.card(
+            self._caption(), {}, [self._formatted_summary().rename_axis(None)], self.notes
+        )
+
     def __repr__(self) -> str:
         table = self._formatted_summary().rename_axis(None).to_string(col_space=14)
-        return "\n".join([self._caption(), table, *(f"Note: {note}" for note in self.notes)])
+        parts = [self._caption(), table]
+        if self._of_persons:
+            people = self.person_scores().rename_axis(None)
+            parts += [
+                "A prediction a person:",
+                people.to_string(col_space=14, float_format="{:.3f}".format),
+            ]
+        return "\n".join([*parts, *(f"Note: {note}" for note in self.notes)])

@@ -1,6 +1,5 @@
 """Collecting scores."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,8 @@ import pandas as pd
 from eegkeras._messages import counted
 from eegkeras.datasets import Dataset
 from eegkeras.evaluation import _metrics
-from eegkeras.evaluation._result import TRAINED, Result, shown_name
+from eegkeras.evaluation._learner import Outcome
+from eegkeras.evaluation._result import Result, shown_name
 from eegkeras.evaluation._session_scores import session_scores
 from eegkeras.recordings._identity import natural_key
 from eegkeras.serving._inference import output_table
@@ -35,42 +35,38 @@ class Scoreboard:
         self._scores: list[dict[str, Any]] = []
         self._predictions: list[pd.DataFrame] = []
         self._chance: dict[int, dict[str, float]] = {}
+        self._choices: list[dict[str, Any]] = []
         self._constant: dict[str, set[int]] = {}
         self._histories: dict[tuple[str, int, int], Any] = {}
 
-    def scored_part(self, test: Dataset) -> Dataset:
-        """A session is traced through all its segments, with a reaction time or without."""
-        return test if self._sessions else test[test.has_label]
+    def scores_of(self, test: Dataset, outputs: np.ndarray) -> dict[str, float]:
+        if self._sessions:
+            return session_scores(test.metadata, outputs[:, 0])
+        return _metrics.score(test.labels, outputs, self._positive_id)
 
     def add(
         self,
         model: str,
-        fold: int,
         seed: int,
+        outcome: Outcome,
         train: Dataset,
         test: Dataset,
-        outputs: np.ndarray,
-        history: Mapping[str, Any],
         *,
-        stage: str = TRAINED,
-        saw_test_signal: bool = False,
-    ) -> dict[str, Any]:
-        """Score one model on the `scored_part` of one fold. Returns the new row."""
+        saw_test_signal: bool,
+    ) -> None:
+        """Score one model on one fold. Unless it traces sessions, all of `test` has labels."""
+        fold, stage, outputs = outcome.fold, outcome.stage, outcome.outputs
         metadata, labels = test.metadata, test.labels[test.has_label]
-        if self._sessions:
-            scores, known = session_scores(metadata, outputs[:, 0]), labels
-        else:
-            scores = _metrics.score(labels, outputs, self._positive_id)
-            known = train.labels[train.has_label]
+        known = labels if self._sessions else train.labels[train.has_label]
         row = {
             "model": model,
             "fold": fold,
             **{c: "+".join(sorted(set(metadata[c]), key=natural_key)) for c in _WHOSE},
             "seed": seed,
             "stage": stage,
-            "saw_test_signal": saw_test_signal or bool(test.recipe.clean),
+            "saw_test_signal": saw_test_signal or bool(test.recipe.clean or test.recipe.align),
             "n_test": len(labels),
-            **scores,
+            **self.scores_of(test, outputs),
         }
         self._scores.append(row)
         if test.spec.classes and len(outputs) > 1 and np.ptp(outputs, axis=0).max() < 1e-3:
@@ -81,14 +77,18 @@ class Scoreboard:
         self._predictions.append(
             pd.concat([keys, places, output_table(outputs, test.spec)], axis=1)
         )
-        if history:
-            self._histories[shown_name(model, stage), fold, seed] = history
-        return row
+        if outcome.history:
+            self._histories[shown_name(model, stage), fold, seed] = outcome.history
+        self._choices += [{key: row[key] for key in _KEYS} | dict(c) for c in outcome.choices]
 
     def result(self, notes: list[str]) -> Result:
         scores = pd.DataFrame(self._scores)
         if "auc" in scores and (undefined := scores.loc[scores["auc"].isna(), "fold"].nunique()):
-            notes = [*notes, f"AUC is not defined in {counted(undefined, 'fold')} of one class."]
+            mend = "so the mean auc and f1 are those of all folds pooled"
+            notes = [
+                *notes,
+                f"AUC is not defined in {counted(undefined, 'fold')} of one class, {mend}.",
+            ]
         chance = pd.DataFrame.from_dict(self._chance, orient="index").rename_axis("fold")
         if "auc" in scores and chance["accuracy"].mean() > chance["balanced_accuracy"].mean() + 0.1:
             notes = [*notes, "The classes differ in size: read balanced_accuracy, not accuracy."]
@@ -105,4 +105,5 @@ class Scoreboard:
             positive=self._positive,
             notes=[*notes, *[_OF_SESSIONS] * self._sessions],
             sessions=self._sessions,
+            choices=pd.DataFrame(self._choices),
         )

@@ -5,14 +5,16 @@ from typing import Any
 from eegkeras.datasets import Dataset
 from eegkeras.datasets._sessions import smooth_reaction_times
 from eegkeras.datasets._splits import default_protocol, split_once
-from eegkeras.evaluation._evaluate import check_session_protocol, notes_on
-from eegkeras.evaluation._learner import network_outputs
+from eegkeras.evaluation._caveats import notes_on
+from eegkeras.evaluation._evaluate import check_session_protocol
+from eegkeras.evaluation._learner import Outcome, network_outputs
 from eegkeras.evaluation._result import FINE_TUNED, TRAINED, Result
 from eegkeras.evaluation._scoreboard import Scoreboard
 from eegkeras.models._creation import as_entry, check_training_data
 from eegkeras.serving import Decoder
 from eegkeras.training import fine_tune, train
 from eegkeras.training._fine_tuning import entry_of
+from eegkeras.training._train import provenance
 
 _WHAT_WAS_HELD_OUT = {
     "within-subject": (
@@ -51,16 +53,16 @@ def train_and_test(
         decoder = train(training, model, validation=validation, seed=seed, **settings)
         stages = {TRAINED: decoder}
     split = {"protocol": protocol, "ratios": ratios, "positive": positive}
-    decoder.run = {**decoder.run, "split": split}
+    decoder.run = {**decoder.run, **provenance(data, split)}
 
     parts = {"test": data[fold.test], "validation": validation, "training": training}
     name, scored = next((n, part) for n, part in parts.items() if part.has_label.any())
-    scored = board.scored_part(smooth_reaction_times(scored) if entry.sessions else scored)
+    scored = smooth_reaction_times(scored) if entry.sessions else scored[scored.has_label]
     for stage, trained in stages.items():
         outputs = network_outputs(trained.model, scored)
-        history = decoder.run["history"] if trained is decoder else {}
-        how: dict[str, Any] = {"stage": stage, "saw_test_signal": name != "test"}
-        board.add(entry.name, 0, seed, training, scored, outputs, history, **how)
+        run = decoder.run if trained is decoder else {}
+        outcome = Outcome(0, stage, outputs, run.get("history", {}), run.get("choices", ()), 0.0)
+        board.add(entry.name, seed, outcome, training, scored, saw_test_signal=name != "test")
     if name == "test":
         notes = [_WHAT_WAS_HELD_OUT[protocol]] if protocol in _WHAT_WAS_HELD_OUT else []
     else:

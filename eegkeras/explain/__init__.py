@@ -1,6 +1,9 @@
 """What a trained model has learned; plots and the report."""
 
+from eegkeras.explain._attribution import attributions, spatial_patterns
+from eegkeras.explain._attribution_plots import plot_attributions, plot_spatial_patterns
 from eegkeras.explain._band_plots import plot_input_ranking, plot_reconstructions
+from eegkeras.explain._data_plots import plot_dataset, plot_predictions
 from eegkeras.explain._dnc_plots import plot_feature_maps, plot_memory
 from eegkeras.explain._explanation import write_explanation
 from eegkeras.explain._filter_responses import filter_responses, plot_filter_responses
@@ -16,16 +19,20 @@ from eegkeras.explain._score_plots import (
 )
 from eegkeras.explain._session_plots import plot_returns, plot_traces
 from eegkeras.explain._som_plots import plot_feature_embedding, plot_u_matrices
+from eegkeras.explain._subject_sections import plot_subjects
 from eegkeras.training._pruning import rank_inputs
 from eegkeras.training._selection import mapped_values
 
 __all__ = [
     "MemoryWeights",
+    "attributions",
     "feature_maps",
     "filter_responses",
     "mapped_values",
     "memory_weights",
+    "plot_attributions",
     "plot_confusion",
+    "plot_dataset",
     "plot_feature_embedding",
     "plot_feature_maps",
     "plot_filter_responses",
@@ -33,6 +40,7 @@ __all__ = [
     "plot_learning_curves",
     "plot_mapped_values",
     "plot_memory",
+    "plot_predictions",
     "plot_reconstructions",
     "plot_regression",
     "plot_returns",
@@ -40,9 +48,12 @@ __all__ = [
     "plot_scores",
     "plot_selected_groups",
     "plot_selection",
+    "plot_spatial_patterns",
+    "plot_subjects",
     "plot_traces",
     "plot_u_matrices",
     "rank_inputs",
+    "spatial_patterns",
     "write_explanation",
     "write_report",
 ]

@@ -10,8 +10,8 @@ from eegkeras.datasets._arrays import mne_sources
 from eegkeras.datasets._loading import sources_for
 from eegkeras.errors import RecordingError
 from eegkeras.explain._dnc_plots import plot_feature_maps, plot_memory
+from eegkeras.explain._page import Section
 from eegkeras.explain._probing import Probe
-from eegkeras.explain._report import Section
 from eegkeras.preprocessing import Recipe
 from eegkeras.preprocessing._windows import unlabelled_windows
 from eegkeras.serving import Decoder

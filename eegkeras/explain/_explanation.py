@@ -1,77 +1,99 @@
 """What `eegkeras explain` adds to a report, for each kind of model."""
 
+import os
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from eegkeras._storage import PathLike
 from eegkeras.datasets import Dataset, load
-from eegkeras.errors import DataError, ModelError
+from eegkeras.datasets._loading import is_at_hand, load_again
+from eegkeras.errors import DataError, RecipeError
 from eegkeras.explain import _band_plots, _san_plots, _som_plots
+from eegkeras.explain._attribution_plots import plot_attributions, plot_spatial_patterns
 from eegkeras.explain._dnc_sections import dnc_sections
 from eegkeras.explain._filter_responses import filter_layers, plot_filter_responses
+from eegkeras.explain._page import Section, put_explanation
 from eegkeras.explain._probing import Probe
-from eegkeras.explain._report import Section, put_explanation
 from eegkeras.serving import Decoder
+from eegkeras.serving._prediction import recipe_for_new_data
 from eegkeras.training._pruning import MEASURES, has_ranked_inputs, rank_inputs
 from eegkeras.training._selection import mapper_holder, select_samples
 
-Explainer = Callable[[Decoder, Any, int, dict[str, Any]], list[Section]]
+Explainer = Callable[[Decoder, Any, int], list[Section]]
 
 
 def write_explanation(
-    decoder: Decoder, path: PathLike, recording: Any = None, *, seed: int = 0, **settings: Any
+    decoder: Decoder, path: PathLike, source: Any = None, *, seed: int = 0, **settings: Any
 ) -> None:
     """Put what a model has learned into a report, in place of any explanation from before.
 
     Args:
-        decoder: With temporal filters, a DNC, a mapper, self-organising maps, an autoencoder or
-            ranked inputs. Any other raises a `ModelError`.
+        decoder: Any model.
         path: The report. The rest of it stays as it is; if there is none, it is made.
-        recording: What to show it on. For a DNC, a file or an MNE object. For the others,
-            labelled data: a Dataset, or anything that `load` takes.
-        seed: Of the noise and of t-SNE.
+        source: What to show it on: a Dataset, or anything that `load` takes. By default its
+            training data, if that is still where it was.
+        seed: Of the windows chosen, of noise and of t-SNE.
         **settings: `events`, `stride`, `sfreq` and `units`, in place of the recipe's.
     """
-    explainers = explainers_of(decoder)
-    sections = [s for explain in explainers for s in explain(decoder, recording, seed, settings)]
-    put_explanation(path, _name_of(decoder), sections, bool(decoder.run.get("simulated")))
-
-
-def explainers_of(decoder: Decoder) -> list[Explainer]:
-    model = decoder.model
+    model, data = decoder.model, _data_to_show(decoder, source, settings)
     parts: list[tuple[Any, Explainer]] = [
-        (Probe(decoder).layers, dnc_sections),
-        (mapper_holder(model), _mapper_sections),
+        (data, _attribution_sections),
+        (data and mapper_holder(model), _mapper_sections),
         (_som_plots.memory_layer(model), _map_sections),
-        (_band_plots.autoencoder_of(model), _reconstruction_sections),
+        (data and _band_plots.autoencoder_of(model), _reconstruction_sections),
         (has_ranked_inputs(model), _ranking_sections),
         (filter_layers(model), _filter_sections),
     ]
-    if explainers := [explainer for part, explainer in parts if part]:
-        return explainers
-    raise ModelError(
-        f"There is nothing to explain in {_name_of(decoder)}: the explanations are of models with "
-        "temporal filters, and of stacked-dnc, san, macnn, autoencoder and band-mlp."
-    )
-
-
-def _name_of(decoder: Decoder) -> str:
-    return decoder.run.get("model", decoder.model.name)
-
-
-def _labelled(decoder: Decoder, source: Any, settings: dict[str, Any]) -> Dataset:
-    if source is None:
-        raise DataError(
-            f"{_name_of(decoder)} is shown on data. Give labelled recordings too: "
-            "eegkeras explain DIR PATH."
+    sections = [s for part, explain in parts if part for s in explain(decoder, data, seed)]
+    if Probe(decoder).layers:
+        one_recording = not isinstance(source, Dataset) and not (
+            isinstance(source, str | os.PathLike) and Path(source).is_dir()
         )
+        sections += dnc_sections(decoder, source if one_recording else None, seed, settings)
+    if data is None:
+        mend = "Give recordings too: eegkeras explain DIR PATH."
+        if not sections:
+            raise DataError(f"{decoder._name} is shown on data, and its own is not at hand. {mend}")
+        sections.append(Section("Patterns and attributions", f"These need data. {mend}"))
+    put_explanation(path, decoder._name, sections, decoder._simulated)
+
+
+def _data_to_show(decoder: Decoder, source: Any, settings: dict[str, Any]) -> Dataset | None:
     if isinstance(source, Dataset):
         return source
-    return load(source, recipe=decoder.recipe.replace(include=None, subjects=None), **settings)
+    if source is None:
+        origin = decoder.run.get("data")
+        return load_again(origin, verbose=False) if origin and is_at_hand(origin) else None
+    recipe = decoder.recipe.replace(include=None, subjects=None)
+    try:
+        return load(source, recipe=recipe, verbose=False, **settings)
+    except RecipeError:  # it may lack the labels, which most explanations don't need
+        recipe = recipe_for_new_data(recipe, **settings).replace(label_column=None)
+        return load(
+            source, recipe=recipe.replace(events=None) if recipe.stride else recipe, verbose=False
+        )
 
 
-def _mapper_sections(decoder: Decoder, source: Any, seed: int, settings: Any) -> list[Section]:
-    data = _labelled(decoder, source, settings)
+def _attribution_sections(decoder: Decoder, data: Dataset, seed: int) -> list[Section]:
+    patterns = (
+        "How each channel correlates with the model's output: its waveform, at the moment where "
+        "that is strongest, and its power in each band. This shows where the signal that the "
+        "model uses comes from. If that is the eyes or the rim, suspect an artefact."
+    )
+    parts = (
+        "How much the output changes when one part of a window is replaced by that of another; "
+        "replacing the whole gives 1. A channel can count because it cancels noise."
+    )
+    return [
+        Section(
+            "Spatial patterns", patterns, figure=plot_spatial_patterns(decoder, data, seed=seed)
+        ),
+        Section("Attributions", parts, figure=plot_attributions(decoder, data, seed=seed)),
+    ]
+
+
+def _mapper_sections(decoder: Decoder, data: Any, seed: int) -> list[Section]:
     text = (
         "The number that the mapper gives each example, over the distribution that it was trained "
         "to match. It saw no label, so the classes need not fall into separate modes."
@@ -89,32 +111,29 @@ def _mapper_sections(decoder: Decoder, source: Any, seed: int, settings: Any) ->
     return sections
 
 
-def _map_sections(decoder: Decoder, source: Any, seed: int, settings: Any) -> list[Section]:
+def _map_sections(decoder: Decoder, data: Any, seed: int) -> list[Section]:
     text = "Each class's map. Light areas hold similar memories, and dark ridges part them."
     sections = [Section("U-matrices", text, figure=_som_plots.plot_u_matrices(decoder))]
-    if source is not None:
+    if data is not None and data.spec.classes:
         text = (
             "t-SNE of the CNN's features, and of the unit that each example recalls, with a little "
             "noise. The recalled units are of two or more maps, so they part even where the "
             "classes don't: look at the colours within each cluster."
         )
-        data = _labelled(decoder, source, settings)
         figure = _som_plots.plot_feature_embedding(decoder, data, seed=seed)
         sections.append(Section("Features", text, figure=figure))
     return sections
 
 
-def _reconstruction_sections(
-    decoder: Decoder, source: Any, seed: int, settings: Any
-) -> list[Section]:
+def _reconstruction_sections(decoder: Decoder, data: Any, seed: int) -> list[Section]:
     if decoder.run.get("settings", {}).get("options", {}).get("training") == "none":
         return [Section("Reconstructions", "With training=none, the decoder was never trained.")]
     text = "A row an example: each band's scalp image, and beside it what the decoder rebuilds."
-    figure = _band_plots.plot_reconstructions(decoder, _labelled(decoder, source, settings))
+    figure = _band_plots.plot_reconstructions(decoder, data)
     return [Section("Reconstructions", text, figure=figure)]
 
 
-def _ranking_sections(decoder: Decoder, source: Any, seed: int, settings: Any) -> list[Section]:
+def _ranking_sections(decoder: Decoder, data: Any, seed: int) -> list[Section]:
     texts = (
         "The ten inputs with the largest share of the weights that lead to the output.",
         "The ten inputs whose weights are least like those of any other input.",
@@ -131,7 +150,7 @@ def _ranking_sections(decoder: Decoder, source: Any, seed: int, settings: Any) -
     ]
 
 
-def _filter_sections(decoder: Decoder, source: Any, seed: int, settings: Any) -> list[Section]:
+def _filter_sections(decoder: Decoder, data: Any, seed: int) -> list[Section]:
     text = (
         "The first temporal filters, clustered by their frequency response. A gain matters only "
         "where the signal has power: elsewhere a filter stays as it began."

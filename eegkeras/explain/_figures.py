@@ -8,7 +8,15 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+CHANCE_LINE = {"color": "#777777", "linestyle": "--", "linewidth": 1}
 _MOST_COLUMNS = 4
+
+
+class ShownFigure(Figure):
+    """Jupyter shows it as a cell's last value, whether or not pyplot was ever imported."""
+
+    def _repr_png_(self) -> bytes:
+        return _png(self, dpi=90)
 
 
 def plain(text: object) -> str:
@@ -26,7 +34,7 @@ def panels(
     """A figure with a titled panel for each title. It belongs to no window, so none opens."""
     columns = min(len(titles), columns)
     rows = -(-len(titles) // columns)
-    figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    figure = ShownFigure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
     axes = [figure.add_subplot(rows, columns, i + 1, **options) for i in range(len(titles))]
     for panel, title in zip(axes, titles, strict=True):
         panel.set_title(plain(title), fontsize=11)
@@ -41,8 +49,12 @@ def mark_simulated(figure: Figure) -> None:
 
 
 def data_uri(figure: Figure) -> str:
+    return "data:image/png;base64," + base64.b64encode(_png(figure, dpi=130)).decode()
+
+
+def _png(figure: Figure, dpi: int) -> bytes:
     image = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the page's text still has the name
-        figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
-    return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
+        figure.savefig(image, format="png", dpi=dpi, metadata={"Software": None})
+    return image.getvalue()

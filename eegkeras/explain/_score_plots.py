@@ -1,5 +1,7 @@
 """Plots of an evaluation. Each returns a Matplotlib figure."""
 
+import re
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -8,9 +10,8 @@ from sklearn import metrics
 
 from eegkeras.errors import DataError
 from eegkeras.evaluation import Result
-from eegkeras.explain._figures import panels, plain
-
-_CHANCE_LINE = {"color": "#777777", "linestyle": "--", "linewidth": 1}
+from eegkeras.explain._figures import CHANCE_LINE, panels, plain
+from eegkeras.serving import Decoder
 
 
 def plot_scores(result: Result) -> Figure:
@@ -26,7 +27,7 @@ def plot_scores(result: Result) -> Figure:
             rows = row + (np.linspace(-0.15, 0.15, len(values)) if len(values) > 1 else 0)
             panel.plot(values, rows, "o", color=f"C{row}", alpha=0.55, markersize=5, clip_on=False)
             panel.vlines(means[metric].iloc[row], row - 0.3, row + 0.3, color="black")
-        panel.axvline(means[metric].iloc[-1], **_CHANCE_LINE)
+        panel.axvline(means[metric].iloc[-1], **CHANCE_LINE)
         labels = list(map(plain, models)) if panel is axes[0] else []
         panel.set_yticks(range(len(models)), labels)
         panel.set_ylim(len(models) - 0.5, -0.5)
@@ -34,15 +35,21 @@ def plot_scores(result: Result) -> Figure:
     return figure
 
 
-def plot_learning_curves(result: Result) -> Figure:
-    """Training and validation loss of every fold, with a dot at the epoch that was kept."""
+def plot_learning_curves(result: Result | Decoder) -> Figure:
+    """Training and validation loss of every fold, or of a decoder, with a dot at the epoch that was kept."""
     curves: dict[str, list] = {}
-    for (model, _, _), history in result.histories.items():
+    if isinstance(result, Decoder):
+        histories, simulated = [(result._name, result.run.get("history", {}))], result._simulated
+    else:
+        histories = [(model, history) for (model, _, _), history in result.histories.items()]
+        simulated = result.data.summary.simulated
+    for model, history in histories:
         for stage, curve in history.items():
+            stage = re.sub(r" \d+\b", "", stage)  # the networks of one model share a panel
             curves.setdefault(f"{model}: {stage}" if len(history) > 1 else model, []).append(curve)
     if not curves:
-        raise DataError("No model of this result trains in epochs, so there are no curves.")
-    figure, axes = panels(list(curves), result.data.summary.simulated, (5, 3.3))
+        raise DataError("No network was trained here, so there are no curves. Plot it on data.")
+    figure, axes = panels(list(curves), simulated, (5, 3.3))
     for panel, folds in zip(axes, curves.values(), strict=True):
         alpha = max(0.25, len(folds) ** -0.35)
         for number, curve in enumerate(folds):
@@ -114,7 +121,7 @@ def plot_roc(result: Result) -> Figure:
                 mean = np.mean([np.interp(grid, *curve) for curve in curves], axis=0)
                 label = f" {plain(name)} (AUC {area:.3f}{', folds pooled' if pooled else ''})"
                 panel.plot([0, *grid], [0, *mean], label=label, clip_on=False)
-        panel.plot([0, 1], [0, 1], label=" chance", **_CHANCE_LINE)
+        panel.plot([0, 1], [0, 1], label=" chance", **CHANCE_LINE)
         panel.set(xlabel="false positive rate", ylabel="true positive rate")
         panel.set(xlim=(0, 1), ylim=(0, 1), aspect="equal")
         panel.legend(frameon=False, fontsize=8, loc="lower right")
@@ -127,6 +134,6 @@ def plot_regression(result: Result) -> Figure:
     figure, axes = panels(list(predictions), result.data.summary.simulated)
     for panel, rows in zip(axes, predictions.values(), strict=True):
         panel.plot(rows["label"], rows["prediction"], ".", alpha=0.4)
-        panel.axline((rows["label"].mean(),) * 2, slope=1, **_CHANCE_LINE)
+        panel.axline((rows["label"].mean(),) * 2, slope=1, **CHANCE_LINE)
         panel.set(xlabel="measured", ylabel="predicted")
     return figure

@@ -2,11 +2,19 @@
 
 from eegkeras.layers._adversarial import Adapter, Critic, Mapper
 from eegkeras.layers._attention import SelfAttention
+from eegkeras.layers._augmentation import (
+    Mixup,
+    RandomChannelDropout,
+    RandomNoise,
+    RandomTimeMask,
+    RandomTimeShift,
+)
 from eegkeras.layers._autoencoder import ImageAutoencoder
 from eegkeras.layers._band_power import BandFrames, BandPower
 from eegkeras.layers._base import FrontEnd
 from eegkeras.layers._conv_gru import ConvGRUCell
 from eegkeras.layers._conv_lstm import ConvLSTMCell
+from eegkeras.layers._covariance import Covariance, Projection, TangentSpace
 from eegkeras.layers._dnc import DNCCell
 from eegkeras.layers._dropout import HashedDropout
 from eegkeras.layers._frame_cnn import FrameCNN
@@ -21,7 +29,6 @@ from eegkeras.layers._side_branch import SideBranch
 from eegkeras.layers._slice_cnn import SliceCNN
 from eegkeras.layers._som import SOM, ClassMemory
 from eegkeras.layers._temporal_spatial import TemporalSpatialConv
-from eegkeras.layers._time_shift import RandomTimeShift
 from eegkeras.layers._topomap import Topomap
 from eegkeras.layers._tracer import GreedyProposal, Tracer
 from eegkeras.layers._windowed_tcn import WindowedAttentionTCN
@@ -34,6 +41,7 @@ __all__ = [
     "ClassMemory",
     "ConvGRUCell",
     "ConvLSTMCell",
+    "Covariance",
     "Critic",
     "DNCCell",
     "FrameCNN",
@@ -43,8 +51,13 @@ __all__ = [
     "ImageAutoencoder",
     "Mapper",
     "MergedTemporalSpatialConv",
+    "Mixup",
     "PeepholeLSTMCell",
     "PercentileScale",
+    "Projection",
+    "RandomChannelDropout",
+    "RandomNoise",
+    "RandomTimeMask",
     "RandomTimeShift",
     "RecurrentResidualCell",
     "SelectFeatures",
@@ -53,6 +66,7 @@ __all__ = [
     "SideBranch",
     "SliceCNN",
     "Standardize",
+    "TangentSpace",
     "TargetScale",
     "TemporalConv",
     "TemporalPooling",

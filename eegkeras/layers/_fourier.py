@@ -30,9 +30,10 @@ def full_conv(signals: Any, kernel: Any) -> Any:
     mixed = ops.matmul(
         ops.concatenate(rows, axis=1), ops.reshape(spectra, (frequencies, 2 * maps, -1))
     )
+    batch = signals.shape[0] or -1  # LiteRT's converter miscounts a -1 that it could have known
     output = ops.matmul(inverse, ops.reshape(mixed, (2 * frequencies, -1)))
-    output = ops.transpose(ops.reshape(output, (step, filters, -1, count)), (2, 1, 3, 0))
-    return ops.reshape(output, (-1, filters, count * step))[:, :, :length]
+    output = ops.transpose(ops.reshape(output, (step, filters, batch, count)), (2, 1, 3, 0))
+    return ops.reshape(output, (batch, filters, count * step))[:, :, :length]
 
 
 def _blocks(signals: Any, count: int, step: int, width: int) -> Any:

@@ -105,7 +105,8 @@ class SOM(VersionedLayer):
         centre = ops.mean(self.units, axis=0)
         units = self.units - centre
         products = ops.einsum("bf,uf->bu", samples - centre, units)
-        return ops.argmin(ops.sum(ops.square(units), axis=1) - 2 * products, axis=1)
+        # Keras's argmin has bit operations that LiteRT and ONNX lack.
+        return tf.argmin(ops.sum(ops.square(units), axis=1) - 2 * products, 1, tf.int32)
 
     def call(self, inputs: Any) -> Any:
         return self._distances(inputs, self.best_units(inputs))[:, None]

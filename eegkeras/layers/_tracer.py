@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import tensorflow as tf
 from keras import ops
 
 from eegkeras.errors import ModelError
@@ -53,7 +54,8 @@ class GreedyProposal(VersionedLayer):
         self.proposals = checked_proposals(proposals)
 
     def call(self, inputs: Any) -> Any:
-        return ops.take(self.proposals.astype("float32"), ops.argmax(inputs, axis=1))[:, None]
+        best = tf.argmax(inputs, axis=1)  # Keras's has bit operations that LiteRT and ONNX lack
+        return ops.take(self.proposals.astype("float32"), best)[:, None]
 
     def compute_output_shape(self, input_shape: tuple[int, ...]) -> tuple[int, ...]:
         return input_shape[0], 1

@@ -11,7 +11,7 @@ from eegkeras.models._dqn_agent import DQNAgent
 from eegkeras.models._drowsiness import DrowsinessDQN, RTRegressor
 from eegkeras.models._drowsiness_environment import DrowsinessEnvironment
 from eegkeras.models._eegnet import EEGNet
-from eegkeras.models._entry import Entry, Stage, StageContext
+from eegkeras.models._entry import Assembled, AssemblyContext, Entry, Stage, StageContext
 from eegkeras.models._eye_state import EyeCNN, EyeLSTM
 from eegkeras.models._frame_networks import FrameConv1D, FrameLSTM, FrameMaxPool, FrameMix
 from eegkeras.models._macnn import MACNN, MemoryCNN
@@ -31,6 +31,8 @@ __all__ = [
     "SAN",
     "ATCNet",
     "AdversarialTraining",
+    "Assembled",
+    "AssemblyContext",
     "Autoencoder",
     "BandMLP",
     "Conformer",

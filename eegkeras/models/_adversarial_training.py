@@ -151,6 +151,13 @@ class KeepClosest(keras.callbacks.Callback):
         if self._best is None or logs["ks"] < self._best[0]:
             self._best = logs["ks"], mapped, self.model.get_weights()
 
+    def _state(self) -> list[Any]:
+        """What a checkpoint keeps."""
+        return [*self._best[:2], *self._best[2]] if self._best else []
+
+    def _restore(self, state: list[np.ndarray]) -> None:
+        self._best = (float(state[0]), state[1], state[2:]) if state else None
+
     def on_train_end(self, logs: dict[str, Any] | None = None) -> None:
         if self._best is not None:
             _, mapped, weights = self._best

@@ -1,32 +1,35 @@
-"""The classical baselines, on the flattened window."""
+"""The classical baselines."""
 
 import functools
 import math
 import numbers
 from typing import Any
 
-import numpy as np
+import threadpoolctl
 from sklearn.compose import TransformedTargetRegressor
-from sklearn.linear_model import LogisticRegression
+from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.metrics.pairwise import rbf_kernel
 from sklearn.pipeline import Pipeline, make_pipeline
-from sklearn.preprocessing import FunctionTransformer, StandardScaler
+from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC, SVR
 
-from eegkeras.datasets import Spec
+from eegkeras._messages import check_count
+from eegkeras.datasets import Dataset, Spec
 from eegkeras.errors import ModelError
-from eegkeras.models._entry import Entry
+from eegkeras.models import _pipeline_steps as steps
+from eegkeras.models._as_layers import as_model
+from eegkeras.models._entry import Assembled, AssemblyContext, Entry
 from eegkeras.models._visual import PAPER
 
 
-def _flatten(examples: np.ndarray) -> np.ndarray:
-    return examples.reshape(len(examples), -1)
+def _check_strength(C: object) -> None:
+    if not isinstance(C, numbers.Real) or not 0 < float(C) < math.inf:
+        raise ModelError(f"C must be a number above 0; got {C!r}.")
 
 
 def _on_flat_windows(estimator: Any, C: object) -> Pipeline:
-    if not isinstance(C, numbers.Real) or not 0 < float(C) < math.inf:
-        raise ModelError(f"C must be a number above 0; got {C!r}.")
-    return make_pipeline(FunctionTransformer(_flatten), StandardScaler(), estimator)
+    _check_strength(C)
+    return make_pipeline(steps.Flatten(), StandardScaler(), estimator)
 
 
 def _svm(spec: Spec, *, C: float = 1.0) -> Pipeline:
@@ -53,21 +56,73 @@ def _smlr(spec: Spec, *, C: float = 0.1) -> Pipeline:
     return _on_flat_windows(regression, C)
 
 
-_SHARED: dict[str, Any] = {"inputs": ("signal", "band-power"), "stages": (), "export_formats": ()}
+def _in_tangent_space(covariances: Any, spec: Spec, C: float) -> Pipeline:
+    _check_strength(C)
+    logistic = LogisticRegression(C=C, class_weight="balanced", max_iter=1000)
+    return make_pipeline(
+        covariances, steps.tangent_space(), Ridge(1 / C) if spec.regression else logistic
+    )
+
+
+def _riemann(spec: Spec, *, C: float = 1.0) -> Pipeline:
+    return _in_tangent_space(steps.Covariances(), spec, C)
+
+
+def _xdawn(spec: Spec, *, filters: int = 4, C: float = 1.0) -> Pipeline:
+    check_count("filters", filters, ModelError)
+    return _in_tangent_space(steps.XdawnCovariances(filters), spec, C)
+
+
+def fitted(estimator: Any, data: Dataset) -> Any:
+    """On one thread, so that every worker gets the same result."""
+    X, y = data.arrays()
+    with threadpoolctl.threadpool_limits(1):
+        return estimator.fit(X, y)
+
+
+def _assemble(name: str, pipeline: Pipeline, context: AssemblyContext) -> Assembled:
+    """There is no epoch to choose, so it learns from the validation data too."""
+    return Assembled(as_model(fitted(pipeline, context.data), context.data.spec, name))
+
+
+def _entry(name: str, build: Any, description: str, paper: str, **facts: Any) -> Entry:
+    facts = {"assemble": functools.partial(_assemble, name), **facts}
+    return Entry(name, build, description=description, paper=paper, stages=(), **facts)
+
+
+_ANY_INPUT = ("signal", "band-power")
+# LiteRT and ONNX have no eigendecomposition.
+_OF_COVARIANCES: dict[str, Any] = {"min_times": lambda spec: 2, "export_formats": ("savedmodel",)}
 ENTRIES = (
-    Entry(
+    _entry(
         "svm",
         _svm,
-        description="RBF support vector machine on the flattened window; for evaluation only",
-        paper=PAPER,
-        **_SHARED,
+        "RBF support vector machine on the flattened window; for evaluation only",
+        PAPER,
+        inputs=_ANY_INPUT,
+        assemble=None,
+        export_formats=(),
     ),
-    Entry(
+    _entry(
         "smlr",
         _smlr,
-        description="Sparse (L1) multinomial logistic regression; for evaluation only",
-        paper=PAPER,
+        "Sparse (L1) multinomial logistic regression on the flattened window",
+        PAPER,
         tasks=("classification",),
-        **_SHARED,
+        inputs=_ANY_INPUT,
+    ),
+    _entry(
+        "riemann",
+        _riemann,
+        "Linear model in the tangent space of covariance matrices; for rhythms",
+        "Multiclass Brain-Computer Interface Classification by Riemannian Geometry",
+        **_OF_COVARIANCES,
+    ),
+    _entry(
+        "xdawn",
+        _xdawn,
+        "The same on xDAWN's filters and templates; for evoked responses",
+        "xDAWN algorithm to enhance evoked potentials: application to brain-computer interface",
+        **_OF_COVARIANCES,
     ),
 )

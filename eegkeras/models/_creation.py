@@ -67,8 +67,8 @@ def as_entry(model: ModelLike) -> Entry:
     return Entry("custom" if name == "lambda" else name, model, inputs=("signal", "band-power"))
 
 
-def check_network(entry: Entry) -> None:
-    if not entry.is_network:
+def check_can_be_saved(entry: Entry) -> None:
+    if not entry.can_be_saved:
         raise ModelError(
             f"{entry.name} is not a Keras model and can't be saved, so it is for `evaluate` only. "
             "Choose another --model."
@@ -101,7 +101,12 @@ def build_network(
     seed: int | None,
     learning_rate: float | None,
 ) -> keras.Model:
-    check_network(entry)
+    check_can_be_saved(entry)
+    if not entry.is_network:
+        raise ModelError(
+            f"The layers of {entry.name} come from the data, so there is nothing for `fit` to "
+            f"train. `eegkeras.train(data, {entry.name!r})` makes it."
+        )
     if keras.backend.backend() != "tensorflow":
         raise ModelError(
             f"eegkeras needs Keras's TensorFlow backend, not {keras.backend.backend()}. Set "

@@ -1,5 +1,6 @@
 """Deep Q-learning through Keras's `fit`."""
 
+import json
 import numbers
 from collections.abc import Sequence
 from typing import Any
@@ -133,6 +134,21 @@ class DQNAgent(keras.callbacks.Callback):
             errors = [self._play(table, name, 0.0)[1] for name in self.validation.sessions]
             squared = np.sum(np.concatenate(errors) ** 2)
             logs["val_loss"] = float(np.sqrt(squared / self.validation.data.has_label.sum()))
+
+    def _state(self) -> list[np.ndarray]:
+        """What a checkpoint keeps."""
+        generator = np.array(json.dumps(self._rng.bit_generator.state))
+        return [
+            self.replay,
+            np.array(self._returns),
+            generator,
+            *self._target_network.get_weights(),
+        ]
+
+    def _restore(self, state: list[np.ndarray]) -> None:
+        self.replay, self._returns = state[0], state[1].tolist()
+        self._rng.bit_generator.state = json.loads(str(state[2]))
+        self._target_network.set_weights(state[3:])
 
     def _play(self, table: "_QTable", session: str, epsilon: float) -> tuple[np.ndarray, ...]:
         environment = table.environment

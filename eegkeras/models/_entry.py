@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Protocol
 
 import keras
+import numpy as np
 
 from eegkeras._messages import listing, suggestion
 from eegkeras.datasets import Dataset, Spec
@@ -80,6 +81,54 @@ class Stage:
     uses_unlabelled: bool = False
 
 
+class AssemblyContext(Protocol):
+    """What a model works with if its layers depend on the data. It never holds test data."""
+
+    @property
+    def train(self) -> Dataset: ...
+
+    @property
+    def validation(self) -> Dataset | None: ...
+
+    @property
+    def data(self) -> Dataset:
+        """The labelled examples of both."""
+
+    @property
+    def across_subjects(self) -> bool:
+        """Whether the model is meant for people whom it hasn't seen."""
+
+    @property
+    def seed(self) -> int: ...
+
+    @property
+    def epochs(self) -> int | None:
+        """Those that the user asked for."""
+
+    def train_network(
+        self,
+        entry: "Entry",
+        options: Mapping[str, Any],
+        train: Dataset,
+        validation: Dataset | None,
+        *,
+        number: int,
+        **defaults: Any,
+    ) -> tuple[keras.Model, Callable[[Dataset], np.ndarray]]:
+        """Train one of several. Gives it, and a function that predicts with it until the next.
+
+        `defaults` are settings of `train`, over which the user's win.
+        """
+
+
+@dataclasses.dataclass(frozen=True)
+class Assembled:
+    """A model that is ready for use, and a row for each alternative that was weighed."""
+
+    model: keras.Model
+    choices: Sequence[Mapping[str, Any]] = ()
+
+
 SUPERVISED = Stage("supervised", lambda model, context: context.fit(model))
 
 
@@ -96,7 +145,9 @@ class Entry:
         inputs: Of `signal` and `band-power`.
         min_channels: The fewest channels.
         min_times: The fewest samples for a Spec, with the default options.
-        stages: The steps of its training. None at all marks a scikit-learn estimator.
+        stages: The steps of its training. None at all if `build` gives no Keras model.
+        assemble: Without stages: makes a Keras model from what `build` gave and the training
+            data. An entry with neither is a scikit-learn estimator, for evaluation only.
         tuning_stages: The steps of fine-tuning, if they are other ones.
         with_new_head: Gives a trained model a head for a Spec's labels, if its last Dense layer
             can't simply be replaced.
@@ -122,6 +173,7 @@ class Entry:
     min_channels: int = 1
     min_times: Callable[[Spec], int] = lambda spec: 1
     stages: tuple[Stage, ...] = (SUPERVISED,)
+    assemble: Callable[[Any, AssemblyContext], Assembled] | None = None
     tuning_stages: tuple[Stage, ...] = ()
     with_new_head: Callable[[keras.Model, Spec], keras.Model] | None = None
     sessions: bool = False
@@ -131,11 +183,15 @@ class Entry:
     learning_rate: float | Callable[[Mapping[str, Any]], Any] = 1e-3
     jit_compile: bool = False
     steps_per_execution: int = 1
-    export_formats: tuple[str, ...] = ("savedmodel",)
+    export_formats: tuple[str, ...] = ("savedmodel", "litert", "onnx")
 
     @property
     def is_network(self) -> bool:
         return bool(self.stages)
+
+    @property
+    def can_be_saved(self) -> bool:
+        return bool(self.stages or self.assemble)
 
     @property
     def uses_unlabelled(self) -> bool:

@@ -4,6 +4,7 @@ from eegkeras._messages import listing, suggestion
 from eegkeras.errors import ModelError
 from eegkeras.models import (
     _atcnet,
+    _auto,
     _autoencoder,
     _band_mlp,
     _classical,
@@ -24,6 +25,7 @@ from eegkeras.models._entry import Entry
 
 _BUILT_IN = (
     _atcnet.ENTRY,
+    _auto.ENTRY,
     _autoencoder.ENTRY,
     _band_mlp.ENTRY,
     *_classical.ENTRIES,
@@ -48,6 +50,10 @@ def register(model: Entry) -> None:
     if model.name in _ENTRIES:
         raise ModelError(f"There is already a model named {model.name!r}. Choose another name.")
     _ENTRIES[model.name] = model
+
+
+def is_built_in(model: Entry) -> bool:
+    return any(model is known for known in _BUILT_IN)
 
 
 def names() -> list[str]:

@@ -140,4 +140,5 @@ ENTRY = Entry(
     patience=8,
     batch_size=32,
     learning_rate=_learning_rate,
+    export_formats=("savedmodel", "onnx"),  # LiteRT has no pooling in three dimensions
 )

@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import importlib
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -10,6 +9,7 @@ from typing import Any
 import mne
 import numpy as np
 
+from eegkeras._extras import import_extra
 from eegkeras._messages import counted, listing
 from eegkeras.errors import RecipeError, RecordingError
 from eegkeras.preprocessing._recipe import Recipe
@@ -81,13 +81,7 @@ def _as_raw(recording: Recording, rows: np.ndarray) -> mne.io.BaseRaw:
 
 
 def _extra(module: str) -> Any:
-    try:
-        return importlib.import_module(module)
-    except ImportError as error:
-        raise RecipeError(
-            f"--clean needs {module}, which is not installed. In a copy of eegkeras's source, "
-            "run: pip install '.[clean]'"
-        ) from error
+    return import_extra(module, "clean", "--clean", RecipeError)
 
 
 @contextlib.contextmanager

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 from fractions import Fraction
 
 import mne
@@ -12,12 +13,19 @@ from eegkeras.errors import RecipeError
 
 _LARGEST_RATIO_TERM = 4096
 _SAMPLES_AT_ONCE = 2**20
+_SPECTRUM_OVERSAMPLING = 64
 
 
 def design_filter(
-    sfreq: float, band: tuple[float | None, float | None] | None, notch: tuple[float, ...] | None
+    sfreq: float,
+    band: tuple[float | None, float | None] | None,
+    notch: tuple[float, ...] | None,
+    causal: bool = False,
 ) -> np.ndarray:
-    """One symmetric kernel of odd length for the pass band and all notches: MNE's designs."""
+    """One kernel for the pass band and all notches, of MNE's designs.
+
+    It is symmetric and of odd length; or if `causal`, of the same gain and the least delay.
+    """
     kernels = [np.ones(1)]
     if band:
         _check_below_nyquist("--band", max(edge or 0 for edge in band), sfreq)
@@ -38,7 +46,15 @@ def design_filter(
                 verbose="error",
             )
         )
-    return functools.reduce(np.convolve, kernels)
+    kernel = functools.reduce(np.convolve, kernels)
+    return _minimum_phase(kernel) if causal and len(kernel) > 1 else kernel
+
+
+def _minimum_phase(kernel: np.ndarray) -> np.ndarray:
+    size = 2 ** math.ceil(math.log2(_SPECTRUM_OVERSAMPLING * len(kernel)))
+    causal = scipy.signal.minimum_phase(kernel, n_fft=size, half=False)
+    # The conversion leaks a little at 0 Hz, where an electrode's offset is huge.
+    return causal + (kernel.sum() - causal.sum()) / len(causal)
 
 
 def _check_below_nyquist(flag: str, frequency: float, sfreq: float) -> None:
@@ -49,20 +65,27 @@ def _check_below_nyquist(flag: str, frequency: float, sfreq: float) -> None:
         )
 
 
-def filter_signal(signal: np.ndarray, kernel: np.ndarray, margin: int) -> np.ndarray:
-    """Filter `(channels, times)` without delay, and keep `margin` more samples at each end.
+def continued(signal: np.ndarray, margins: tuple[int, int], causal: bool) -> np.ndarray:
+    """`(channels, times)` with more samples at each end, at the level that it has there.
 
-    The signal is continued by mirroring it about its first and last samples, again and again if
-    it is shorter than the kernel. That keeps its level, so a large offset causes no step.
+    It is mirrored about its first and last samples, again and again if it is short. A mirror
+    shows later samples, so before a causal filter the first one is repeated instead.
     """
-    reach = len(kernel) // 2 + margin
-    if not reach:
+    return np.pad(signal, ((0, 0), margins), mode="edge" if causal else "reflect")
+
+
+def filter_signal(
+    signal: np.ndarray, kernel: np.ndarray, margins: tuple[int, int], causal: bool
+) -> np.ndarray:
+    """Convolve `(channels, times)`, `continued` by `margins`, where the whole kernel fits."""
+    if not any(margins):
         return signal
-    filtered = np.empty((len(signal), signal.shape[1] + 2 * margin), dtype=np.float32)
+    length = signal.shape[1] + sum(margins)
+    filtered = np.empty((len(signal), length - len(kernel) + 1), dtype=np.float32)
     taps = kernel[None].astype(np.float32)
-    rows = max(1, _SAMPLES_AT_ONCE // (signal.shape[1] + 2 * reach))
+    rows = max(1, _SAMPLES_AT_ONCE // length)
     for first in range(0, len(signal), rows):
-        part = np.pad(signal[first : first + rows], ((0, 0), (reach, reach)), mode="reflect")
+        part = continued(signal[first : first + rows], margins, causal)
         if len(kernel) > 1:
             # Without its offset, the signal is small enough for float32, which is twice as fast.
             level = part.mean(axis=1, keepdims=True)
@@ -74,14 +97,18 @@ def filter_signal(signal: np.ndarray, kernel: np.ndarray, margin: int) -> np.nda
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Resampler:
-    """A polyphase FIR resampler by `up / down`, with SciPy's Kaiser design."""
+    """A polyphase FIR resampler by `up / down`, with SciPy's Kaiser design.
+
+    `lead` of its taps, which are at `up` times the source rate, weigh the future.
+    """
 
     up: int
     down: int
     taps: np.ndarray
+    lead: int
 
     @classmethod
-    def between(cls, source_rate: float, rate: float) -> "Resampler":
+    def between(cls, source_rate: float, rate: float, causal: bool = False) -> "Resampler":
         ratio = Fraction(rate / source_rate).limit_denominator(_LARGEST_RATIO_TERM)
         if not 0 < ratio <= _LARGEST_RATIO_TERM:
             raise RecipeError(
@@ -90,23 +117,26 @@ class Resampler:
             )
         up, down = ratio.numerator, ratio.denominator
         if up == down:
-            return cls(1, 1, np.ones(1))
+            return cls(1, 1, np.ones(1), 0)
         larger = max(up, down)
         taps = scipy.signal.firwin(20 * larger + 1, 1 / larger, window=("kaiser", 5.0))
+        taps = _minimum_phase(taps) if causal else taps
         # Every phase must pass a constant unchanged, or an electrode's offset becomes a ripple.
         phases = np.arange(len(taps)) % up
-        return cls(up, down, taps / np.bincount(phases, taps)[phases])
+        return cls(
+            up, down, taps / np.bincount(phases, taps)[phases], 0 if causal else len(taps) // 2
+        )
 
     @property
-    def reach(self) -> int:
-        """How many source samples on either side an output sample depends on."""
-        return -(-(len(self.taps) // 2) // self.up)
+    def reach(self) -> tuple[int, int]:
+        """On how many source samples before and after it an output sample depends."""
+        return -(-(len(self.taps) - 1 - self.lead) // self.up), -(-self.lead // self.up)
 
     def __call__(self, stretches: np.ndarray, anchor: int, first: int, stop: int) -> np.ndarray:
         """Output samples `first` to `stop` of the grid whose sample 0 is input sample `anchor`."""
         if self.up == self.down:
             return stretches[..., anchor + first : anchor + stop]
-        delay = len(self.taps) // 2 + anchor * self.up
+        delay = self.lead + anchor * self.up
         shift = -delay % self.down
         taps = np.pad(self.taps, (shift, 0))
         zero = (delay + shift) // self.down

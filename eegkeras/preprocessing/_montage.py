@@ -14,10 +14,10 @@ from eegkeras.recordings._recording import Recording
 _FEWEST_TO_INTERPOLATE_FROM = 4
 
 
-def spelled_as_in(recording: Recording, names: Sequence[str]) -> tuple[str, ...]:
-    rows = (find_channel(name, recording.ch_names) for name in names)
+def spelled_as_in(ch_names: Sequence[str], names: Sequence[str]) -> tuple[str, ...]:
+    rows = (find_channel(name, ch_names) for name in names)
     return tuple(
-        normalise_name(name) if row is None else recording.ch_names[row]
+        normalise_name(name) if row is None else ch_names[row]
         for name, row in zip(names, rows, strict=True)
     )
 
@@ -45,7 +45,7 @@ def referenced_signal(recording: Recording, recipe: Recipe) -> tuple[np.ndarray,
 def _gather(
     recording: Recording, asked: list[str], interpolate: bool
 ) -> tuple[np.ndarray, list[str]]:
-    names = spelled_as_in(recording, asked)
+    names = spelled_as_in(recording.ch_names, asked)
     rows = {name: row for row, name in enumerate(recording.ch_names)}
     missing = [name for name in dict.fromkeys(names) if name not in rows]
     if missing and not interpolate:

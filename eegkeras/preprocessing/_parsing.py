@@ -122,6 +122,12 @@ def cleaning(flag: str, value: Any) -> tuple[str, ...]:
     return tuple(step for step in _CLEANING_STEPS if step in asked)
 
 
+def alignment(flag: str, value: Any) -> str:
+    if value not in ("subject", "session"):
+        raise RecipeError(f"{flag} takes subject or session; got {value!r}.")
+    return value
+
+
 def groups(flag: str, value: Any) -> Groups:
     """From a mapping, a list of names, or text such as `target=2,drift=251+252,T1`."""
     pairs: list[tuple[Any, Any]] = []

@@ -74,6 +74,16 @@ def place_windows(
     return windows.assign(segment=segment, reason=reason).reset_index(drop=True)
 
 
+def tile_step(recipe: Recipe, path: SignalPath, sfreq: float) -> float:
+    """Source samples from one tiled window to the next."""
+    step = (recipe.stride or path.length / path.rate) * sfreq
+    if step < 1 - 1e-6:
+        raise RecipeError(
+            f"--stride {recipe.stride:g} is under one sample at {sfreq:g} Hz. Raise it."
+        )
+    return step
+
+
 def _tile(
     spans: pd.DataFrame,
     first: np.ndarray,
@@ -83,11 +93,7 @@ def _tile(
     path: SignalPath,
 ) -> pd.DataFrame:
     """Windows at every stride from `first` on, as many as end by `stop`, for each span."""
-    step = (recipe.stride or path.length / path.rate) * recording.sfreq
-    if step < 1 - 1e-6:
-        raise RecipeError(
-            f"--stride {recipe.stride:g} is under one sample at {recording.sfreq:g} Hz. Raise it."
-        )
+    step = tile_step(recipe, path, recording.sfreq)
     room = stop - first - (path.extent[1] - path.extent[0])
     counts = np.where(room < 0, 0, np.floor((room + 0.499) / step).astype(int) + 1)
     owner = np.repeat(np.arange(len(spans)), counts)

@@ -28,8 +28,8 @@ class Recipe:
     """How a recording becomes examples. Immutable, and stored as JSON.
 
     The steps run in this order: clean, choose channels, re-reference, filter, cut, resample, remove
-    the baseline, reject, bin. Times are in seconds, rates in hertz and amplitudes in microvolts.
-    Each setting is also a keyword of `load` and a flag of the commands.
+    the baseline, reject, bin, align. Times are in seconds, rates in hertz and amplitudes in
+    microvolts. Each setting is also a keyword of `load` and a flag of the commands.
 
     Attributes:
         events: Cut a window at these events; each name is a class. `{"target": 2}`,
@@ -48,10 +48,13 @@ class Recipe:
         reference: `"average"` (of the chosen channels), or channels whose mean is subtracted.
         band: Pass band. Either edge may be None.
         notch: Frequencies to remove.
+        causal: Filter and resample with minimum-phase filters, which need no future sample.
         resample: The rate of the examples.
         baseline: Subtract each channel's mean over this span, which may lie outside the window.
         reject: Drop a window in which any channel spans more than this, peak to peak.
         time_bin: Average over consecutive bins of this length.
+        align: `subject` or `session`: whiten each one's examples by their mean covariance
+            (Euclidean alignment). It reads their unlabelled signal, test examples included.
         include: Use only the paths that match one of these glob patterns.
         subjects: Use only these subjects.
         subject_from: A regular expression whose first group, in a path, is the subject.
@@ -78,10 +81,12 @@ class Recipe:
     reference: str | tuple[str, ...] | None = _setting(parse.reference)
     band: tuple[float | None, float | None] | None = _setting(parse.band)
     notch: tuple[float, ...] | None = _setting(parse.positives)
+    causal: bool = _setting(parse.switch, default=False)
     resample: float | None = _setting(parse.positive)
     baseline: tuple[float, float] | None = _setting(parse.interval)
     reject: float | None = _setting(parse.positive)
     time_bin: float | None = _setting(parse.positive)
+    align: str | None = _setting(parse.alignment)
     include: tuple[str, ...] | None = _setting(parse.globs)
     subjects: tuple[str, ...] | None = _setting(parse.names)
     subject_from: str | None = _setting(parse.pattern)

@@ -33,6 +33,7 @@ class SignalPath:
         length: Samples of a window at `rate`.
         baseline: First and past-the-last sample of the baseline, on the window's grid.
         bin_size: Samples averaged into one. What is left over at the end is cut off.
+        causal: Whether the filters weigh only the past.
     """
 
     kernel: np.ndarray
@@ -42,6 +43,7 @@ class SignalPath:
     length: int
     baseline: tuple[int, int] | None
     bin_size: int
+    causal: bool
 
     @property
     def n_times(self) -> int:
@@ -64,21 +66,29 @@ class SignalPath:
         return first * down // up, (stop - 1) * down // up + 1
 
     @property
+    def margins(self) -> tuple[int, int]:
+        """The source samples that the two filters need before and after `extent`."""
+        lead = 0 if self.causal else len(self.kernel) // 2
+        before, after = self.resampler.reach
+        return before + len(self.kernel) - 1 - lead, after + lead
+
+    @property
     def stretch(self) -> tuple[int, int]:
-        """`extent` with the margins of both filters: all the raw signal that a window needs."""
-        margin = len(self.kernel) // 2 + self.resampler.reach
-        return self.extent[0] - margin, self.extent[1] + margin
+        """`extent` with its `margins`: all the raw signal that a window needs."""
+        return self.extent[0] - self.margins[0], self.extent[1] + self.margins[1]
 
     def filter(self, segment: np.ndarray) -> np.ndarray:
         """Filter an unbroken `(channels, times)` segment, ready for `cut`."""
-        return filter_signal(segment, self.kernel, self.resampler.reach)
+        return filter_signal(segment, self.kernel, self.margins, self.causal)
 
     def cut(self, filtered: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Windows that start at these samples of the segment, and their peak-to-peak sizes."""
         (first, stop), reach = self.extent, self.resampler.reach
-        views = np.lib.stride_tricks.sliding_window_view(filtered, stop - first + 2 * reach, axis=1)
+        views = np.lib.stride_tricks.sliding_window_view(
+            filtered, stop - first + sum(reach), axis=1
+        )
         stretches = views.transpose(1, 0, 2)[starts + first]  # (windows, channels, times)
-        resampled = self.resampler(stretches, reach - first, *self.grid)
+        resampled = self.resampler(stretches, reach[0] - first, *self.grid)
         zero = -self.grid[0]
         windows = resampled[..., zero : zero + self.length]
         peak_to_peak = np.ptp(windows, axis=-1).max(axis=-1)
@@ -116,11 +126,12 @@ def signal_path(recipe: Recipe, source_rate: float) -> SignalPath:
             raise RecipeError(f"--baseline holds no sample at {rate:g} Hz. Make it longer.")
         baseline = (first, stop)
     return SignalPath(
-        kernel=design_filter(source_rate, recipe.band, recipe.notch),
-        resampler=Resampler.between(source_rate, rate),
+        kernel=design_filter(source_rate, recipe.band, recipe.notch, recipe.causal),
+        resampler=Resampler.between(source_rate, rate, recipe.causal),
         rate=rate,
         offset=round(start * source_rate),
         length=length,
         baseline=baseline,
         bin_size=bin_size,
+        causal=recipe.causal,
     )

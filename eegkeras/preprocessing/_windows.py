@@ -19,12 +19,15 @@ from eegkeras.recordings._recording import Recording
 OVER_THRESHOLD = "over the rejection threshold"
 _SAMPLES_AT_ONCE = 2**21
 _ANY_EVENT = {"events": None, "time_to": None, "target_range": None}
-_SIGNAL_STEPS = ("band", "notch", "resample", "baseline", "time_bin", "reference", "stride")
+_SIGNAL_STEPS = (
+    *("band", "notch", "causal", "resample", "baseline"),
+    *("time_bin", "reference", "stride", "align"),
+)
 
 
 def resolve(recipe: Recipe, recording: Recording) -> Recipe:
     """Fill in what a recipe leaves to the data, so that it treats every recording alike."""
-    channels = spelled_as_in(recording, recipe.channels or recording.ch_names)
+    channels = spelled_as_in(recording.ch_names, recipe.channels or recording.ch_names)
     if len(set(channels)) < len(channels):
         raise RecipeError(f"--channels names one electrode twice: {listing(channels)}.")
     if recording.bands and (steps := [s for s in _SIGNAL_STEPS if getattr(recipe, s)]):

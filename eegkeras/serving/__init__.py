@@ -1,5 +1,6 @@
-"""Using a trained model: prediction, run folders and export."""
+"""Using a trained model: prediction, live streams, run folders and export."""
 
 from eegkeras.serving._decoder import Decoder
+from eegkeras.serving._stream import Stream
 
-__all__ = ["Decoder"]
+__all__ = ["Decoder", "Stream"]

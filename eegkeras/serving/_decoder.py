@@ -1,8 +1,7 @@
 """A trained model together with its preprocessing."""
 
 import dataclasses
-import importlib.metadata
-import platform
+import functools
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,27 +9,20 @@ from typing import Any
 import keras
 import numpy as np
 import pandas as pd
-import tensorflow as tf
 
-from eegkeras._storage import PathLike, check_format, read_json, staged, write_json
-from eegkeras._version import __version__
+from eegkeras import _display, models
+from eegkeras._messages import listing
+from eegkeras._storage import PathLike, check_output, staged
 from eegkeras.datasets import Dataset, Spec
-from eegkeras.errors import StorageError
+from eegkeras.errors import ModelError, RecipeError
 from eegkeras.preprocessing import Recipe
-from eegkeras.serving import _prediction
+from eegkeras.serving import _edge, _prediction, _run_folder
+from eegkeras.serving._graph import Graph
+from eegkeras.serving._raw_input import RawInput
+from eegkeras.serving._replay import replay
 from eegkeras.serving._saved_model import export_next_version
 
-_FORMAT_VERSION = 1
-_LIBRARIES = ("keras", "tensorflow-datasets", "mne", "numpy", "scipy", "scikit-learn")
-
-
-def versions() -> dict[str, str]:
-    own = {"eegkeras": __version__, "python": platform.python_version()}
-    return (
-        own
-        | {"tensorflow": tf.__version__}
-        | {n: importlib.metadata.version(n) for n in _LIBRARIES}
-    )
+_FORMATS = ("savedmodel", "litert", "onnx")
 
 
 @dataclasses.dataclass(eq=False, repr=False)
@@ -45,19 +37,45 @@ class Decoder:
         recipe: How a recording becomes its input.
         run: How it was trained: `model`, `settings`, `seed`, `versions`, `simulated`, and the
             `history` of each stage.
+        alignment: After `calibrate`, the matrix that aligns the person's windows.
     """
 
     model: keras.Model
     spec: Spec
     recipe: Recipe
     run: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    alignment: np.ndarray | None = None
+    _folder: Path | None = dataclasses.field(default=None, init=False)
 
     def __repr__(self) -> str:
         predicts = ", ".join(self.spec.classes) if self.spec.classes else "a number"
         return (
-            f"<Decoder: {self.run.get('model', self.model.name)}, {self.spec.n_channels} channels "
+            f"<Decoder: {self._name}, {self.spec.n_channels} channels "
             f"x {self.spec.n_times} samples at {self.spec.sfreq:g} Hz, predicts {predicts}>"
         )
+
+    def _repr_html_(self) -> str:
+        spec = self.spec
+        facts = {
+            "predicts": listing(spec.classes) if spec.classes else "a number",
+            "channels": f"{spec.n_channels}: {listing(spec.ch_names)}",
+            "window": f"{spec.n_times} samples at {spec.sfreq:g} Hz",
+            "weights": f"{self.model.count_params():,}",
+            "recipe": self.recipe.replace(channels=None),
+        }
+        choices = [pd.DataFrame(self.run["choices"])] if self.run.get("choices") else []
+        return _display.card(
+            f"Decoder: {self._name}",
+            facts,
+            choices,
+            ["Trained on simulated data."] * self._simulated,
+        )
+
+    def plot(self, data: Dataset | None = None) -> Any:
+        """A Matplotlib figure: how training went; or on data, what the output depends on."""
+        if data is None:
+            return _display.plot("plot_learning_curves", self)
+        return _display.plot("plot_attributions", self, data)
 
     def predict(
         self,
@@ -69,11 +87,13 @@ class Decoder:
         sfreq: float | None = None,
         units: str | None = None,
         alarm: float | None = None,
+        stream: bool = False,
     ) -> pd.DataFrame:
         """Predict for each window of new data. No labels are needed.
 
         Recordings go through the recipe: channels are matched by name, and another rate is
         resampled. Windows lie at the recipe's events, or tile the recording if it has none.
+        Unless it is calibrated, a model of aligned data aligns each person by these recordings.
 
         Args:
             source: A file, a folder, an MNE Raw or Epochs; or prepared windows, as a Dataset or
@@ -84,6 +104,7 @@ class Decoder:
             sfreq: The rate of a table that doesn't say; by default as in training.
             units: Its units, likewise.
             alarm: For a model that traces reaction times: the threshold, by default 2.1 s.
+            stream: Replay each recording through a `Stream`.
 
         Returns:
             A row a window: `recording`, `onset`, `prediction`, `p_<class>` for each class,
@@ -93,18 +114,76 @@ class Decoder:
         """
         threshold = _prediction.alarm_threshold(self.model, alarm)
         if isinstance(source, Dataset | np.ndarray):
+            if stream:
+                raise RecipeError("stream=True replays recordings, not prepared windows. Drop it.")
             table = _prediction.predict_prepared(self.model, self.spec, self.recipe, source)
         else:
             recipe = _prediction.recipe_for_new_data(
                 self.recipe, events=events, stride=stride, include=include, sfreq=sfreq, units=units
             )
-            table = _prediction.predict_recordings(self.model, self.spec, recipe, source, units)
+            sources = _prediction.sources_of(source, recipe, units)
+            if stream:
+                played = functools.partial(replay, self, recipe, alarm)
+                return _prediction.predict_each(sources, recipe, lambda _, found: played(found))
+            table = _prediction.predict_recordings(
+                self.model, self.spec, recipe, sources, self.alignment
+            )
         return _prediction.with_alarms(self.model, table, threshold) if threshold else table
 
-    def export(self, path: PathLike) -> Path:
-        """Write a SavedModel as the next numbered version under `path`, and return its folder."""
-        simulated = bool(self.run.get("simulated"))
-        return export_next_version(self.model, self.spec, self.recipe, path, simulated=simulated)
+    def calibrate(
+        self, source: Any, *, sfreq: float | None = None, units: str | None = None
+    ) -> "Decoder":
+        """For a model of aligned data: a Decoder that is fixed to one person. It needs no labels.
+
+        Args:
+            source: Recordings of that person, like those to come. Windows lie at the recipe's
+                events, or tile a recording that has none of them.
+            sfreq: As in `predict`.
+            units: As in `predict`.
+        """
+        if not self.recipe.align:
+            raise ModelError(
+                "Only a model trained with --align is calibrated. Use this one as it is."
+            )
+        recipe = _prediction.recipe_for_new_data(self.recipe, sfreq=sfreq, units=units)
+        sources = _prediction.sources_of(source, recipe, units)
+        return dataclasses.replace(self, alignment=_prediction.alignment_of(sources, recipe))
+
+    def export(
+        self,
+        path: PathLike,
+        format: str = "savedmodel",
+        *,
+        sfreq: float | None = None,
+        raw: bool = False,
+        overwrite: bool = False,
+    ) -> Path:
+        """Write the model for use without eegkeras. It is loaded and compared with this one first.
+
+        Args:
+            path: For a SavedModel, the folder that gets its next numbered version. Else a file;
+                `PATH.json` then describes it.
+            format: `savedmodel`, or with the `edge` extra `litert` or `onnx`.
+            sfreq: The rate of the raw signal; by default that of the training recordings.
+            raw: Make a LiteRT or ONNX model take raw signal, and not prepared windows. A
+                SavedModel takes both.
+            overwrite: Replace a file that exists. A SavedModel's versions are never replaced.
+
+        Returns:
+            The new version's folder, or the file.
+        """
+        name = self._name
+        known = models.entry(name).export_formats if name in models.names() else _FORMATS
+        if format not in known:
+            raise ModelError(
+                f"{name} can't be exported as {format}. Give --format {listing(known)}."
+            )
+        check_output(
+            path, overwrite=overwrite or format == "savedmodel", folder=format == "savedmodel"
+        )
+        if format == "savedmodel":
+            return export_next_version(self._graph(sfreq), path)
+        return _edge.export_file(self._graph(sfreq), format, path, raw=raw, overwrite=overwrite)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write a run folder: `model.keras`, `recipe.json`, `run.json` and `saved_model/1`.
@@ -114,33 +193,26 @@ class Decoder:
             overwrite: Replace these four in a folder that exists. Other files stay.
         """
         with staged(path, overwrite=overwrite) as folder:
-            self.model.save(folder / "model.keras")
-            self.recipe.save(folder / "recipe.json")
-            run = {"model": self.model.name, "versions": versions(), **self.run}
-            content = {"format_version": _FORMAT_VERSION, **run, "spec": self.spec.to_dict()}
-            write_json(folder / "run.json", content)
+            _run_folder.write_run(
+                folder, self.model, self.spec, self.recipe, self.run, self.alignment
+            )
             self.export(folder / "saved_model")
 
     @classmethod
     def load(cls, path: PathLike) -> "Decoder":
         """Open a run folder. The model loads in Keras's safe mode, which runs no stored code."""
-        folder = Path(path)
-        for name in ("run.json", "recipe.json", "model.keras"):
-            if not (folder / name).is_file():
-                raise StorageError(
-                    f"{folder} is not a whole run folder: it has no {name}. Give the folder that "
-                    "`eegkeras train --out` or `Decoder.save` wrote."
-                )
-        run = read_json(folder / "run.json", "run description")
-        check_format(run.pop("format_version", None), _FORMAT_VERSION, f"The run in {folder}")
-        recipe = Recipe.load(folder / "recipe.json")
-        try:
-            spec = Spec.from_dict(run.pop("spec"))
-            model = keras.saving.load_model(folder / "model.keras", safe_mode=True)
-        except Exception as error:  # Keras raises every kind of error on a damaged archive
-            cause = str(error).strip().splitlines() or [type(error).__name__]
-            raise StorageError(
-                f"The run in {folder} can't be opened ({cause[-1][:300]}). Restore it from a "
-                "copy; if the model has layers of your own, import them first."
-            ) from error
-        return cls(model, spec, recipe, run)
+        decoder = cls(*_run_folder.read_run(path))
+        decoder._folder = Path(path).absolute()
+        return decoder
+
+    @property
+    def _name(self) -> str:
+        return self.run.get("model", self.model.name)
+
+    @property
+    def _simulated(self) -> bool:
+        return bool(self.run.get("simulated"))
+
+    def _graph(self, sfreq: float | None) -> Graph:
+        raw = RawInput.of(self.spec, self.recipe, sfreq)
+        return Graph(self.model, self.spec, raw, self.alignment, self._simulated)

@@ -1,5 +1,7 @@
 """Running a model over windows, and putting its output into a table."""
 
+from typing import Any
+
 import keras
 import numpy as np
 import pandas as pd
@@ -36,10 +38,14 @@ def traced(model: keras.Model, outputs: np.ndarray, places: pd.DataFrame) -> np.
 
 
 def output_table(outputs: np.ndarray, spec: Spec) -> pd.DataFrame:
+    return pd.DataFrame(output_columns(outputs, spec))
+
+
+def output_columns(outputs: np.ndarray, spec: Spec) -> dict[str, Any]:
     """`prediction`, and `p_<class>` for each class. A row of NaN has no prediction."""
     if not spec.classes:
-        return pd.DataFrame({"prediction": outputs[:, 0]})
+        return {"prediction": outputs[:, 0]}
     best = np.where(np.isnan(outputs).any(axis=1), -1, outputs.argmax(axis=1))
-    table = pd.DataFrame(outputs, columns=[f"p_{name}" for name in spec.classes])
-    table.insert(0, "prediction", np.array([*spec.classes, None])[best])
-    return table
+    names = np.array([*spec.classes, None])[best]
+    probabilities = {f"p_{name}": p for name, p in zip(spec.classes, outputs.T, strict=True)}
+    return {"prediction": pd.array(names, dtype="str"), **probabilities}

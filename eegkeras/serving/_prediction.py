@@ -1,9 +1,11 @@
 """From new data to a table of predictions."""
 
+import contextlib
+import functools
 import math
 import numbers
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import keras
@@ -17,9 +19,10 @@ from eegkeras.datasets._loading import sources_for
 from eegkeras.errors import DataError, ModelError, RecipeError, RecordingError
 from eegkeras.layers._tracer import tracer_of
 from eegkeras.preprocessing import Recipe
+from eegkeras.preprocessing._alignment import alignment_matrix
 from eegkeras.preprocessing._recipe import flag_of, without_labels
 from eegkeras.preprocessing._windows import OVER_THRESHOLD, unlabelled_windows
-from eegkeras.recordings import Recording
+from eegkeras.recordings import Recording, Source
 from eegkeras.recordings._readers.base import NotARecordingError
 from eegkeras.recordings._units import amplitude_warning
 from eegkeras.serving._inference import (
@@ -31,7 +34,7 @@ from eegkeras.serving._inference import (
 )
 
 _DROWSY_OVER_SECONDS = 2.1
-_SHAPES_THE_SIGNAL = ("clean", "reference", "band", "notch", "baseline")
+_SHAPES_THE_SIGNAL = ("clean", "reference", "band", "notch", "causal", "baseline", "align")
 
 
 def recipe_for_new_data(recipe: Recipe, **changes: Any) -> Recipe:
@@ -56,11 +59,16 @@ def alarm_threshold(model: keras.Model, asked: float | None) -> float | None:
 
 def with_alarms(model: keras.Model, table: pd.DataFrame, threshold: float) -> pd.DataFrame:
     """From a table of proposals to one of traced reaction times."""
-    times = pd.Series(traced(model, table[["prediction"]].to_numpy(), table)[:, 0], table.index)
-    alarms = (times > threshold).astype("boolean").mask(times.isna())
-    table = table.assign(prediction=times, alarm=alarms, proposal=table["prediction"])
+    proposals = table[["prediction"]].to_numpy()
+    times = traced(model, proposals, table)[:, 0]
+    table = table.assign(**alarm_columns(times, proposals[:, 0], threshold))
     last = ["rejected", "reason"]
     return table[[*table.columns.drop(last), *last]]
+
+
+def alarm_columns(times: np.ndarray, proposals: np.ndarray, threshold: float) -> dict[str, Any]:
+    alarms = pd.arrays.BooleanArray(times > threshold, np.isnan(times))
+    return {"prediction": times.astype(np.float32), "alarm": alarms, "proposal": proposals}
 
 
 def predict_prepared(
@@ -101,11 +109,47 @@ def check_prepared_alike(data: Dataset, spec: Spec, recipe: Recipe) -> None:
         warn(f"This data was prepared unlike the training data: {listing(map(flag_of, other))}.")
 
 
-def predict_recordings(
-    model: keras.Model, spec: Spec, recipe: Recipe, source: Any, units: str | None
-) -> pd.DataFrame:
+def sources_of(source: Any, recipe: Recipe, units: str | None) -> list[Source]:
     from_files = isinstance(source, str | os.PathLike)
-    sources = sources_for(source, recipe) if from_files else mne_sources(source, units)
+    return sources_for(source, recipe) if from_files else mne_sources(source, units)
+
+
+def alignment_of(sources: Sequence[Source], recipe: Recipe) -> np.ndarray:
+    def usable_windows() -> Iterator[np.ndarray]:
+        for source in sources:
+            with contextlib.suppress(NotARecordingError):  # `predict_each` reports those
+                windows = unlabelled_windows(recording := source.read(), recipe)
+                if windows.table.empty:
+                    windows = unlabelled_windows(recording, recipe.replace(events=None))
+                yield from (eeg[~rejected] for _, eeg, rejected in windows.cut())
+
+    return alignment_matrix(usable_windows(), listing((source.name for source in sources), 3))
+
+
+def predict_recordings(
+    model: keras.Model,
+    spec: Spec,
+    recipe: Recipe,
+    sources: Sequence[Source],
+    alignment: np.ndarray | None,
+) -> pd.DataFrame:
+    def owner(source: Source) -> tuple[str, str]:
+        return source.subject, source.session if recipe.align == "session" else ""
+
+    @functools.cache
+    def own_alignment(whose: tuple[str, str]) -> np.ndarray:
+        return alignment_of([source for source in sources if owner(source) == whose], recipe)
+
+    def predict(source: Source, recording: Recording) -> pd.DataFrame:
+        matrix = own_alignment(owner(source)) if recipe.align and alignment is None else alignment
+        return _predict_recording(model, spec, recipe, recording, matrix)
+
+    return predict_each(sources, recipe, predict)
+
+
+def predict_each(
+    sources: Sequence[Source], recipe: Recipe, predict: Callable[[Source, Recording], pd.DataFrame]
+) -> pd.DataFrame:
     tables, problems = [], []
     for found in sources:
         try:
@@ -113,7 +157,7 @@ def predict_recordings(
         except NotARecordingError as error:
             problems.append(str(error))
             continue
-        table = _predict_recording(model, spec, recipe, recording)
+        table = predict(found, recording)
         if table.empty:
             problems.append(_why_no_window(recording, recipe))
         else:
@@ -127,7 +171,11 @@ def predict_recordings(
 
 
 def _predict_recording(
-    model: keras.Model, spec: Spec, recipe: Recipe, recording: Recording
+    model: keras.Model,
+    spec: Spec,
+    recipe: Recipe,
+    recording: Recording,
+    alignment: np.ndarray | None,
 ) -> pd.DataFrame:
     windows = unlabelled_windows(recording, recipe)
     for note in (*recording.doubts(), *windows.notes):
@@ -140,7 +188,7 @@ def _predict_recording(
     reasons = windows.table["reason"].to_numpy(dtype=object, copy=True)
     outputs = np.full((len(reasons), len(spec.classes) if spec.classes else 1), np.nan, np.float32)
     for rows, eeg, rejected in _regrouped(windows.cut()):
-        outputs[rows] = predict_windows(model, eeg)
+        outputs[rows] = predict_windows(model, eeg if alignment is None else alignment @ eeg)
         reasons[rows[rejected]] = OVER_THRESHOLD
     parts = [windows.table[["onset"]], output_table(outputs, spec)]
     return pd.concat(parts, axis=1).assign(rejected=reasons != "", reason=reasons)

@@ -1,63 +1,70 @@
 """Export as a SavedModel, in TensorFlow Serving's layout."""
 
+import json
 import tempfile
 from pathlib import Path
 from typing import Any
 
-import keras
 import tensorflow as tf
 
 from eegkeras._storage import PathLike, staged, write_json
-from eegkeras.datasets import Spec
-from eegkeras.layers._tracer import FIRST_TRACE, next_trace, tracer_of
-from eegkeras.preprocessing import Recipe
+from eegkeras.serving._graph import Graph
+from eegkeras.serving._probe import Probe
+from eegkeras.serving._warm_up import write_warm_up
 
-_FORMAT_VERSION = 1
 _ASSET = "eegkeras.json"
+_TAKES_RAW = {"serving_default": False, "serve_raw": True}
 
 
-def export_next_version(
-    model: keras.Model, spec: Spec, recipe: Recipe, folder: PathLike, *, simulated: bool
-) -> Path:
+def export_next_version(graph: Graph, folder: PathLike) -> Path:
     """Write `folder/N`, one above the highest version there. It appears whole or not at all."""
+    graph.raw.warn_of_steps_left_out("The export's serve_raw")
     taken = [int(entry.name) for entry in Path(folder).glob("*") if entry.name.isdecimal()]
     destination = Path(folder, str(max(taken, default=0) + 1))
-    description = {
-        "format_version": _FORMAT_VERSION,
-        "units": "uV" if spec.kind == "signal" else "band power",
-        "trained_on_simulated_data": simulated,
-        "spec": spec.to_dict(),
-        "recipe": recipe.to_dict(),
-    }
-    if tracer := tracer_of(model):
-        description["tracer"] = {"beta": tracer.beta, "first_state": FIRST_TRACE}
-    with staged(destination) as scratch, tempfile.TemporaryDirectory() as assets:
-        write_json(Path(assets, _ASSET), description)
-        module = tf.Module()
-        module.description = tf.saved_model.Asset(str(Path(assets, _ASSET)))
-        # The variables alone: tracking the model would bring its optimizer and its XLA functions.
-        module.weights = [variable.value for variable in model.variables]
-        module.serve = serve = _serving_function(model, spec)
+    probe = Probe(graph)
+    with staged(destination) as scratch:
         try:
-            tf.saved_model.save(module, str(scratch), signatures={"serving_default": serve})
+            _save(graph, scratch)
+            requests = {name: probe.request(raw=raw) for name, raw in _TAKES_RAW.items()}
+            write_warm_up(
+                scratch, {s: {n: v[:1] for n, v in r.items()} for s, r in requests.items()}
+            )
         except tf.errors.OpError as error:
             raise OSError(error.message) from error
+        loaded = tf.saved_model.load(str(scratch))
+        for name, raw in _TAKES_RAW.items():
+            probe.check(loaded.signatures[name], f"The SavedModel's {name}", raw=raw)
     return destination
 
 
-def _serving_function(model: keras.Model, spec: Spec) -> Any:
-    windows = tf.TensorSpec((None, *spec.shape), tf.float32, name="eeg")
-    beta = getattr(tracer_of(model), "beta", 0.0)
+def _save(graph: Graph, folder: Path) -> None:
+    windows = graph.inputs(raw=False)["eeg"]
+    forward = tf.function(graph.forward, input_signature=[windows], autograph=False)
+    signatures = {
+        name: graph.function(raw=raw, forward=forward) for name, raw in _TAKES_RAW.items()
+    }
+    signatures["describe"] = tf.function(
+        lambda: _described(graph), input_signature=[], autograph=False
+    )
+    if graph.needs_alignment:
+        signatures["calibrate"] = tf.function(
+            lambda eeg: {"alignment": graph.raw.alignment(eeg)[None]},
+            input_signature=[graph.inputs(raw=True)["eeg"]],
+            autograph=False,
+        )
+    with tempfile.TemporaryDirectory() as assets:
+        write_json(Path(assets, _ASSET), graph.description())
+        module = tf.Module()
+        module.description = tf.saved_model.Asset(str(Path(assets, _ASSET)))
+        # The variables alone: tracking the model would bring its optimizer and its XLA functions.
+        module.weights = [variable.value for variable in graph.model.variables]
+        options = tf.saved_model.SaveOptions(experimental_custom_gradients=False)
+        tf.saved_model.save(module, str(folder), signatures=signatures, options=options)
 
-    def serve(eeg: tf.Tensor) -> dict[str, tf.Tensor]:
-        return {"probabilities" if spec.classes else "prediction": model(eeg, training=False)}
 
-    def serve_traced(eeg: tf.Tensor, state: tf.Tensor) -> dict[str, tf.Tensor]:
-        proposal = model(eeg, training=False)
-        state = next_trace(state, proposal, beta)
-        return {"prediction": state, "proposal": proposal, "state": state}
-
-    if beta:
-        states = tf.TensorSpec((None, 1), tf.float32, name="state")
-        return tf.function(serve_traced, input_signature=[windows, states])
-    return tf.function(serve, input_signature=[windows])
+def _described(graph: Graph) -> dict[str, Any]:
+    facts = graph.facts | {"description": json.dumps(graph.description())}
+    return {
+        name: tf.constant(value, tf.string if isinstance(value, list) else None)
+        for name, value in facts.items()
+    }

@@ -1,5 +1,6 @@
 """Callbacks for `model.fit`."""
 
+import math
 import weakref
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,8 @@ import keras
 from eegkeras._storage import PathLike, check_output
 from eegkeras.datasets import Dataset
 from eegkeras.errors import DataError
-from eegkeras.serving._saved_model import export_next_version
+from eegkeras.serving import Decoder
+from eegkeras.serving._raw_input import RawInput
 
 # Lets an export have the best weights, whichever of the two callbacks is listed first.
 _STOPPERS: "weakref.WeakSet[EarlyStopping]" = weakref.WeakSet()
@@ -46,6 +48,15 @@ class EarlyStopping(keras.callbacks.EarlyStopping):
         super().on_train_end(logs)
         _STOPPERS.discard(self)
 
+    def _state(self) -> list[Any]:
+        """What a checkpoint keeps."""
+        best = math.inf if self.best is None else self.best
+        return [best, self.best_epoch, self.wait, *(self.best_weights or ())]
+
+    def _restore(self, state: list[Any]) -> None:
+        self.best, self.best_epoch, self.wait = (value.item() for value in state[:3])
+        self.best_weights = state[3:] or None
+
 
 class ExportSavedModel(keras.callbacks.Callback):
     """When training ends, write a SavedModel as the next numbered version under `path`.
@@ -55,23 +66,24 @@ class ExportSavedModel(keras.callbacks.Callback):
     Args:
         path: The folder of the versions, as TensorFlow Serving takes it.
         data: The training data, whose Spec and Recipe go into the export.
+        sfreq: The rate that `serve_raw` takes; by default that of the training recordings.
 
     Attributes:
         exported: The folder of the version written last.
     """
 
-    def __init__(self, path: PathLike, data: Dataset) -> None:
+    def __init__(self, path: PathLike, data: Dataset, *, sfreq: float | None = None) -> None:
         super().__init__()
         check_output(path, overwrite=True)
         self.path = Path(path)
         self.exported: Path | None = None
-        self._data = data
+        self._data, self._sfreq = data, sfreq
+        RawInput.of(data.spec, data.recipe, sfreq)  # a wrong rate is named before training
 
     def on_train_end(self, logs: dict[str, Any] | None = None) -> None:
         for stopper in list(_STOPPERS):
             if stopper.model is self.model and stopper.best_weights is not None:
                 self.model.set_weights(stopper.best_weights)
         data = self._data
-        self.exported = export_next_version(
-            self.model, data.spec, data.recipe, self.path, simulated=data.summary.simulated
-        )
+        decoder = Decoder(self.model, data.spec, data.recipe, {"simulated": data.summary.simulated})
+        self.exported = decoder.export(self.path, sfreq=self._sfreq)

@@ -45,17 +45,22 @@ def fine_tune(
     tuned = train(data, tuning, options=options, **settings)
     thaw(tuned.model)
     tuned.run = {
-        **tuned.run,
+        **{name: value for name, value in tuned.run.items() if name != "split"},
         "simulated": tuned.run["simulated"] or bool(decoder.run.get("simulated")),
+        **({"start": str(decoder._folder)} if decoder._folder else {}),
         "freeze": freeze if isinstance(freeze, str | None) else list(freeze),
-        "fine_tuned_from": {name: v for name, v in decoder.run.items() if name != "history"},
+        "fine_tuned_from": {
+            name: v for name, v in decoder.run.items() if name not in ("history", "choices")
+        },
     }
     return tuned
 
 
 def entry_of(decoder: Decoder) -> Entry:
-    name = decoder.run.get("model", decoder.model.name)
+    name = decoder._name
     known = name.replace("_", "-")  # a Decoder made by hand has only its Keras name
     if known in names() and entry(known).is_network:
         return entry(known)
-    return Entry(name, lambda spec, **_: None, inputs=("signal", "band-power"))
+    return Entry(
+        known if known in names() else name, lambda spec, **_: None, inputs=("signal", "band-power")
+    )

@@ -21,7 +21,7 @@ class Extractor:
 
     def __init__(self, model: keras.Model) -> None:
         self._feature_shape = tuple(model.outputs[0].shape[1:])
-        self._run = tf.function(
+        self.of_batch = tf.function(
             lambda examples: model(examples, training=False),
             input_signature=[tf.TensorSpec(model.inputs[0].shape, tf.float32)],
             autograph=False,
@@ -35,7 +35,7 @@ class Extractor:
             with tempfile.TemporaryFile() as file:  # the mapping outlives the handle
                 features = np.memmap(file, np.float32, "w+", shape=shape)
         for index, chunk in enumerate(data._chunks(_CHUNK_SIZE)):
-            features[index * _CHUNK_SIZE :][: len(chunk)] = self._run(chunk)
+            features[index * _CHUNK_SIZE :][: len(chunk)] = self.of_batch(chunk)
         return data._with_examples(features)
 
 

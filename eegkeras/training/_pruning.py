@@ -84,7 +84,8 @@ def prune(
     model = _without(decoder.model, removed.index.to_numpy())
     names = (removed["band"] + " " + removed["electrode"]).tolist()
     run = {**decoder.run, "pruned": [*decoder.run.get("pruned", ()), *names]}
-    return Decoder(model, decoder.spec, decoder.recipe, run)
+    run.pop("split", None)  # training alone would not repeat it
+    return Decoder(model, decoder.spec, decoder.recipe, run, decoder.alignment)
 
 
 def _without(model: keras.Model, removed: np.ndarray) -> keras.Model:

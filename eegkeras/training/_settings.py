@@ -3,10 +3,12 @@
 import dataclasses
 import math
 import numbers
+from typing import Any
 
 from eegkeras._messages import check_count
 from eegkeras.errors import ModelError
 from eegkeras.models import Entry
+from eegkeras.training._augmenting import checked_names
 
 _SMALLEST_BATCH = 8
 _FEWEST_STEPS_AN_EPOCH = 8
@@ -21,8 +23,10 @@ class Settings:
     learning_rate: float | None = None
     patience: int | None = None
     balanced: bool = True
+    augment: Any = ()
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "augment", checked_names(self.augment))
         for name in ("epochs", "batch_size", "patience"):
             if getattr(self, name) is not None:
                 check_count("--" + name.replace("_", "-"), getattr(self, name), ModelError)

@@ -9,7 +9,9 @@ import numpy as np
 import tensorflow as tf
 
 from eegkeras.datasets import Dataset, _batches
+from eegkeras.training._augmenting import augmented
 from eegkeras.training._callbacks import EarlyStopping
+from eegkeras.training._checkpoint import Checkpoint, Resumption
 from eegkeras.training._front_end import Extractor, OnWholeModel, SplitModel
 from eegkeras.training._progress import EpochProgress
 from eegkeras.training._settings import Settings
@@ -31,6 +33,7 @@ class Context:
     callbacks: Callbacks
     title: str | None
     splits: dict[keras.optimizers.Optimizer, SplitModel | None]
+    checkpoint: Checkpoint | None = None
 
     @property
     def batch_size(self) -> int:
@@ -50,19 +53,27 @@ class Context:
         parts = [part[part.has_label] for part in (self.train, self.validation) if part is not None]
         if not model.compiled:
             model.compile_from_config(self.whole.get_compile_config())
+        front_end = None
         if source is not None:
-            parts = [self.features(source, part) for part in parts]
+            front_end = Extractor(keras.Model(self.whole.inputs[0], source))
         else:
             if model.optimizer not in self.splits:
                 self.splits[model.optimizer] = SplitModel.of(model)
             if split := self.splits[model.optimizer]:
-                model, parts = split.body, [split.features(part) for part in parts]
+                model, front_end = split.body, split.features
+        if front_end:  # augmented examples are new in every batch, so they pass it there
+            once = slice(bool(settings.augment), None)
+            parts[once] = map(front_end, parts[once])
         balanced = settings.balanced and bool(self.train.spec.classes)
+        batches = parts[0].batches(
+            size, shuffle=True, balanced=balanced, drop_remainder=True, seed=self.seed
+        )
+        if settings.augment:
+            of_batch = front_end and front_end.of_batch
+            batches = augmented(batches, settings.augment, self.train.spec, self.seed, of_batch)
         return self.fit_batches(
             model,
-            parts[0].batches(
-                size, shuffle=True, balanced=balanced, drop_remainder=True, seed=self.seed
-            ),
+            batches,
             stop_early=bool(parts[1:]),
             validation_data=_validation_batches(parts[1], size, balanced) if parts[1:] else None,
         )
@@ -84,16 +95,25 @@ class Context:
             users = [c for c in users if not isinstance(c, keras.callbacks.EarlyStopping)]
         if users and model is not self.whole:
             users = [OnWholeModel(users, self.whole)]
-        progress = [EpochProgress(self.title)] if self.title else []
+        own, epochs, first = [*callbacks, *stoppers], epochs or self.epochs, 0
+        resumption = self.checkpoint and Resumption(self.checkpoint, self.whole, own)
+        if resumption:
+            first = resumption.first_epoch
+            epochs = first if resumption.stopped else epochs
+            for _ in range(first):  # each epoch has an order of its own
+                next(iter(batches))
+        progress = [EpochProgress(self.title, first)] if self.title else []
         history = model.fit(
             batches,
-            epochs=epochs or self.epochs,
-            callbacks=[*callbacks, *stoppers, *users, *progress],
+            epochs=epochs,
+            initial_epoch=first,
+            callbacks=[*own, *([resumption] if resumption else ()), *users, *progress],
             shuffle=False,
             verbose=0,
             **fit_options,
         )
-        return {name: list(map(float, values)) for name, values in history.history.items()}
+        curves = resumption.curves if resumption else history.history
+        return {name: list(map(float, values)) for name, values in curves.items()}
 
 
 def _validation_batches(data: Dataset, batch_size: int, balanced: bool) -> tf.data.Dataset:

@@ -3,26 +3,32 @@
 import dataclasses
 import json
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import keras
 
 from eegkeras._messages import check_count, listing, warn
+from eegkeras._storage import PathLike
 from eegkeras.datasets import Dataset
 from eegkeras.datasets._sessions import check_sessions, smooth_reaction_times
 from eegkeras.datasets._splits import split_off_validation
 from eegkeras.errors import DataError, ModelError
 from eegkeras.models import Entry
-from eegkeras.models._creation import ModelLike, as_entry, check_network, check_training_data
+from eegkeras.models._creation import ModelLike, as_entry, check_can_be_saved, check_training_data
 from eegkeras.serving import Decoder
-from eegkeras.serving._decoder import versions
+from eegkeras.serving._run_folder import versions
+from eegkeras.training._checkpoint import Checkpoint
 from eegkeras.training._settings import Settings
 from eegkeras.training._trainer import Trainer
+
+DEFAULT_MODEL = "auto"
+_WITHOUT_BATCHES = {"drowsiness-dqn", "riemann", "smlr", "svm", "xdawn"}
 
 
 def train(
     data: Dataset,
-    model: ModelLike = "eegnet",
+    model: ModelLike = DEFAULT_MODEL,
     *,
     validation: Dataset | None = None,
     unlabelled: Dataset | None = None,
@@ -32,11 +38,13 @@ def train(
     learning_rate: float | None = None,
     patience: int | None = None,
     balanced: bool = True,
+    augment: str | Sequence[str] = (),
     seed: int = 0,
+    checkpoint: PathLike | None = None,
     callbacks: Sequence[keras.callbacks.Callback] = (),
     verbose: bool = True,
 ) -> Decoder:
-    """Train a model through all its stages, and keep the epoch with the best validation loss.
+    """Train a model through all its stages. A network keeps the epoch that validates best.
 
     Args:
         data: The training data.
@@ -51,13 +59,17 @@ def train(
         learning_rate: Of Adam.
         patience: Epochs without a better validation loss before training stops.
         balanced: Draw each class equally often. Probabilities then assume equally likely classes.
+        augment: Any of `shift`, `noise`, `channel-dropout`, `mask` and `mixup`, for networks.
         seed: The same seed gives the same model on the same machine.
+        checkpoint: A folder for the state after each epoch. If it has one, training goes on from
+            there. Delete it when you no longer need it.
         callbacks: More Keras callbacks.
         verbose: Show progress.
     """
     entry = as_entry(model)
-    check_network(entry)
-    settings = Settings(epochs, batch_size, learning_rate, patience, balanced)
+    check_can_be_saved(entry)
+    settings = Settings(epochs, batch_size, learning_rate, patience, balanced, augment)
+    check_augments([entry], settings)
     check_count("--seed", seed, DataError, least=0)
     check_training_data(data)
     entry.check(data.spec, options)
@@ -66,6 +78,9 @@ def train(
     if unlabelled is not None:
         check_adapts([entry])
         _check_alike(unlabelled._without_labels(), data._without_labels(), "unlabelled")
+    repeatable = {}
+    if data._origin and validation is None and unlabelled is None:
+        repeatable = provenance(data, {"protocol": None, "ratios": "8:2:0", "positive": None})
     if validation is None:
         fold = split_off_validation(data._holdout(), seed)
         data, validation = data[fold.train], data[fold.validation]
@@ -73,30 +88,54 @@ def train(
     warn_of_missing_classes(data, "The training data")
     if entry.sessions:
         data, validation = map(smooth_reaction_times, (data, validation))
-    network, settings, history = Trainer(entry, options or {}, settings).fit(
+    saved = None
+    if checkpoint is not None:
+        parts = [part._fingerprint() for part in (data, validation, unlabelled) if part]
+        asked = [entry.name, options, dataclasses.asdict(settings), seed, versions()["eegkeras"]]
+        saved = Checkpoint(
+            Path(checkpoint, "state.npz"), json.dumps([parts, asked], default=_plain)
+        )
+    trained = Trainer(entry, options or {}, settings).fit(
         data,
         validation,
         seed,
         unlabelled=unlabelled,
         callbacks=callbacks,
         title=entry.name if verbose else None,
+        checkpoint=saved,
     )
     run = {
         "model": entry.name,
-        "settings": dataclasses.asdict(settings) | {"options": dict(options or {})},
+        "settings": dataclasses.asdict(trained.settings) | {"options": dict(options or {})},
         "seed": int(seed),
         "versions": versions(),
         "n_train": len(data),
         "n_validation": len(validation),
         "n_unlabelled": len(unlabelled or ()),
         "simulated": data.summary.simulated,
-        "history": history,
+        **repeatable,
+        "choices": trained.choices,
+        "history": trained.history,
     }
-    return Decoder(network, data.spec, data.recipe, json.loads(json.dumps(run, default=_plain)))
+    return Decoder(
+        trained.model, data.spec, data.recipe, json.loads(json.dumps(run, default=_plain))
+    )
+
+
+def provenance(data: Dataset, split: Mapping[str, Any]) -> dict[str, Any]:
+    """What `eegkeras train --repeat` needs, beside the settings."""
+    return {"data": data._origin, "fingerprint": data._fingerprint(), "split": split}
+
+
+def check_augments(entries: Sequence[Entry], settings: Settings) -> None:
+    names = [entry.name for entry in entries]
+    if settings.augment and not set(names) - _WITHOUT_BATCHES:
+        raise ModelError(f"--augment has no effect on {listing(names)}. Leave it out.")
 
 
 def _check_alike(other: Dataset, data: Dataset, what: str) -> None:
-    if other.spec.to_dict() | {"positions": 0} != data.spec.to_dict() | {"positions": 0}:
+    free = dict.fromkeys(("positions", "source_sfreq"))
+    if other.spec.to_dict() | free != data.spec.to_dict() | free:
         raise DataError(
             f"The {what} data has {other.spec}, and the training data {data.spec}. Load both with "
             "one recipe."

@@ -1,5 +1,6 @@
 """Running a network's stages on training data."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -11,6 +12,8 @@ from eegkeras.errors import ModelError
 from eegkeras.models import Entry
 from eegkeras.models._creation import build_network, seeded
 from eegkeras.models._entry import SUPERVISED
+from eegkeras.training._assembling import Assembling
+from eegkeras.training._checkpoint import Checkpoint
 from eegkeras.training._front_end import SplitModel
 from eegkeras.training._settings import Settings
 from eegkeras.training._stage_context import Context
@@ -18,17 +21,26 @@ from eegkeras.training._stage_context import Context
 History = dict[str, dict[str, list[float]]]
 
 
+@dataclasses.dataclass(frozen=True)
+class Trained:
+    model: keras.Model
+    settings: Settings
+    history: History
+    choices: Sequence[Mapping[str, Any]] = ()
+
+
 class Trainer:
     """Trains one architecture, as often as asked, and compiles it only once.
 
-    Each `fit` starts afresh but returns the same Keras object, so use one before the next.
+    Each `fit` starts afresh but may return the same Keras object, so use one before the next.
     """
 
     def __init__(self, entry: Entry, options: Mapping[str, Any], settings: Settings) -> None:
-        self._entry, self._options, self._settings = entry, options, settings
+        self._entry, self._options, self.settings = entry, options, settings
         self._network: keras.Model | None = None
         self._optimizer_start: list[np.ndarray] = []
         self._splits: dict[keras.optimizers.Optimizer, SplitModel | None] = {}
+        self._of_members: dict[Any, Trainer] = {}
 
     def fit(
         self,
@@ -39,14 +51,35 @@ class Trainer:
         unlabelled: Dataset | None = None,
         callbacks: Sequence[keras.callbacks.Callback] = (),
         title: str | None = None,
-    ) -> tuple[keras.Model, Settings, History]:
+        checkpoint: Checkpoint | None = None,
+    ) -> Trained:
         """`title` heads the progress bar; without one, there is no bar."""
-        settings = self._settings.filled(self._entry, int(train.has_label.sum()))
-        network = self._fresh_network(train, seed, settings)
         if validation is not None and not validation.has_label.any():
             validation = None
-        stages, history = self._entry.stages, {}
-        for stage in stages:
+        if self._entry.assemble:
+            assembling = Assembling(
+                train,
+                validation,
+                seed,
+                self.settings,
+                callbacks,
+                title,
+                checkpoint,
+                Trainer,
+                self._of_members,
+            )
+            with seeded(seed):
+                made = self._entry.assemble(
+                    self._entry.build(train.spec, **self._options), assembling
+                )
+            return Trained(made.model, self.settings, assembling.history, made.choices)
+
+        settings = self.settings.filled(self._entry, int(train.has_label.sum()))
+        network = self._fresh_network(train, seed, settings)
+        if checkpoint:
+            checkpoint.restore(network)
+        stages, history = self._entry.stages, dict(checkpoint.finished) if checkpoint else {}
+        for stage in (stage for stage in stages if stage.name not in history):
             context = Context(
                 whole=network,
                 train=train,
@@ -60,10 +93,12 @@ class Trainer:
                 callbacks=callbacks,
                 title=title and (f"{title}: {stage.name}" if len(stages) > 1 else title),
                 splits=self._splits,
+                checkpoint=checkpoint,
             )
             with seeded(seed):
-                if curves := dict(stage.run(network, context)):
-                    history[stage.name] = curves
+                history[stage.name] = dict(stage.run(network, context))
+            if checkpoint:
+                checkpoint.end_stage(stage.name, history[stage.name], network)
         if stages != (SUPERVISED,):
             thaw(network)
         if not all(np.isfinite(weight).all() for weight in network.get_weights()):
@@ -71,7 +106,9 @@ class Trainer:
                 f"Training {self._entry.name} diverged: its weights are NaN. Lower "
                 "--learning-rate, or drop artefacts with --reject."
             )
-        return network, settings, history
+        return Trained(
+            network, settings, {name: curves for name, curves in history.items() if curves}
+        )
 
     def _fresh_network(self, train: Dataset, seed: int, settings: Settings) -> keras.Model:
         fresh = build_network(self._entry, train, self._options, seed, settings.learning_rate)

@@ -1,0 +1,27 @@
+"""What Jupyter shows of our objects, and their `plot` methods."""
+
+import html
+import importlib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+
+def card(
+    title: str, facts: Mapping[str, object], tables: Iterable[Any] = (), notes: Iterable[str] = ()
+) -> str:
+    """Users' text is escaped. Jupyter would also take a pair of `$` for a formula."""
+    rows = "".join(
+        f"<tr><th>{html.escape(name)}</th><td style='text-align: left'>{html.escape(str(value))}</td></tr>"
+        for name, value in facts.items()
+    )
+    parts = [f"<strong>{html.escape(title)}</strong>", f"<table>{rows}</table>" * bool(rows)]
+    parts += [
+        table.to_html(escape=True, border=0, float_format="{:.3f}".format) for table in tables
+    ]
+    parts += [f"<p><em>{html.escape(note)}</em></p>" for note in notes]
+    return f"<div class='tex2jax_ignore mathjax_ignore'>{''.join(parts)}</div>"
+
+
+def plot(function: str, *args: Any, **kwargs: Any) -> Any:
+    """Call a function of `explain`. This is the one way up the layers, and only taken on demand."""
+    return getattr(importlib.import_module("eegkeras.explain"), function)(*args, **kwargs)

@@ -1,0 +1,124 @@
+"""`predict` and `export`."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from eegkeras._messages import counted, listing
+from eegkeras._storage import check_output, staged, write_csv
+from eegkeras.cli import _arguments
+from eegkeras.errors import StorageError
+
+if TYPE_CHECKING:
+    from eegkeras.serving import Decoder
+
+
+def add_to(commands: Any) -> None:
+    parser = _arguments.add_command(commands, "predict", _predict, "apply a model to recordings")
+    _add_run(parser)
+    parser.add_argument("path", metavar="PATH", help="a recording, or a folder of them")
+    _arguments.add_output(parser, "FILE.csv")
+    _arguments.add_recipe_flags(
+        parser,
+        *("include", "sfreq", "units"),
+        events="cut windows at these events, instead of those of training",
+        stride="tile each recording at this step instead",
+    )
+    parser.add_argument(
+        "--alarm",
+        type=float,
+        metavar="SECONDS",
+        help="the traced reaction time over which the alarm column is set (default: 2.1)",
+    )
+    parser.add_argument("--stream", action="store_true", help="replay it as a live stream")
+
+    parser = _arguments.add_command(commands, "export", _export, "write a model for use elsewhere")
+    _add_run(parser)
+    parser.add_argument(
+        "--format",
+        choices=("savedmodel", "litert", "onnx"),
+        default="savedmodel",
+        help="default: savedmodel",
+    )
+    parser.add_argument(
+        "--out",
+        metavar="PATH",
+        required=True,
+        help="a SavedModel's folder of versions, or else a file",
+    )
+    parser.add_argument("--overwrite", action="store_true", help="replace a file that exists")
+    _arguments.add_recipe_flags(
+        parser, sfreq="the device's rate (default: that of the training recordings)"
+    )
+    parser.add_argument("--raw", action="store_true", help="make litert or onnx take raw signal")
+    parser.set_defaults(check=_check_export)
+
+
+def _add_run(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", metavar="DIR", help="what `train` wrote")
+    parser.add_argument(
+        "--calibration",
+        metavar="PATH",
+        help="for a model trained with --align: recordings of the person",
+    )
+
+
+def _open_run(arguments: argparse.Namespace, **how_to_read: Any) -> "Decoder":
+    from eegkeras.serving import Decoder
+
+    decoder = Decoder.load(arguments.folder)
+    if decoder._simulated:
+        print("This model was trained on simulated data.")
+    return (
+        decoder.calibrate(arguments.calibration, **how_to_read)
+        if arguments.calibration
+        else decoder
+    )
+
+
+def _predict(arguments: argparse.Namespace) -> None:
+    out = Path(arguments.out)
+    if out.resolve() == Path(arguments.path).resolve():
+        raise StorageError(f"{out} is the recording itself. Choose another --out.")
+    decoder = _open_run(arguments, sfreq=arguments.sfreq, units=arguments.units)
+    settings = _arguments.recipe_settings(arguments)
+    table = decoder.predict(
+        arguments.path, alarm=arguments.alarm, stream=arguments.stream, **settings
+    )
+    with staged(out, overwrite=arguments.overwrite, folder=False) as file:
+        write_csv(table, file)
+    print(f"Wrote {counted(len(table), 'window')} to {out}; {table['rejected'].sum():,} flagged.")
+    if decoder.spec.classes:
+        counts = table.loc[~table["rejected"], "prediction"].value_counts()
+        print("Predicted: " + listing(f"{name} ({count:,})" for name, count in counts.items()))
+    if "alarm" in table:
+        print(f"The alarm is set in {counted(table['alarm'].sum(), 'window')}.")
+    if arguments.stream:
+        raw = decoder._graph(None).raw
+        print(f"Live, each would be due {raw.margins[1] / raw.sfreq:.2f} s after its window ends.")
+
+
+def _check_export(arguments: argparse.Namespace) -> None:
+    versions = arguments.format == "savedmodel"
+    check_output(arguments.out, overwrite=arguments.overwrite or versions, folder=versions)
+
+
+def _export(arguments: argparse.Namespace) -> None:
+    decoder = _open_run(arguments)
+    how = {name: getattr(arguments, name) for name in ("sfreq", "raw", "overwrite")}
+    written = decoder.export(arguments.out, arguments.format, **how)
+    graph, saved_model = decoder._graph(arguments.sfreq), arguments.format == "savedmodel"
+    facts = graph.facts
+    print(f"Wrote {written}; its outputs equal the model's.")
+    if saved_model or not arguments.raw:
+        print(
+            f"{'serving_default' if saved_model else 'It'} takes prepared windows: "
+            f"{counted(len(facts['channels']), 'channel')} x {facts['n_times']} samples at {facts['sfreq']:g} Hz."
+            + ("" if saved_model else " For raw signal, add --raw.")
+        )
+    if saved_model or arguments.raw:
+        print(
+            f"{'serve_raw' if saved_model else 'It'} takes raw signal ({facts['units']}): "
+            f"{counted(len(facts['raw_channels']), 'channel')} x {facts['raw_n_times']} samples at "
+            f"{facts['raw_sfreq']:g} Hz, with margins of {facts['margin_before']} and {facts['margin_after']}."
+        )

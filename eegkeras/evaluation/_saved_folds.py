@@ -1,0 +1,67 @@
+"""Finished folds on disk, each under a name that stands for all that went into it."""
+
+import dataclasses
+import hashlib
+import json
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eegkeras._storage import PathLike, check_output, staged
+from eegkeras.evaluation._learner import Outcome, Study, Task
+from eegkeras.models._registry import is_built_in
+from eegkeras.serving._run_folder import versions
+
+_FORMAT_VERSION = 1
+
+
+class SavedFolds:
+    def __init__(self, folder: PathLike, study: Study) -> None:
+        check_output(folder, overwrite=True)
+        self._folder, self._study = Path(folder), study
+        shared = [dataclasses.asdict(study.settings), study.sessions, study.freeze]
+        self._shared = [_FORMAT_VERSION, versions(), study.data._fingerprint(), *shared]
+
+    def _file(self, task: Task) -> Path | None:
+        """None for a model or an option that is code: no name could tell that it has changed."""
+        contender = self._study.contenders[task.model]
+        if not is_built_in(contender.entry):
+            return None
+        rows = [
+            [f.train.tolist(), f.validation.tolist(), f.test.tolist()]
+            for f in (task.general, *task.own)
+        ]
+        own = [
+            contender.entry.name,
+            contender.options,
+            contender.adapts,
+            task.seed,
+            task.first,
+            rows,
+        ]
+        try:
+            content = json.dumps([self._shared, own], sort_keys=True)
+        except TypeError:
+            return None
+        return self._folder / f"{hashlib.sha256(content.encode()).hexdigest()[:32]}.npz"
+
+    def read(self, task: Task) -> list[Outcome] | None:
+        """None if it isn't there, or is damaged: it is then trained again."""
+        if (file := self._file(task)) is None:
+            return None
+        try:
+            with np.load(file, allow_pickle=False) as stored:
+                facts = json.loads(str(stored["facts"]))
+                return [Outcome(outputs=stored[f"outputs_{i}"], **f) for i, f in enumerate(facts)]
+        except (OSError, EOFError, ValueError, LookupError, TypeError, zipfile.BadZipFile):
+            return None
+
+    def write(self, task: Task, outcomes: list[Outcome]) -> None:
+        if (file := self._file(task)) is None:
+            return
+        facts = [{k: v for k, v in vars(outcome).items() if k != "outputs"} for outcome in outcomes]
+        arrays: dict[str, Any] = {f"outputs_{i}": o.outputs for i, o in enumerate(outcomes)}
+        with staged(file, overwrite=True, folder=False) as path, path.open("wb") as stream:
+            np.savez(stream, facts=json.dumps(facts), **arrays)

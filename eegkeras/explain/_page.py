@@ -1,0 +1,80 @@
+"""An HTML page that needs no other file and no network."""
+
+import dataclasses
+import re
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+from matplotlib.figure import Figure
+
+from eegkeras._storage import PathLike, staged
+from eegkeras._version import __version__
+from eegkeras.errors import StorageError
+from eegkeras.explain._figures import data_uri
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("eegkeras.explain", "."),
+    autoescape=True,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    undefined=jinja2.StrictUndefined,
+)
+# Users' text is escaped, so it can't pass for these marks.
+_OPENING, _CLOSING = b"<!-- explanation -->\n", b"<!-- /explanation -->\n"
+_EXPLANATION = re.compile(rb"<!-- explanation -->.*?<!-- /explanation -->\s*", re.DOTALL)
+_PAGE_END = re.compile(rb"<footer>|</body>|\Z")
+
+
+@dataclasses.dataclass(frozen=True)
+class Section:
+    """A part of the page. Everything in it is text, and is escaped."""
+
+    title: str
+    text: str = ""
+    table: pd.DataFrame | None = None
+    figure: Figure | None = None
+    facts: dict[str, str] = dataclasses.field(default_factory=dict)
+    items: list[str] = dataclasses.field(default_factory=list)
+
+
+def write_page(
+    path: PathLike,
+    title: str,
+    sections: list[Section],
+    notes: list[str],
+    simulated: bool,
+    overwrite: bool,
+) -> None:
+    page = _render("report", title=title, sections=sections, notes=notes, simulated=simulated)
+    with staged(path, overwrite=overwrite, folder=False) as file:
+        file.write_bytes(page)
+
+
+def put_explanation(path: PathLike, title: str, sections: list[Section], simulated: bool) -> None:
+    """End a page with these sections, in place of those put there before. It is made if need be."""
+    try:
+        page = _EXPLANATION.sub(b"", Path(path).read_bytes())
+    except FileNotFoundError:
+        page = _render("report", title=title, sections=[], notes=[], simulated=simulated)
+    except OSError as error:
+        raise StorageError(
+            f"{path}: can't open this report ({error.strerror}). Move it away, and it is made anew."
+        ) from error
+    explanation = _OPENING + _render("sections", sections=sections) + _CLOSING
+    with staged(path, overwrite=True, folder=False) as file:
+        file.write_bytes(_PAGE_END.sub(lambda end: explanation + end[0], page, count=1))
+
+
+def _render(template: str, **content: Any) -> bytes:
+    text = _TEMPLATES.get_template(f"{template}.html.jinja").render(
+        version=__version__, data_uri=data_uri, cell=_cell, **content
+    )
+    return text.encode(errors="replace")
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return "n/a" if pd.isna(value) else f"{value:.3f}"
+    return f"{value:,}" if isinstance(value, int) else str(value)

@@ -1,0 +1,216 @@
+"""`auto`: a blend of linear models, covariance models and networks, chosen on training data."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import keras
+import numpy as np
+import threadpoolctl
+
+from eegkeras import layers
+from eegkeras._messages import check_count
+from eegkeras.datasets import Dataset, Spec
+from eegkeras.datasets._splits import Fold, inner_folds
+from eegkeras.errors import ModelError
+from eegkeras.models import _as_layers, _auto_members, _eegnet
+from eegkeras.models._auto_blend import blend
+from eegkeras.models._entry import Assembled, AssemblyContext, Entry
+from eegkeras.models._parts import eeg_input, output
+
+_MOST_EXAMPLES = 4096  # for the linear members, whose cost grows faster than the data
+_MOST_VALUES = 2**26
+_FEWEST_FOR_NETWORKS = 400
+_NEARLY_PERFECT = 0.95
+_NETWORK_OPTIONS = {"pool_sizes": (4, 2), "dropout": 0.5}
+_PEAK_RATE, _EPOCHS, _FEWEST_STEPS = 3e-3, 30, 400
+
+
+@dataclasses.dataclass(frozen=True)
+class _Plan:
+    folds: int
+    networks: bool | None
+
+
+def _plan(spec: Spec, *, folds: int = 4, networks: bool | None = None) -> _Plan:
+    """`folds` of the training data score the members, and each trains one EEGNet.
+
+    `networks` is by default true where there are enough examples, and room to improve.
+    """
+    check_count("folds", folds, ModelError, least=2)
+    if networks not in (None, True, False):
+        raise ModelError(f"networks must be true or false; got {networks!r}.")
+    return _Plan(folds, networks)
+
+
+def _assemble(plan: _Plan, context: AssemblyContext) -> Assembled:
+    data, spec = context.data, context.data.spec
+    folds = inner_folds(data._holdout(), plan.folds, across_subjects=context.across_subjects)
+    rows = _sample(data)
+    X, y = data[rows].arrays()
+    eeg, scaling = eeg_input(spec), layers.Standardize(name="scaling", dtype="float32")
+    scaled = scaling(eeg)
+    scaling.adapt(X[:: -(-X.size // 2**22)])
+    X = (X - scaling.centre.numpy()) / scaling.scale.numpy()
+    targets, present = _targets(y), np.unique(y)
+
+    place = functools.partial(np.isin, rows)
+    sampled = [
+        Fold(np.flatnonzero(place(f.train)), f.validation, np.flatnonzero(place(f.test)), 0)
+        for f in folds
+    ]
+    with threadpoolctl.threadpool_limits(1):  # the same result in every worker, and no slower
+        members = [
+            _auto_members.fit_member(*candidate, X, y, targets, [f for f in sampled if len(f.test)])
+            for candidate in _auto_members.candidates(X, spec)
+        ]
+    scores = {member.name: member.held_out for member in members}
+    networks: list[keras.Model] = []
+    best = max(_auto_members.agreement(held_out, y, targets) for held_out in scores.values())
+    if _wants_networks(plan, data, best):
+        networks, outputs = _train_networks(context, folds)
+        scores["eegnet"] = _as_scores(outputs[rows], y, present)
+
+    known = ~np.isnan(next(iter(scores.values()))[:, 0])
+    shares, factors = blend(np.stack(list(scores.values()))[:, known], y[known], targets[known])
+    parts = [
+        _member_scores(member, scaled, factor)
+        for member, factor in zip(members, factors, strict=False)
+        if factor
+    ]
+    if networks and factors[-1]:
+        factor = factors[-1] / len(networks)
+        parts += [
+            _network_scores(n, eeg, f"eegnet_{i}", factor, y) for i, n in enumerate(networks, 1)
+        ]
+    choices = [
+        {"member": name, "agreement": _auto_members.agreement(held_out, y, targets), "share": share}
+        for (name, held_out), share in zip(scores.items(), shares.tolist(), strict=True)
+    ]
+    return Assembled(keras.Model(eeg, _summed(parts, spec, y), name="auto"), choices)
+
+
+def _sample(data: Dataset) -> np.ndarray:
+    """Evenly through the data. A rare class keeps its examples."""
+    most = max(256, min(_MOST_EXAMPLES, _MOST_VALUES // math.prod(data.spec.shape)))
+    if len(data) <= most:
+        return np.arange(len(data))
+    labels = data.labels if data.spec.classes else np.zeros(len(data))
+    groups = [np.flatnonzero(labels == label) for label in np.unique(labels)]
+    share = most // len(groups)
+    picks = [g[np.linspace(0, len(g) - 1, min(share, len(g))).astype(int)] for g in groups]
+    return np.sort(np.concatenate(picks))
+
+
+def _targets(y: np.ndarray) -> np.ndarray:
+    if y.dtype.kind == "f":
+        return ((y - y.mean()) / y.std())[:, None].astype(float)
+    is_class = (y[:, None] == np.unique(y)).astype(float)
+    return is_class - is_class.mean(axis=1, keepdims=True)
+
+
+def _wants_networks(plan: _Plan, data: Dataset, best: float) -> bool:
+    fits = data.spec.kind == "signal" and data.spec.n_times >= math.prod(
+        _NETWORK_OPTIONS["pool_sizes"]
+    )  # type: ignore[arg-type]
+    if plan.networks is None:
+        return fits and len(data) >= _FEWEST_FOR_NETWORKS and best < _NEARLY_PERFECT
+    return fits and plan.networks
+
+
+@functools.cache
+def _scheduled_eegnet(steps: int) -> Entry:
+    warm_up = steps // 10
+    rate = keras.optimizers.schedules.CosineDecay(
+        _PEAK_RATE / 10, steps - warm_up, warmup_target=_PEAK_RATE, warmup_steps=warm_up
+    )
+    return dataclasses.replace(_eegnet.ENTRY, learning_rate=lambda _: rate)
+
+
+def _train_networks(
+    context: AssemblyContext, folds: Sequence[Fold]
+) -> tuple[list[keras.Model], np.ndarray]:
+    """One for each fold, and their outputs for the examples that they didn't see.
+
+    No epoch is chosen, so those outputs flatter them no more than the linear members' do.
+    """
+    data, networks = context.data, []
+    outputs = np.full((len(data), len(data.spec.classes or "1")), np.nan)
+    per_epoch = max(1, len(folds[0].train) // _eegnet.ENTRY.batch_size)
+    steps = (
+        context.epochs * per_epoch if context.epochs else max(_FEWEST_STEPS, _EPOCHS * per_epoch)
+    )
+    # In a few sizes only, so that an evaluation's folds share one compiled network.
+    steps = max(2, round(2 ** (round(2 * math.log2(steps)) / 2)))
+    for number, fold in enumerate(folds):
+        network, predict = context.train_network(
+            _scheduled_eegnet(steps),
+            _NETWORK_OPTIONS,
+            data[fold.train],
+            None,
+            number=number,
+            epochs=context.epochs or -(-steps // per_epoch),
+            augment=("shift", "mixup"),
+        )
+        networks.append(network)
+        outputs[fold.test] = predict(data[fold.test])
+    return networks, outputs
+
+
+def _as_scores(outputs: np.ndarray, y: np.ndarray, present: np.ndarray) -> np.ndarray:
+    if y.dtype.kind == "f":
+        return (outputs - y.mean()) / y.std()
+    logs = np.log(outputs[:, present] + 1e-30)
+    return logs - logs.mean(axis=1, keepdims=True)
+
+
+def _member_scores(member: _auto_members.Member, scaled: Any, factor: float) -> Any:
+    name = member.name.replace(" ", "_")
+    features = _as_layers.features_of(member.features, scaled, name)
+    return _as_layers.linear(
+        features, factor * member.kernel, factor * member.bias, f"{name}_scores"
+    )
+
+
+def _network_scores(network: keras.Model, eeg: Any, name: str, factor: float, y: np.ndarray) -> Any:
+    """Its chain of layers under names of their own, ending in what `_as_scores` gives."""
+    x, head = eeg, network.get_layer("head")
+    for layer in network.layers[1 : network.layers.index(head)]:
+        copy = type(layer).from_config(layer.get_config() | {"name": f"{name}_{layer.name}"})
+        x = _as_layers.with_weights(copy, x, *layer.get_weights())
+    kernel, bias = head.get_weights()
+    if y.dtype.kind == "f":
+        mean, std = network.get_layer("prediction").get_weights()
+        kernel, bias = kernel * std / y.std(), (bias * std + mean - y.mean()) / y.std()
+    else:
+        kernel, bias = kernel[:, np.unique(y)], bias[np.unique(y)]
+    return _as_layers.linear(x, factor * kernel, factor * bias, f"{name}_scores")
+
+
+def _summed(parts: list[Any], spec: Spec, y: np.ndarray) -> Any:
+    """Through a Dense layer, which fine-tuning takes for the head."""
+    width = parts[0].shape[1]
+    kernel, bias = np.tile(np.eye(width), (len(parts), 1)), np.zeros(width)
+    if spec.classes:
+        kernel, bias = _as_layers.over_all_classes(kernel, bias, np.unique(y), len(spec.classes))
+    joined = (
+        keras.layers.Concatenate(name="members", dtype="float32")(parts) if parts[1:] else parts[0]
+    )
+    result = output(_as_layers.linear(joined, kernel, bias, "head"), spec)
+    if spec.regression:
+        result._keras_history.operation.adapt(y)
+    return result
+
+
+ENTRY = Entry(
+    "auto",
+    _plan,
+    description="A blend of linear models, covariance models and EEGNets, chosen on training data",
+    paper=_eegnet.ENTRY.paper,
+    inputs=("signal", "band-power"),
+    stages=(),
+    assemble=_assemble,
+    export_formats=("savedmodel",),
+)

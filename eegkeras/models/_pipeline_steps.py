@@ -1,0 +1,71 @@
+"""Steps of scikit-learn pipelines on `(examples, channels, times)`, for which there are layers."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, TransformerMixin
+
+from eegkeras.layers._covariance import VARIANCE_FLOOR
+
+
+class _Step(TransformerMixin, BaseEstimator):
+    def fit(self, X: np.ndarray, y: Any = None) -> "_Step":
+        self.fitted_ = True
+        return self
+
+
+class Flatten(_Step):
+    def transform(self, X: np.ndarray) -> np.ndarray:
+        return X.reshape(len(X), -1)
+
+
+class AlongTime(_Step):
+    """`matrix` is `(new samples, samples)`."""
+
+    def __init__(self, matrix: np.ndarray) -> None:
+        self.matrix = matrix
+
+    def transform(self, X: np.ndarray) -> np.ndarray:
+        return (X.reshape(-1, X.shape[2]) @ self.matrix.T.astype(X.dtype)).reshape(*X.shape[:2], -1)
+
+
+def shrunk_covariances(X: np.ndarray) -> np.ndarray:
+    """`sklearn.covariance.oas` of all windows at once, which is many times faster than its loop."""
+    _, size, length = X.shape
+    centred = X - X.mean(axis=2, keepdims=True, dtype=float)
+    sample = centred @ centred.transpose(0, 2, 1) / length
+    power = np.trace(sample, axis1=1, axis2=2)[:, None, None] / size + VARIANCE_FLOOR
+    spread = np.mean((sample / power) ** 2, axis=(1, 2), keepdims=True)
+    shrinkage = (spread + 1) / np.maximum((length + 1) * (spread - 1 / size), spread + 1)
+    return (1 - shrinkage) * sample + shrinkage * power * np.eye(size)
+
+
+class Covariances(_Step):
+    def transform(self, X: np.ndarray) -> np.ndarray:
+        return shrunk_covariances(X)
+
+
+class XdawnCovariances(_Step):
+    """pyRiemann's class of this name with `oas` for both estimators, by `shrunk_covariances`."""
+
+    def __init__(self, filters: int) -> None:
+        self.filters = filters
+
+    def fit(self, X: np.ndarray, y: Any = None) -> "XdawnCovariances":
+        from pyriemann.spatialfilters import Xdawn
+
+        # A number has no classes, so its low and high halves stand in.
+        groups = y if y.dtype.kind != "f" else y > np.median(y)
+        noise = shrunk_covariances(np.hstack(list(X))[None])[0]
+        self.xdawn_ = Xdawn(self.filters, estimator="oas", baseline_cov=noise).fit(X, groups)
+        return self
+
+    def transform(self, X: np.ndarray) -> np.ndarray:
+        templates = np.broadcast_to(self.xdawn_.evokeds_, (len(X), *self.xdawn_.evokeds_.shape))
+        return shrunk_covariances(np.concatenate([templates, self.xdawn_.filters_ @ X], axis=1))
+
+
+def tangent_space(mean: str = "riemann") -> Any:
+    from pyriemann.tangentspace import TangentSpace  # slow to import, and most runs need none
+
+    return TangentSpace(metric={"mean": mean, "map": "riemann"})

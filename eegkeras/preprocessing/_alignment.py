@@ -1,0 +1,30 @@
+"""Euclidean alignment, from "Transfer Learning for Brain-Computer Interfaces: A Euclidean Space
+Data Alignment Approach"."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from eegkeras.errors import DataError
+
+# Aligned channels get this spread, so that examples keep the size of microvolts.
+ALIGNED_UV = 10.0
+# A share of the mean power, added to every direction: a reference leaves one with none.
+RIDGE = 1e-3
+
+
+def alignment_matrix(blocks: Iterable[np.ndarray], whose: str) -> np.ndarray:
+    """The inverse square root of the mean covariance of `(windows, channels, times)` blocks."""
+    total, count = np.zeros(()), 0
+    for windows in blocks:
+        centred = windows - windows.mean(axis=2, keepdims=True, dtype=np.float64)
+        total = total + np.tensordot(centred, centred, [(0, 2), (0, 2)])
+        count += len(windows) * windows.shape[2]
+    if not count or not np.trace(total) > 0:
+        raise DataError(
+            f"{whose} has no usable window to align by: all are flat or rejected. Give a longer "
+            "or cleaner recording."
+        )
+    power, directions = np.linalg.eigh(total / count)
+    gains = ALIGNED_UV / np.sqrt(power + RIDGE * power.mean())
+    return ((directions * gains) @ directions.T).astype(np.float32)

@@ -1,0 +1,123 @@
+"""What every export computes, and what it says of itself."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import keras
+import numpy as np
+import tensorflow as tf
+
+from eegkeras.datasets import Spec
+from eegkeras.layers._tracer import FIRST_TRACE, next_trace, tracer_of
+from eegkeras.serving._raw_input import RawInput
+
+Tensors = dict[str, Any]
+_FORMAT_VERSION = 1
+_LARGEST_CONSTANT = 2**16
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Graph:
+    """A trained model behind its preprocessing.
+
+    `alignment` is one person's matrix. Without it, a model of aligned data takes one as an input.
+    """
+
+    model: keras.Model
+    spec: Spec
+    raw: RawInput
+    alignment: np.ndarray | None
+    simulated: bool
+
+    @property
+    def output_name(self) -> str:
+        """That of the model's own output."""
+        if tracer_of(self.model):
+            return "proposal"
+        return "probabilities" if self.spec.classes else "prediction"
+
+    @property
+    def needs_alignment(self) -> bool:
+        return bool(self.raw.recipe.align) and self.alignment is None
+
+    def inputs(self, *, raw: bool, batch_size: int | None = None) -> dict[str, tf.TensorSpec]:
+        shapes = {"eeg": (batch_size, *(self.raw.shape if raw else self.spec.shape))}
+        if raw and self.needs_alignment:
+            shapes["alignment"] = (batch_size, self.spec.n_channels, self.spec.n_channels)
+        if tracer_of(self.model):
+            shapes["state"] = (batch_size, 1)
+        return {name: tf.TensorSpec(shape, tf.float32, name) for name, shape in shapes.items()}
+
+    def function(self, *, raw: bool, batch_size: int | None = None, forward: Any = None) -> Any:
+        """A `tf.function` of `inputs`. `forward` stands in for the model, to share its trace."""
+        specs = self.inputs(raw=raw, batch_size=batch_size)
+
+        def serve(*tensors: Any) -> Tensors:
+            return self._outputs(
+                dict(zip(specs, tensors, strict=True)), raw, forward or self.forward
+            )
+
+        return tf.function(serve, input_signature=list(specs.values()), autograph=False)
+
+    def forward(self, windows: Any) -> Any:
+        # As constants, small weights are merged and laid out once, and not at every call.
+        small = (v for v in self.model.weights if math.prod(v.shape) <= _LARGEST_CONSTANT)
+        with tf.init_scope():
+            values = [(weight, weight.numpy()) for weight in small]
+        with keras.StatelessScope([(weight, tf.constant(value)) for weight, value in values]):
+            return self.model(windows, training=False)
+
+    def prepared(self, eeg: Any, alignment: Any = None) -> tuple[Any, Any]:
+        windows, rejected = self.raw.windows(eeg)
+        if alignment is not None:
+            return tf.matmul(alignment, windows), rejected
+        if self.alignment is not None:
+            return tf.einsum("dc,bct->bdt", self.alignment, windows), rejected
+        return windows, rejected
+
+    def _outputs(self, inputs: Tensors, raw: bool, forward: Callable[[Any], Any]) -> Tensors:
+        windows, outputs = inputs["eeg"], {}
+        if raw:
+            windows, rejected = self.prepared(windows, inputs.get("alignment"))
+            if self.raw.recipe.reject:
+                outputs["rejected"] = rejected
+        outputs[self.output_name] = output = forward(windows)
+        if tracer := tracer_of(self.model):
+            state = next_trace(inputs["state"], output, tracer.beta)
+            outputs |= {"prediction": state, "state": tf.identity(state)}
+        return outputs
+
+    @functools.cached_property
+    def facts(self) -> dict[str, Any]:
+        """What a caller must know. Each is also an output of the `describe` signature."""
+        spec, raw = self.spec, self.raw
+        return {
+            "channels": list(spec.ch_names),
+            "sfreq": spec.sfreq,
+            "n_times": spec.n_times,
+            "units": "uV" if spec.kind == "signal" else "band power",
+            "classes": list(spec.classes or ()),
+            "raw_channels": list(raw.channels),
+            "raw_sfreq": float(raw.sfreq),
+            "raw_n_times": raw.shape[1],
+            "margin_before": raw.margins[0],
+            "margin_after": raw.margins[1],
+            "first_sample": raw.path.offset - raw.margins[0],
+            "steps_left_out": raw.steps_left_out,
+        }
+
+    def description(self) -> dict[str, Any]:
+        description = {
+            "format_version": _FORMAT_VERSION,
+            **self.facts,
+            "trained_on_simulated_data": self.simulated,
+            "calibrated": self.alignment is not None,
+            "spec": self.spec.to_dict(),
+            "recipe": self.raw.recipe.to_dict(),
+        }
+        if tracer := tracer_of(self.model):
+            description["tracer"] = {"beta": tracer.beta, "first_state": FIRST_TRACE}
+        return description

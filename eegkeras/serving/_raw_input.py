@@ -1,0 +1,142 @@
+"""A recipe's arithmetic as TensorFlow operations that LiteRT and ONNX have too."""
+
+import dataclasses
+import functools
+from typing import Any
+
+import numpy as np
+import scipy.signal
+import tensorflow as tf
+
+from eegkeras._messages import listing, warn
+from eegkeras.datasets import Spec
+from eegkeras.errors import RecipeError
+from eegkeras.preprocessing import Recipe, _parsing
+from eegkeras.preprocessing._alignment import ALIGNED_UV, RIDGE
+from eegkeras.preprocessing._montage import spelled_as_in
+from eegkeras.preprocessing._signal_path import SignalPath, signal_path
+
+_NARROWEST_BLOCK = 32
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class RawInput:
+    """The raw signal around one window, at one rate, and how it becomes that window.
+
+    Attributes:
+        channels: The model's, and then those that only the reference needs.
+        references: The rows whose mean is subtracted.
+    """
+
+    recipe: Recipe
+    sfreq: float
+    path: SignalPath
+    channels: tuple[str, ...]
+    references: tuple[int, ...]
+    n_kept: int
+
+    @classmethod
+    def of(cls, spec: Spec, recipe: Recipe, sfreq: float | None) -> "RawInput":
+        rate = _parsing.positive("--sfreq", sfreq) if sfreq is not None else spec.source_sfreq
+        recipe = recipe.replace(
+            window=recipe.window or (spec.tmin, spec.tmin + spec.duration),
+            resample=recipe.resample or spec.sfreq,
+        )
+        rate = rate or recipe.resample
+        assert rate
+        path = signal_path(recipe, rate)
+        if path.n_times != spec.n_times:
+            raise RecipeError(
+                f"The recipe makes windows of {path.n_times} samples, and the model takes "
+                f"{spec.n_times}. Give the recipe of the model's training data."
+            )
+        named = spec.ch_names if recipe.reference == "average" else recipe.reference or ()
+        named = spelled_as_in(spec.ch_names, named)
+        channels = tuple(dict.fromkeys([*spec.ch_names, *named]))
+        return cls(recipe, rate, path, channels, tuple(map(channels.index, named)), spec.n_channels)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.channels), self.path.stretch[1] - self.path.stretch[0]
+
+    @property
+    def margins(self) -> tuple[int, int]:
+        """Raw samples before the window's first and after its last."""
+        path = self.path
+        length = (path.length - 1) * path.resampler.down // path.resampler.up + 1
+        return -path.stretch[0], path.stretch[1] - length
+
+    @property
+    def steps_left_out(self) -> list[str]:
+        """They are fitted to a whole recording, so no graph holds them."""
+        return [*(self.recipe.clean or ()), *["interpolate"] * self.recipe.interpolate]
+
+    def warn_of_steps_left_out(self, what: str) -> None:
+        if self.steps_left_out:
+            warn(
+                f"{what} lacks these steps of the recipe, which need a whole recording: "
+                f"{listing(self.steps_left_out)}. Apply them to the signal first, or use "
+                "`eegkeras predict`, which does."
+            )
+
+    def windows(self, raw: Any) -> tuple[Any, Any]:
+        """From `(batch, *shape)` to prepared windows, and which are over the threshold."""
+        path, signal = self.path, raw[:, : self.n_kept]
+        if self.references:
+            signal -= tf.reduce_mean(tf.gather(raw, self.references, axis=1), 1, keepdims=True)
+        grid, zero = self._filtered(signal), -path.grid[0]
+        windows = grid[..., zero : zero + path.length]
+        spans = tf.reduce_max(tf.reduce_max(windows, 2) - tf.reduce_min(windows, 2), 1)
+        if path.baseline:
+            span = grid[..., zero + path.baseline[0] : zero + path.baseline[1]]
+            windows -= tf.reduce_mean(span, 2, keepdims=True)
+        if path.bin_size > 1:
+            bins = (-1, self.n_kept, path.n_times, path.bin_size)
+            windows = tf.reduce_mean(tf.reshape(windows[..., : bins[2] * bins[3]], bins), 3)
+        return windows, spans > (self.recipe.reject or np.inf)
+
+    def _filtered(self, signal: Any) -> Any:
+        path = self.path
+        if not any(path.margins):
+            return signal
+        depth, step, width = self._block_kernel.shape
+        length = path.grid[1] - path.grid[0]
+        blocks = -(-length // width)
+        needed = (blocks + depth - 1) * step
+        level = tf.reduce_mean(signal, 2, keepdims=True)  # or float32 loses the signal under it
+        padding = [(0, 0), (0, 0), (0, max(0, needed - self.shape[1]))]
+        rows = tf.reshape(tf.pad(signal - level, padding)[..., :needed], (-1, needed // step, step))
+        filtered = tf.nn.conv1d(rows, self._block_kernel, 1, "VALID")
+        grid = tf.reshape(filtered, (-1, self.n_kept, blocks * width))[..., :length]
+        return grid + level * float(path.kernel.sum())
+
+    @functools.cached_property
+    def _block_kernel(self) -> np.ndarray:
+        """Filter and resampler in one `(depth, step, width)` kernel.
+
+        Every `step` raw samples give `width` new ones, by the same weights. So the two are a
+        convolution over blocks of samples, which computes only the samples that are kept.
+        """
+        path, resampler = self.path, self.path.resampler
+        up, down, (first, stop) = resampler.up, resampler.down, path.grid
+        width = min(-(-_NARROWEST_BLOCK // up) * up, stop - first)
+        centres = np.arange(first, first + width) * down + resampler.lead
+        sources = np.arange(path.extent[0] - resampler.reach[0], centres[-1] // up + 1)
+        taps = centres - sources[:, None] * up
+        inside = (taps >= 0) & (taps < len(resampler.taps))
+        weights = np.where(inside, resampler.taps[np.where(inside, taps, 0)], 0)
+        weights = scipy.signal.convolve(weights, path.kernel[::-1, None])
+        step = len(weights) if width == stop - first else width * down // up
+        weights = np.pad(weights, [(0, -len(weights) % step), (0, 0)])
+        return weights.reshape(-1, step, width).astype(np.float32)
+
+    def alignment(self, raw: Any) -> Any:
+        """`preprocessing._alignment` in the graph, from one person's `(batch, *shape)`."""
+        windows, rejected = self.windows(raw)
+        usable = tf.cast(tf.boolean_mask(windows, ~rejected), tf.float64)
+        centred = usable - tf.reduce_mean(usable, 2, keepdims=True)
+        covariance = tf.reduce_mean(tf.matmul(centred, centred, transpose_b=True), 0)
+        covariance = tf.debugging.check_numerics(covariance, "no usable window to align by")
+        power, directions = tf.linalg.eigh(covariance / self.path.n_times)
+        gains = ALIGNED_UV * tf.math.rsqrt(power + RIDGE * tf.reduce_mean(power))
+        return tf.cast(tf.matmul(directions * gains, directions, transpose_b=True), tf.float32)

@@ -1,0 +1,92 @@
+"""The files of a run folder."""
+
+import importlib.metadata
+import platform
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import keras
+import numpy as np
+import tensorflow as tf
+
+from eegkeras._storage import UNFINISHED, PathLike, check_format, read_json, write_json
+from eegkeras._version import __version__
+from eegkeras.datasets import Spec
+from eegkeras.errors import StorageError
+from eegkeras.preprocessing import Recipe
+
+_FORMAT_VERSION = 1
+_LIBRARIES = ("keras", "tensorflow-datasets", "mne", "numpy", "scipy", "scikit-learn", "pyriemann")
+
+
+def versions() -> dict[str, str]:
+    own = {"eegkeras": __version__, "python": platform.python_version()}
+    return (
+        own
+        | {"tensorflow": tf.__version__}
+        | {n: importlib.metadata.version(n) for n in _LIBRARIES}
+    )
+
+
+def write_run(
+    folder: Path,
+    model: keras.Model,
+    spec: Spec,
+    recipe: Recipe,
+    run: Mapping[str, Any],
+    alignment: np.ndarray | None,
+) -> None:
+    model.save(folder / "model.keras")
+    recipe.save(folder / "recipe.json")
+    content = {"format_version": _FORMAT_VERSION, "model": model.name, "versions": versions()}
+    content |= {**run, "spec": spec.to_dict()}
+    if alignment is not None:
+        content["alignment"] = alignment.tolist()
+    write_json(folder / "run.json", content)
+
+
+def read_description(path: PathLike) -> tuple[dict[str, Any], Recipe]:
+    folder = Path(path)
+    if (folder / UNFINISHED).is_dir() and not (folder / "run.json").exists():
+        raise StorageError(
+            f"The training in {folder} didn't end. Go on with: eegkeras train --resume {folder}"
+        )
+    for name in ("run.json", "recipe.json", "model.keras"):
+        if not (folder / name).is_file():
+            raise StorageError(
+                f"{folder} is not a whole run folder: it has no {name}. Give the folder that "
+                "`eegkeras train --out` or `Decoder.save` wrote."
+            )
+    run = read_json(folder / "run.json", "run description")
+    check_format(run.pop("format_version", None), _FORMAT_VERSION, f"The run in {folder}")
+    return run, Recipe.load(folder / "recipe.json")
+
+
+def read_run(path: PathLike) -> tuple[keras.Model, Spec, Recipe, dict[str, Any], np.ndarray | None]:
+    run, recipe = read_description(path)
+    try:
+        spec = Spec.from_dict(run.pop("spec"))
+        alignment = run.pop("alignment", None)
+        if alignment is not None:
+            alignment = np.array(alignment, np.float32).reshape(spec.n_channels, spec.n_channels)
+        model = keras.saving.load_model(Path(path, "model.keras"), safe_mode=True)
+        _check_parts_agree(model, spec, recipe)
+    except Exception as error:  # Keras raises every kind of error on a damaged archive
+        cause = str(error).strip().splitlines() or [type(error).__name__]
+        raise StorageError(
+            f"The run in {path} can't be opened ({cause[-1][:300]}). Restore it from a "
+            "copy; if the model has layers of your own, import them first."
+        ) from error
+    return model, spec, recipe, run, alignment
+
+
+def _check_parts_agree(model: keras.Model, spec: Spec, recipe: Recipe) -> None:
+    if recipe.channels and recipe.channels != spec.ch_names:
+        raise ValueError("recipe.json and run.json name different channels")
+    wanted = (spec.shape, (len(spec.classes or "1"),))
+    if (
+        getattr(model, "outputs", None)
+        and (model.input_shape[1:], model.output_shape[1:]) != wanted
+    ):
+        raise ValueError("model.keras doesn't have the shapes that run.json states")

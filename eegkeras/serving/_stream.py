@@ -1,0 +1,248 @@
+"""Predicting on a live signal."""
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from eegkeras._messages import warn
+from eegkeras.errors import DataError, ModelError, RecipeError
+from eegkeras.layers._tracer import FIRST_TRACE, tracer_of
+from eegkeras.preprocessing import _parsing
+from eegkeras.preprocessing._live import Due, LiveWindows
+from eegkeras.preprocessing._placement import ACROSS_BOUNDARY, OUTSIDE, tile_step
+from eegkeras.preprocessing._windows import OVER_THRESHOLD
+from eegkeras.recordings._events import match_events
+from eegkeras.recordings._units import amplitude_warning, microvolts_in
+from eegkeras.serving import _chunks, _prediction
+from eegkeras.serving._inference import output_columns
+
+if TYPE_CHECKING:
+    from eegkeras.serving._decoder import Decoder
+
+_WINDOWS_AT_ONCE = 32
+_FARTHEST_EVENT_SECONDS = 600
+
+
+class Stream:
+    """Takes a live signal in chunks of any size, and predicts as `Decoder.predict` would.
+
+    It keeps one window with its margins, and at events 5 s more, for those that arrive late.
+
+    Args:
+        decoder: The trained model. One of aligned data must be calibrated.
+        sfreq: The device's rate; by default that of the training recordings.
+        ch_names: The rows of a chunk, in any order and spelling; others are ignored. By default
+            the model's channels, and then those that only its reference needs.
+        events: Predict at these events, instead of those of training.
+        stride: Predict at this hop, in seconds, instead.
+        units: Of the chunks: `V`, `mV`, `uV` or `nV`.
+        alarm: As in `Decoder.predict`.
+        jitter: By how many seconds a time stamp may be off before that counts as a gap.
+
+    Attributes:
+        sfreq: As above.
+        ch_names: As above.
+        latency: Seconds of signal that must follow a window before it is predicted. Computing
+            and the wait for a chunk come on top. It is 0 with a `causal` recipe.
+    """
+
+    def __init__(
+        self,
+        decoder: "Decoder",
+        *,
+        sfreq: float | None = None,
+        ch_names: Sequence[str] | None = None,
+        events: Any = None,
+        stride: float | None = None,
+        units: str = "uV",
+        alarm: float | None = None,
+        jitter: float = 0.05,
+    ) -> None:
+        _check_streamable(decoder)
+        graph = decoder._graph(sfreq)
+        raw = self._raw = graph.raw
+        raw.warn_of_steps_left_out("A stream")
+        recipe = _prediction.recipe_for_new_data(raw.recipe, events=events, stride=stride)
+        self.sfreq, self.latency = raw.sfreq, raw.margins[1] / raw.sfreq
+        self.ch_names = raw.channels if ch_names is None else _parsing.names("ch_names", ch_names)
+        try:
+            self._rows = _chunks.rows_of(raw.channels, self.ch_names)
+        except _chunks.BadChunkError as error:
+            raise RecipeError(f"The stream has {error}") from None
+        tiles = recipe.stride or not recipe.events
+        self._codes = (
+            [] if tiles else [c for group in (recipe.events or {}).values() for c in group]
+        )
+        self._step = tile_step(recipe, raw.path, raw.sfreq) if tiles else None
+        self._gain, self._jitter = microvolts_in(units), _parsing.positive("jitter", jitter)
+        self._spec, self._tracer = decoder.spec, tracer_of(decoder.model)
+        self._alarm = _prediction.alarm_threshold(decoder.model, alarm)
+        self._output_name = graph.output_name
+        self._serve = graph.function(raw=True).get_concrete_function()
+        self._run(np.zeros((1, *raw.shape), np.float32))  # the first call is slow
+        self.reset()
+        self._no_rows = self._table([])
+
+    def __repr__(self) -> str:
+        where = f"every {self._step / self.sfreq:g} s" if self._step else "at events"
+        return (
+            f"<Stream: {len(self.ch_names)} channels at {self.sfreq:g} Hz, predicts {where}, "
+            f"latency {self.latency:.3g} s>"
+        )
+
+    def reset(self) -> None:
+        """Start a new session: the clock is at 0, and nothing of the last one is kept."""
+        self._live = LiveWindows(self._raw.path, len(self._rows), self.sfreq, self._step)
+        self._count, self._last_time, self._trace = 0, math.nan, FIRST_TRACE
+        self._fault, self._size_checked = "", False
+
+    def push(
+        self,
+        chunk: Any,
+        *,
+        timestamps: Any = None,
+        events: Iterable[tuple[float, Any]] = (),
+        ch_names: Sequence[str] | None = None,
+    ) -> pd.DataFrame:
+        """Add samples, and return the predictions that have come due.
+
+        NaN, a gap or wrong channels give a warning and a flagged row. The signal then starts
+        anew, as it does after a gap in a file.
+
+        Args:
+            chunk: `(channels, times)`.
+            timestamps: Each sample's time in seconds. Without them, samples are counted from 0,
+                and no gap can be seen.
+            events: `(onset, name)` pairs, with onsets on that same clock. They may come before
+                their samples, or up to 5 s after their window.
+            ch_names: The rows of this chunk, if they differ from the stream's.
+
+        Returns:
+            The columns of `Decoder.predict` but `recording`. Often there is no row.
+        """
+        for onset in self._chosen(events):
+            self._live.mark(onset)
+        try:
+            signal, times = self._checked(chunk, timestamps, ch_names)
+        except _chunks.BadChunkError as error:
+            due = self._break(
+                str(error), self._count / self.sfreq if timestamps is None else self._last_time
+            )
+            self._count += _chunks.length_of(chunk, len(ch_names or self.ch_names))
+            self._last_time = math.nan
+        else:
+            due = self._advance(signal, times)
+        return self._answer(due)
+
+    def flush(self) -> pd.DataFrame:
+        """End the signal, and return the windows that were waiting for their margin."""
+        self._last_time = math.nan
+        return self._answer(self._live.close(OUTSIDE))
+
+    def _chosen(self, events: Iterable[tuple[float, Any]]) -> list[float]:
+        try:
+            pairs = [
+                (_parsing.number("An onset", t), _parsing.text("An event", n)) for t, n in events
+            ]
+        except (TypeError, ValueError) as error:
+            raise DataError(f"events must be (onset, name) pairs; got {events!r}.") from error
+        if not pairs or not self._codes:
+            return []
+        table = pd.DataFrame(pairs, columns=["onset", "name"])
+        # One name at a time, so that which events share a chunk doesn't matter.
+        return [
+            onset
+            for _, alike in table.groupby("name")
+            if any(match_events(alike, code).any() for code in self._codes)
+            for onset in alike["onset"]
+        ]
+
+    def _checked(self, chunk: Any, timestamps: Any, ch_names: Any) -> tuple[np.ndarray, np.ndarray]:
+        rows = self._rows if ch_names is None else _chunks.rows_of(self._raw.channels, ch_names)
+        signal = _chunks.as_signal(chunk, len(self.ch_names if ch_names is None else ch_names))
+        count = signal.shape[1]
+        if timestamps is None:
+            times = np.arange(self._count, self._count + count) / self.sfreq
+        else:
+            times = _chunks.as_times(timestamps, count)
+        self._count += count
+        return signal[rows] * np.float32(self._gain), times
+
+    def _advance(self, signal: np.ndarray, times: np.ndarray) -> Iterator[Due]:
+        if not len(times):
+            yield from self._live.extend(signal, times)
+            return
+        steps = np.diff(times, prepend=self._last_time)
+        self._last_time = times[-1]
+        for run, fault in _chunks.runs(signal, np.abs(steps - 1 / self.sfreq) > self._jitter):
+            if fault:
+                yield from self._break(fault, times[run.start])
+            if fault != _chunks.NOT_FINITE:
+                self._fault = ""
+                yield from self._live.extend(signal[:, run], times[run])
+        if self._live.waiting and self._live.waiting[0] > times[-1] + _FARTHEST_EVENT_SECONDS:
+            warn("The next event lies over 10 minutes ahead. Give onsets on the samples' clock.")
+
+    def _break(self, fault: str, onset: float) -> Iterator[Due]:
+        """A fault that lasts for several chunks is reported once."""
+        yield from self._live.close(ACROSS_BOUNDARY)
+        if fault != self._fault:
+            self._fault = fault
+            warn(f"The stream starts anew after {fault.rstrip('.')}.")
+            yield Due(onset, None, fault)
+
+    def _answer(self, due: Iterator[Due]) -> pd.DataFrame:
+        rows = []
+        while batch := list(itertools.islice(due, _WINDOWS_AT_ONCE)):
+            rows.extend(self._predicted(batch))
+        return self._table(rows) if rows else self._no_rows.copy(deep=False)
+
+    def _predicted(self, batch: list[Due]) -> Iterator[tuple[float, Any, str]]:
+        stretches = [due.stretch for due in batch if due.stretch is not None]
+        if stretches and not self._size_checked:
+            self._size_checked = True
+            if doubt := amplitude_warning(stretches[0], self.sfreq):
+                warn(f"In the stream, {doubt.replace('--units', 'units=')}")
+        answers = zip(*self._run(np.stack(stretches)), strict=True) if stretches else iter(())
+        for due in batch:
+            output, rejected = (np.nan, False) if due.stretch is None else next(answers)
+            yield due.onset, output, OVER_THRESHOLD if rejected else due.reason
+
+    def _run(self, stretches: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        unused_state = [np.zeros((len(stretches), 1), np.float32)] if self._tracer else []
+        outputs = self._serve(stretches, *unused_state)
+        rejected = outputs.get("rejected", np.zeros(len(stretches), bool))
+        return outputs[self._output_name].numpy(), np.asarray(rejected)
+
+    def _table(self, rows: list[tuple[float, Any, str]]) -> pd.DataFrame:
+        outputs = np.empty((len(rows), len(self._spec.classes or "1")), np.float32)
+        for index, (_, output, _) in enumerate(rows):
+            outputs[index] = output
+        columns = output_columns(outputs, self._spec)
+        if self._tracer and self._alarm:
+            times = self._tracer.trace(outputs[:, 0], self._trace)
+            self._trace = [self._trace, *times[~np.isnan(times)]][-1]
+            columns = _prediction.alarm_columns(times, outputs[:, 0], self._alarm)
+        reasons = np.array([reason for *_, reason in rows], dtype=str)
+        onsets = np.array([onset for onset, *_ in rows], dtype=float)
+        return pd.DataFrame(
+            {"onset": onsets, **columns, "rejected": reasons != "", "reason": reasons}
+        )
+
+
+def _check_streamable(decoder: Any) -> None:
+    if not hasattr(decoder, "_graph"):
+        raise ModelError(
+            f"A Stream takes a Decoder; got {type(decoder).__name__}. Open a run with Decoder.load."
+        )
+    if decoder.spec.kind != "signal":
+        raise ModelError("This model takes band powers, not a signal. Use Decoder.predict.")
+    if decoder.recipe.align and decoder.alignment is None:
+        raise ModelError(
+            "This model takes aligned data, and a stream can't align by signal that is yet to "
+            "come. Give a recording of the person first: decoder.calibrate(PATH), or --calibration."
+        )
