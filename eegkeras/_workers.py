@@ -92,7 +92,10 @@ class Workers:
             )
             try:
                 if not in_order:
-                    yield from (done.result() for done in distributed.as_completed(list(futures)))
+                    yield from (
+                        done.result()
+                        for done in distributed.as_completed(list(futures), client.loop)
+                    )
                 ahead = _TASKS_AHEAD * max(1, len(client.nthreads()))
                 while in_order and (batch := list(itertools.islice(futures, ahead))):
                     yield from (future.result() for future in batch)

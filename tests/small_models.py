@@ -6,6 +6,7 @@ import eegkeras as ek
 
 # Options that make a heavy model small enough to train here. Defaults are built all the same.
 SMALL = {
+    "auto": {"folds": 2, "networks": True},
     "conformer": {"filters": 8, "blocks": 1, "heads": 2, "dropout": 0.1},
     "deep-convnet": {"filters": [8, 8], "kernel_size": 8, "dropout": 0.1},
     "autoencoder": {"image_size": 8, "filters": 8, "dropout": 0.0},
@@ -27,7 +28,7 @@ SMALL = {
 }
 
 # Made for evoked responses: they are not expected to find a rhythm of random phase.
-EVOKED_ONLY = {"macnn-cnn", "mlp", "san", "smlr", "wide-mlp"} | {
+EVOKED_ONLY = {"macnn-cnn", "mlp", "san", "smlr", "wide-mlp", "xdawn"} | {
     f"visual-{kind}" for kind in ("mlp", "cnn", "lstm", "lstm-cnn")
 }
 # Samples in a window, where a second's worth would be slow or too few.

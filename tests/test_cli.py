@@ -113,7 +113,7 @@ def test_evaluate_writes_its_files_once(study, tmp_path, capsys):
     [
         ("train", ["--events", "x=7,a"], r"no event '7'.*a \(84\), b \(84\)"),
         ("train", ["--channels", "Fz,Czz"], "eeg.edf has no EEG channel 'Czz'. Did you mean 'Cz'"),
-        ("train", ["--window", "0", "0.1"], "at least 32 samples"),
+        ("train", ["--window", "0", "0.1", "--model", "eegnet"], "at least 32 samples"),
         ("train", ["--events", "a"], "only one class"),
         ("train", ["--reject", "1"], "Every window"),
         ("train", ["--model", "eegnot"], "Did you mean 'eegnet'"),
@@ -132,7 +132,7 @@ def test_real_eyes_from_training_to_saved_model(real_data, tmp_path):
     recipe = ["--include", "*R0[12].edf", "--label-from", "open=*R01*,closed=*R02*"]
     recipe += ["--window", "0", "1", "--band", "1", "40"]
     out, file = tmp_path / "eyes", real_data / "eegmmidb/S001/S001R02.edf"
-    assert run("train", real_data / "eegmmidb", *recipe, "--epochs", "10", "--out", out) == 0
+    assert run("train", real_data / "eegmmidb", *recipe, "--out", out) == 0
     assert run("predict", out, file, "--out", tmp_path / "eyes.csv") == 0
     table = pd.read_csv(tmp_path / "eyes.csv")
     assert list(table["onset"]) == list(range(61))

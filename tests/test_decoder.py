@@ -29,7 +29,7 @@ def data(study):
 @pytest.fixture(scope="module")
 def run(data, tmp_path_factory):
     folder = tmp_path_factory.mktemp("run")
-    ek.train(data, epochs=10).save(folder)
+    ek.train(data, "eegnet", epochs=10).save(folder)
     return folder
 
 

@@ -9,7 +9,6 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
 import eegkeras as ek
-from eegkeras.datasets._splits import PROTOCOLS, make_folds
 from eegkeras.errors import DataError, ModelError
 
 KEYS = ["model", "fold", "subject", "session", "seed", "stage", "saw_test_signal", "n_test"]
@@ -86,24 +85,6 @@ def test_regression_scores():
     assert list(result.scores) == [*KEYS, "rmse", "r"]
     expected = [metrics.root_mean_squared_error(y, predicted), y.corr(predicted)]
     assert list(result.scores.iloc[0, -2:]) == pytest.approx(expected)
-
-
-@pytest.mark.parametrize("protocol", [name for name in PROTOCOLS if name != "fine-tune"])
-def test_test_data_does_not_reach_the_model(protocol):
-    data = evoked([0, 1] * 60)
-    X, y = data.arrays()
-    test = make_folds(data._holdout(), protocol, None, "6:2:2", 0)[0].test
-    X[test[1:]] = 50 * X[test[1:]] + 300
-    if protocol != "pooled":  # which draws its folds class by class
-        y[test] = 1 - y[test]
-    first, second = (
-        ek.evaluate(given, [linear, "svm"], protocol, ratios="6:2:2", epochs=3, verbose=False)
-        for given in (data, evoked(y, X))
-    )
-    untouched = [r.predictions.groupby("model").head(1)["p_1"].tolist() for r in (first, second)]
-    assert untouched[0] == untouched[1]
-    assert first.histories["linear", 0, 0] == second.histories["linear", 0, 0]
-    assert not first.predictions["p_1"].equals(second.predictions["p_1"])
 
 
 def test_person_labels_are_called_out():

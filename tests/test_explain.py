@@ -111,11 +111,11 @@ def test_mistake_leaves_the_report_as_it_was(run, tmp_path, capsys):
     assert (run / "report.html").read_text() == "mine"
 
 
-def test_model_without_a_dnc_has_nothing_to_explain(data, tmp_path, capsys):
+def test_model_without_its_data_or_a_dnc_says_so(data, tmp_path, capsys):
     decoder = untrained(data, "mlp")
     decoder.save(tmp_path)
-    assert main(["explain", str(tmp_path)]) == 0
-    assert "nothing to explain in mlp" in capsys.readouterr().out
+    assert main(["explain", str(tmp_path)]) == 2
+    assert "eegkeras explain DIR PATH" in capsys.readouterr().err
     assert not (tmp_path / "report.html").exists()
     with pytest.raises(ek.errors.ModelError, match="nothing to explain"):
         explain.plot_memory(decoder)

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from small_models import ENTRIES, NETWORKS, SFREQ, SMALL, data_for
+from tensorflow.core.protobuf import saved_model_pb2
 
 import eegkeras as ek
 
@@ -24,9 +25,12 @@ import tensorflow as tf
 def outputs(folder, X):
     loaded = tf.saved_model.load(folder + "/saved_model/1")
     serve = loaded.signatures["serving_default"]
-    if "state" in serve.structured_input_signature[1]:
-        return serve(eeg=X, state=tf.ones((len(X), 1)))["proposal"]
-    (output,) = serve(eeg=X).values()
+    traces = "state" in serve.structured_input_signature[1]
+    state = {"state": tf.ones((len(X), 1))} if traces else {}
+    name = "proposal" if state else next(iter(serve.structured_outputs))
+    output = serve(eeg=X, **state)[name]
+    # This data has no filters, so its raw signal is its windows.
+    tf.debugging.assert_near(loaded.signatures["serve_raw"](eeg=X, **state)[name], output)
     return output
 """
 ANSWER_EACH_FOLDER = """
@@ -68,7 +72,7 @@ def assert_learned(outputs, labels):
 @pytest.mark.parametrize("entry", ENTRIES, ids=lambda entry: entry.name)
 def test_entry_is_complete(entry):
     assert entry.description and entry.paper and entry.tasks and entry.inputs
-    assert ("savedmodel" in entry.export_formats) == entry.is_network
+    assert ("savedmodel" in entry.export_formats) == entry.can_be_saved
 
 
 @pytest.mark.parametrize("entry", NETWORKS, ids=lambda entry: entry.name)
@@ -81,8 +85,8 @@ def test_declared_minimum_is_the_real_one(entry):
             entry.build(dataclasses.replace(spec, n_times=least - 1))
 
 
-@pytest.mark.parametrize(("entry", "task"), cases(NETWORKS))
-def test_network_learns_saves_loads_exports_and_fine_tunes(entry, task, tmp_path, other_processes):
+@pytest.mark.parametrize(("entry", "task"), cases(e for e in ENTRIES if e.can_be_saved))
+def test_model_learns_saves_loads_exports_and_fine_tunes(entry, task, tmp_path, other_processes):
     protocol = "cross-session" if entry.sessions else "within-subject"
     train, validation, test = data_for(entry, task).split(protocol, ratios=(6, 1, 3))
     options = SMALL.get(entry.name)
@@ -94,10 +98,12 @@ def test_network_learns_saves_loads_exports_and_fine_tunes(entry, task, tmp_path
         assert_learned(traced[test.has_label], y[test.has_label])
     else:
         assert_learned(expected, y)
-    assert list(decoder.run["history"]) == [stage.name for stage in entry.stages]
+    if entry.is_network:
+        assert list(decoder.run["history"]) == [stage.name for stage in entry.stages]
 
     decoder.save(tmp_path)
     assert json.loads((tmp_path / "run.json").read_text())["model"] == entry.name
+    assert_runs_anywhere(tmp_path / "saved_model/1")
     np.save(tmp_path / "X.npy", X)
     for process in other_processes:
         print(tmp_path, file=process.stdin, flush=True)
@@ -108,6 +114,15 @@ def test_network_learns_saves_loads_exports_and_fine_tunes(entry, task, tmp_path
     if task == entry.tasks[0]:
         assert_fine_tunes(ek.Decoder.load(tmp_path), test)
         np.testing.assert_allclose(decoder.model(X), expected)
+
+
+def assert_runs_anywhere(folder):
+    saved = saved_model_pb2.SavedModel.FromString((folder / "saved_model.pb").read_bytes())
+    (graph,) = saved.meta_graphs
+    functions = [f for f in graph.graph_def.library.function if "traced_" not in f.signature.name]
+    nodes = [*graph.graph_def.node, *(node for f in functions for node in f.node_def)]
+    assert {"serving_default", "serve_raw", "describe"} <= set(graph.signature_def)
+    assert not [node.name for node in nodes if "PyFunc" in node.op or node.device]
 
 
 def assert_fine_tunes(decoder, data):
@@ -131,7 +146,7 @@ def assert_fine_tunes(decoder, data):
     assert set() < changed(tuned.model) <= {"head", "pretraining", "memory", "actions", "value"}
 
 
-@pytest.mark.parametrize(("entry", "task"), cases(e for e in ENTRIES if not e.is_network))
+@pytest.mark.parametrize(("entry", "task"), cases(e for e in ENTRIES if not e.can_be_saved))
 def test_classical_model_learns(entry, task):
     data = data_for(entry, task)
     rows = ek.evaluate(data, entry.name, "pooled", folds=2, verbose=False).predictions
@@ -155,6 +170,7 @@ def test_docs_table_follows_the_registry():
             entry.tasks[0] if len(entry.tasks) == 1 else "both",
             "band power" if "band-power" in entry.inputs else "",
             ", ".join(stage.name for stage in entry.stages),
+            ", ".join(entry.export_formats),
         ]
         for entry in ENTRIES
     ]

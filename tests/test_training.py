@@ -56,13 +56,15 @@ def test_early_stopping_without_validation_is_an_error(data):
 
 
 def test_same_seed_same_model_also_when_the_compiled_step_is_used_again(data):
-    first = ek.train(data[:64], validation=data[64:], epochs=2, seed=5).model.get_weights()
+    first = ek.train(
+        data[:64], "eegnet", validation=data[64:], epochs=2, seed=5
+    ).model.get_weights()
     keras.utils.set_random_seed(123)
     trainer = Trainer(ek.models.entry("eegnet"), {}, Settings(epochs=2))
-    network, *_ = trainer.fit(data[:64], data[64:], 6)
+    network = trainer.fit(data[:64], data[64:], 6).model
     assert not same_weights(network.get_weights(), first)
     trainer.fit(data[32:], data[:32], 5)
-    again, *_ = trainer.fit(data[:64], data[64:], 5)
+    again = trainer.fit(data[:64], data[64:], 5).model
     assert again is network
     assert same_weights(again.get_weights(), first)
 
@@ -122,7 +124,7 @@ def test_stages_run_in_order_and_fit_does_not_skip_them(data):
 def test_mistakes_are_caught_before_training(y, n_times, arguments, message):
     data = ek.from_arrays(noise(20, 2, n_times), y, sfreq=64)
     with pytest.raises(ek.EEGKerasError, match=message):
-        ek.train(data, **arguments)
+        ek.train(data, **{"model": "eegnet", **arguments})
 
 
 def test_logits_are_refused(data):

@@ -20,7 +20,7 @@ def add_to(commands: Any) -> None:
         "--resume",
         dest="overwrite",
         action="store_true",
-        help="as --overwrite: the folds in --out are used again where data and settings are the same",
+        help="as --overwrite: saved folds of the same data and settings are used again",
     )
     _arguments.add_source(parser)
     training = _arguments.add_training(parser)

@@ -113,12 +113,13 @@ def _export(arguments: argparse.Namespace) -> None:
     if saved_model or not arguments.raw:
         print(
             f"{'serving_default' if saved_model else 'It'} takes prepared windows: "
-            f"{counted(len(facts['channels']), 'channel')} x {facts['n_times']} samples at {facts['sfreq']:g} Hz."
-            + ("" if saved_model else " For raw signal, add --raw.")
+            f"{counted(len(facts['channels']), 'channel')} x {facts['n_times']} samples at "
+            f"{facts['sfreq']:g} Hz." + ("" if saved_model else " For raw signal, add --raw.")
         )
     if saved_model or arguments.raw:
         print(
             f"{'serve_raw' if saved_model else 'It'} takes raw signal ({facts['units']}): "
             f"{counted(len(facts['raw_channels']), 'channel')} x {facts['raw_n_times']} samples at "
-            f"{facts['raw_sfreq']:g} Hz, with margins of {facts['margin_before']} and {facts['margin_after']}."
+            f"{facts['raw_sfreq']:g} Hz, with margins of {facts['margin_before']} and "
+            f"{facts['margin_after']}."
         )

@@ -99,9 +99,9 @@ def inner_folds(data: Holdout, count: int, *, across_subjects: bool) -> list[Fol
             for f in folds
             if len(f.train) > 1 and data.classes(f.train) == data.classes(data.rows)
         ]
-        if len(whole) == len(folds) or (whole and tests is ways[-1]):
-            if data.classes(joined(fold.test for fold in whole)) == data.classes(data.rows):
-                return whole
+        tested = data.classes(joined(fold.test for fold in whole))
+        if tested == data.classes(data.rows) and (len(whole) == len(folds) or tests is ways[-1]):
+            return whole
     raise DataError(
         "There are too few examples of some class to choose a model on. Add data, or name a "
         "model: --model eegnet."

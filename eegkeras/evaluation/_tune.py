@@ -44,11 +44,11 @@ class Tuning:
 
     @property
     def trials(self) -> pd.DataFrame:
-        """A row for each fold and trial: its values, `validation_loss`, and whether it was `kept`."""
+        """A row for each fold and trial: its values, `validation_loss` and `kept`."""
         return self.result.choices
 
     def train(self, *, seed: int = 0) -> Decoder:
-        """Search once more, on all the data, and keep the best model. `result` estimates its score."""
+        """Search once more, on all the data, for the model whose score `result` estimates."""
         return train(self.result.data, self._searching, seed=seed, **self._settings)
 
     def __repr__(self) -> str:

@@ -37,7 +37,7 @@ def plot_input_ranking(decoder: Decoder, by: str = "contribution") -> Figure:
     ranking = ranking.assign(named=np.arange(len(ranking)) < _NAMED)
     colours = {"cmap": "YlOrRd", "vmin": ranking[by].min(), "vmax": ranking[by].max()}
     bands = list(spec.bands or decoder.model.get_layer("band_power").bands)
-    figure, axes = panels(bands, bool(decoder.run.get("simulated")), (3.3, 3.3))
+    figure, axes = panels(bands, decoder._simulated, (3.3, 3.3))
     for panel, band in zip(axes, bands, strict=True):
         rows = ranking[(ranking["band"] == band) & ranking["electrode"].isin(places)]
         points = np.array([places[name] for name in rows["electrode"]]).reshape(-1, 2)
@@ -65,7 +65,7 @@ def plot_reconstructions(decoder: Decoder, data: Dataset, *, count: int = 3) -> 
     pairs = np.stack([images, autoencoder.reconstruct(images)], axis=-1)
     bands = decoder.spec.bands or model.get_layer("band_power").bands
     titles = [f"{band}{suffix}" for band in bands for suffix in ("", ", rebuilt")]
-    simulated = data.summary.simulated or bool(decoder.run.get("simulated"))
+    simulated = data.summary.simulated or decoder._simulated
     untitled = [""] * len(titles) * (len(images) - 1)
     figure, axes = panels(titles + untitled, simulated, (1.6, 1.7), columns=len(titles))
     limit = float(np.percentile(np.abs(images), 99)) or 1

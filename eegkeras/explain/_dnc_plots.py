@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from eegkeras.explain._figures import mark_simulated, panels
+from eegkeras.explain._figures import ShownFigure, mark_simulated, panels
 from eegkeras.explain._head import draw_on_head
 from eegkeras.explain._probing import Probe, feature_maps, memory_weights
 from eegkeras.serving import Decoder
@@ -21,7 +21,7 @@ def plot_feature_maps(
     topomap = Probe(decoder).topomap
     assert topomap
     titles = [f"map {number}" for number in range(1, maps.shape[-1] + 1)]
-    figure, axes = panels(titles, bool(decoder.run.get("simulated")), (2.1, 2.1))
+    figure, axes = panels(titles, decoder._simulated, (2.1, 2.1))
     limit = np.abs(maps[topomap.inside]).max() or 1
     for index, panel in enumerate(axes):
         image = draw_on_head(panel, maps[:, :, index], topomap, limit)
@@ -36,7 +36,7 @@ def plot_memory(decoder: Decoder, window: np.ndarray | None = None, *, seed: int
     """
     dncs = memory_weights(decoder, window, seed=seed)
     columns = 1 + max(dnc.read.shape[1] for dnc in dncs)
-    figure = Figure(figsize=(0.9 + 1.8 * columns, 2.6 * len(dncs)), layout="constrained")
+    figure = ShownFigure(figsize=(0.9 + 1.8 * columns, 2.6 * len(dncs)), layout="constrained")
     grid = figure.subplots(len(dncs), columns, squeeze=False, sharey="row")
     for number, (dnc, row) in enumerate(zip(dncs, grid, strict=True), 1):
         heads = [dnc.write, *dnc.read.swapaxes(0, 1)]
@@ -54,6 +54,6 @@ def plot_memory(decoder: Decoder, window: np.ndarray | None = None, *, seed: int
             unused.set_axis_off()
         row[0].set_ylabel(f"slot of DNC {number}")
         figure.colorbar(image, ax=row, label="weight")
-    if decoder.run.get("simulated"):
+    if decoder._simulated:
         mark_simulated(figure)
     return figure

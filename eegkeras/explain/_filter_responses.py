@@ -95,7 +95,7 @@ def plot_filter_responses(
     count = min(clusters, len(responses.T.drop_duplicates()))
     members = KMeans(count, n_init=4, random_state=seed).fit_predict(responses.T.to_numpy())
     title = f"{layer or filter_layers(decoder.model)[0]}: {counted(len(members), 'filter')}"
-    figure, (panel,) = panels([title], bool(decoder.run.get("simulated")), (7.5, 3.8))
+    figure, (panel,) = panels([title], decoder._simulated, (7.5, 3.8))
     for cluster, size in pd.Series(members).value_counts().items():
         panel.plot(responses.loc[:, members == cluster].mean(axis=1), label=counted(size, "filter"))
     panel.set(xlabel="frequency (Hz)", ylabel="amplitude gain", ylim=(0, None))

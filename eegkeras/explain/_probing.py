@@ -29,7 +29,7 @@ class Probe:
     """The DNCs of a decoder's model, in order, and its scalp images if it has any."""
 
     def __init__(self, decoder: Decoder) -> None:
-        self.spec, self.name = decoder.spec, decoder.run.get("model", decoder.model.name)
+        self.spec, self.name = decoder.spec, decoder._name
         model = decoder.model
         self._graph = model._functional if isinstance(model, keras.Sequential) else model
         levels = sorted(getattr(self._graph, "_nodes_by_depth", {}).items(), reverse=True)

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from eegkeras.datasets import Dataset
 from eegkeras.errors import ModelError
-from eegkeras.explain._figures import mark_simulated, panels, plain
+from eegkeras.explain._figures import ShownFigure, mark_simulated, panels, plain
 from eegkeras.explain._head import draw_on_head
 from eegkeras.layers import Topomap
 from eegkeras.recordings._identity import natural_key
@@ -26,7 +26,7 @@ def plot_mapped_values(decoder: Decoder, data: Dataset) -> Figure:
     edges = np.histogram_bin_edges(np.concatenate([rows["mapped"], target]), _BINS)
     columns = {"by class": "label"} if data.spec.classes else {}
     columns["by subject"] = "subject"
-    simulated = data.summary.simulated or bool(decoder.run.get("simulated"))
+    simulated = data.summary.simulated or decoder._simulated
     figure, axes = panels(list(columns), simulated, (4.8, 3.3))
     for panel, column in zip(axes, columns.values(), strict=True):
         panel.hist(target, edges, density=True, color="#dddddd", label="target distribution")
@@ -80,7 +80,7 @@ def plot_selected_groups(selection: Selection) -> Figure:
     members = [images[(high == level) & (side == verdict)] for level, verdict in groups]
     limit = max(np.abs(group.mean(axis=0)).max() for group in members if len(group)) or 1
 
-    figure = Figure(figsize=(8, 5.6), layout="constrained")
+    figure = ShownFigure(figsize=(8, 5.6), layout="constrained")
     axes = figure.subplots(2, 3).ravel()
     for panel, (level, verdict), group in zip(axes, groups, members, strict=True):
         title = f"{plain(names[level])}\n{verdicts[verdict]} ({len(group):,})"

@@ -36,7 +36,7 @@ def plot_scores(result: Result) -> Figure:
 
 
 def plot_learning_curves(result: Result | Decoder) -> Figure:
-    """Training and validation loss of every fold, or of a decoder, with a dot at the epoch that was kept."""
+    """Training and validation loss of every fold, or of a decoder. A dot marks the epoch kept."""
     curves: dict[str, list] = {}
     if isinstance(result, Decoder):
         histories, simulated = [(result._name, result.run.get("history", {}))], result._simulated

@@ -31,7 +31,7 @@ def _memory_of(decoder: Decoder) -> ClassMemory:
 def plot_u_matrices(decoder: Decoder) -> Figure:
     """Each class's map, shaded by how far each unit is from its neighbours."""
     memory = _memory_of(decoder)
-    figure, axes = panels(decoder.spec.classes or (), bool(decoder.run.get("simulated")))
+    figure, axes = panels(decoder.spec.classes or (), decoder._simulated)
     for panel, som in zip(axes, memory.maps, strict=True):
         image = panel.imshow(som.u_matrix(), cmap="Greys", vmin=0)
         figure.colorbar(image, ax=panel, shrink=0.8, label="distance to neighbours")
@@ -61,7 +61,7 @@ def plot_feature_embedding(decoder: Decoder, data: Dataset, *, seed: int = 0) ->
         "recalled units": nearest[winner, range(len(winner))] + noise,
     }
 
-    simulated = data.summary.simulated or bool(decoder.run.get("simulated"))
+    simulated = data.summary.simulated or decoder._simulated
     figure, axes = panels(list(views), simulated, (4.4, 4))
     labels = sample.metadata["label"].fillna("no label")
     for panel, points in zip(axes, views.values(), strict=True):

@@ -48,7 +48,7 @@ def plot_subjects(result: Result, metric: str | None = None) -> Figure:
 
 def subject_sections(result: Result) -> list[Section]:
     metric, intervals = result._metric(None), result.intervals()
-    count = intervals["subjects"].max()
+    count = int(intervals["subjects"].max())
     if count < 2:
         text = (
             "One subject was tested. Folds share training data, so they give no interval or test."

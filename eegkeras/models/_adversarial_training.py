@@ -88,11 +88,15 @@ class AdversarialTraining(keras.Model):
         _descend(self.critic_optimizer, tape, critic_loss, self.critic.trainable_weights)
         with generator_tape:
             generator_loss = self._penalty(self._score(mapped, training=True), real=True)
-        weights = [*self.adapter.trainable_weights, *self.mapper.trainable_weights]
-        _descend(self.optimizer, generator_tape, generator_loss, weights)
+        _descend(self.optimizer, generator_tape, generator_loss, self._players()[0][1])
         for metric, value in zip(self._trackers, (generator_loss, critic_loss), strict=True):
             metric.update_state(value)
         return {metric.name: metric.result() for metric in self._trackers}
+
+    def _players(self) -> list[tuple[Any, list[Any]]]:
+        """The generator's optimizer and weights, and the critic's."""
+        generator = [*self.adapter.trainable_weights, *self.mapper.trainable_weights]
+        return [(self.optimizer, generator), (self.critic_optimizer, self.critic.trainable_weights)]
 
     def _score(self, values: Any, training: bool = False) -> Any:
         """Without the critic's gain, so that a slope of 1 is the Wasserstein bound."""

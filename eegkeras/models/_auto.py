@@ -25,7 +25,7 @@ _MOST_VALUES = 2**26
 _FEWEST_FOR_NETWORKS = 400
 _NEARLY_PERFECT = 0.95
 _NETWORK_OPTIONS = {"pool_sizes": (4, 2), "dropout": 0.5}
-_PEAK_RATE, _EPOCHS, _FEWEST_STEPS = 3e-3, 30, 400
+_PEAK_RATE, _EPOCHS, _FEWEST_STEPS, _STEPS_AN_EPOCH = 3e-3, 30, 400, 64
 
 
 @dataclasses.dataclass(frozen=True)
@@ -138,20 +138,24 @@ def _train_networks(
     """
     data, networks = context.data, []
     outputs = np.full((len(data), len(data.spec.classes or "1")), np.nan)
-    per_epoch = max(1, len(folds[0].train) // _eegnet.ENTRY.batch_size)
-    steps = (
-        context.epochs * per_epoch if context.epochs else max(_FEWEST_STEPS, _EPOCHS * per_epoch)
-    )
+    count, size = len(folds[0].train), context.batch_size or _eegnet.ENTRY.batch_size
+    steps = max(1, count // size) * (context.epochs or _EPOCHS)
+    passes = 1
+    if not context.epochs:
+        steps = max(steps, _FEWEST_STEPS)
+        # Starting an epoch costs as much as many small steps, so one holds several passes.
+        room = _MOST_VALUES // 2 // (count * math.prod(data.spec.shape))
+        passes = max(1, min(room, _STEPS_AN_EPOCH * size // count))
     # In a few sizes only, so that an evaluation's folds share one compiled network.
     steps = max(2, round(2 ** (round(2 * math.log2(steps)) / 2)))
     for number, fold in enumerate(folds):
         network, predict = context.train_network(
             _scheduled_eegnet(steps),
             _NETWORK_OPTIONS,
-            data[fold.train],
+            data[np.tile(fold.train, passes)],
             None,
             number=number,
-            epochs=context.epochs or -(-steps // per_epoch),
+            epochs=context.epochs or -(-steps // max(1, passes * len(fold.train) // size)),
             augment=("shift", "mixup"),
         )
         networks.append(network)

@@ -105,6 +105,10 @@ class AssemblyContext(Protocol):
     def epochs(self) -> int | None:
         """Those that the user asked for."""
 
+    @property
+    def batch_size(self) -> int | None:
+        """Likewise."""
+
     def train_network(
         self,
         entry: "Entry",

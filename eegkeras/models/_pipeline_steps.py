@@ -46,7 +46,7 @@ class Covariances(_Step):
 
 
 class XdawnCovariances(_Step):
-    """pyRiemann's class of this name with `oas` for both estimators, by `shrunk_covariances`."""
+    """pyRiemann's class of this name with `estimator="oas"`, by `shrunk_covariances`."""
 
     def __init__(self, filters: int) -> None:
         self.filters = filters
@@ -56,8 +56,8 @@ class XdawnCovariances(_Step):
 
         # A number has no classes, so its low and high halves stand in.
         groups = y if y.dtype.kind != "f" else y > np.median(y)
-        noise = shrunk_covariances(np.hstack(list(X))[None])[0]
-        self.xdawn_ = Xdawn(self.filters, estimator="oas", baseline_cov=noise).fit(X, groups)
+        noise = shrunk_covariances(np.hstack(list(X))[None])[0]  # a reference makes it singular
+        self.xdawn_ = Xdawn(self.filters, baseline_cov=noise).fit(X, groups)
         return self
 
     def transform(self, X: np.ndarray) -> np.ndarray:

@@ -20,7 +20,9 @@ def predict_windows(model: keras.Model, windows: np.ndarray) -> np.ndarray:
     for start in range(0, len(windows), BATCH_SIZE):
         batch = windows[start : start + BATCH_SIZE]
         filled = batch[np.arange(BATCH_SIZE) % len(batch)]
-        outputs.append(model.predict_on_batch(filled)[: len(batch)])
+        # A fitted model is new in every fold, and tracing it would cost more than it saves.
+        output = model.predict_on_batch(filled) if model.compiled else model(batch, training=False)
+        outputs.append(np.asarray(output)[: len(batch)])
     return np.concatenate(outputs)
 
 

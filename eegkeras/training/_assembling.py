@@ -53,6 +53,10 @@ class Assembling:
     def epochs(self) -> int | None:
         return self.settings.epochs
 
+    @property
+    def batch_size(self) -> int | None:
+        return self.settings.batch_size
+
     def train_network(
         self,
         entry: Entry,

@@ -28,7 +28,8 @@ def checked_names(augment: str | Sequence[str] | None) -> tuple[str, ...]:
     for name in names:
         if name not in _LAYERS:
             raise ModelError(
-                f"--augment has no {name!r}.{suggestion(name, _LAYERS)} It takes: {listing(_LAYERS)}."
+                f"--augment has no {name!r}.{suggestion(name, _LAYERS)} "
+                f"It takes: {listing(_LAYERS)}."
             )
     return names
 

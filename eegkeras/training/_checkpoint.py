@@ -102,18 +102,27 @@ class Resumption(keras.callbacks.Callback):
         self.curves: Curves = stored.get("curves", {})
         self._next_save = 0.0
 
+    def _optimizers(self) -> list[tuple[Any, list[Any]]]:
+        """Each with the weights that it trains."""
+        if hasattr(self.model, "_players"):
+            return self.model._players()
+        weights = self.model.trainable_weights
+        return [(self.model.optimizer, weights)] if weights and self.model.optimizer else []
+
     def _variables(self) -> dict[str, list[Any]]:
-        optimizers = [getattr(self.model, name, None) for name in ("optimizer", "critic_optimizer")]
         own = {id(variable) for variable in self._whole.variables}
         return {
             "whole": self._whole.variables,
             "trained": [variable for variable in self.model.variables if id(variable) not in own],
-            "optimizers": [v for optimizer in optimizers if optimizer for v in optimizer.variables],
+            "optimizers": [v for optimizer, _ in self._optimizers() for v in optimizer.variables],
         }
 
     def on_train_begin(self, logs: dict[str, Any] | None = None) -> None:
         if not self.first_epoch:
             return
+        for optimizer, weights in self._optimizers():
+            if not optimizer.built:
+                optimizer.build(weights)
         stored = self._checkpoint._arrays
         for group, variables in self._variables().items():
             _assign(variables, stored[group])

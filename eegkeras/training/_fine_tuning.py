@@ -46,7 +46,7 @@ def fine_tune(
     thaw(tuned.model)
     tuned.run = {
         **{name: value for name, value in tuned.run.items() if name != "split"},
-        "simulated": tuned.run["simulated"] or bool(decoder.run.get("simulated")),
+        "simulated": tuned.run["simulated"] or decoder._simulated,
         **({"start": str(decoder._folder)} if decoder._folder else {}),
         "freeze": freeze if isinstance(freeze, str | None) else list(freeze),
         "fine_tuned_from": {
