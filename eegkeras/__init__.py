@@ -12,12 +12,13 @@ from eegkeras._version import __version__
 from eegkeras.errors import EEGKerasError, EEGKerasWarning
 
 if _typing.TYPE_CHECKING:
-    from eegkeras import callbacks, datasets, errors, explain, layers, models, recordings
+    from eegkeras import callbacks, datasets, errors, explain, layers, models, recordings, studies
     from eegkeras.datasets import Dataset, Spec, from_arrays, load
     from eegkeras.evaluation import Result, Tuning, evaluate, tune
     from eegkeras.preprocessing import Recipe
     from eegkeras.recordings import inspect, read
     from eegkeras.serving import Decoder, Stream
+    from eegkeras.studies import reproduce
     from eegkeras.training import Selection, fine_tune, prune, select_samples, train
 
 __all__ = [
@@ -46,7 +47,9 @@ __all__ = [
     "prune",
     "read",
     "recordings",
+    "reproduce",
     "select_samples",
+    "studies",
     "train",
     "tune",
 ]
@@ -67,6 +70,7 @@ _HOMES = {
     "load": "datasets",
     "prune": "training",
     "read": "recordings",
+    "reproduce": "studies",
     "select_samples": "training",
     "train": "training",
     "tune": "evaluation",

@@ -63,6 +63,18 @@ class Simulated(Study):
                 "interval": tuple(_INTERVALS),
             },
         ),
+        StudyConfig(
+            "eyes",
+            "1 s of rest with eyes open or closed; closing them raises occipital alpha.",
+            Recipe(events=["closed", "open"], window=(0, 1), band=(1, 40)),
+            options={"subjects": 5, "sessions": 1, "trials": 120, "seed": 0},
+        ),
+        StudyConfig(
+            "group",
+            "1 s of rest of a patient or a control; the label belongs to the person.",
+            Recipe(events=["control", "patient"], window=(0, 1), band=(1, 40)),
+            options={"subjects": 20, "sessions": 1, "trials": 60, "seed": 0},
+        ),
         _driving(_lane_keeping.FATIGUE),
         _driving(_lane_keeping.REACTION_TIME),
         _driving(_lane_keeping.SESSIONS),

@@ -2,6 +2,7 @@
 
 import argparse
 import ast
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from eegkeras._storage import check_output
@@ -10,6 +11,7 @@ if TYPE_CHECKING:
     from eegkeras.datasets import Dataset
     from eegkeras.preprocessing import Recipe
 
+FOLDS = "folds"
 PROTOCOLS = "cross-subject, cross-session, within-subject, pooled"
 _SPAN = {"nargs": 2, "metavar": ("START", "END")}
 _RECIPE_FLAGS: dict[str, dict[str, Any]] = {
@@ -147,6 +149,12 @@ def add_output(parser: argparse.ArgumentParser, metavar: str, default: str | Non
     parser.set_defaults(check=check)
 
 
+def check_study_folder(arguments: argparse.Namespace) -> None:
+    """One that holds only folds is of a study that was interrupted, and is free to go on in."""
+    interrupted = [entry.name for entry in Path(arguments.out).glob("[!.]*")] == [FOLDS]
+    check_output(arguments.out, overwrite=arguments.overwrite or interrupted)
+
+
 def add_seed(parser: Any) -> None:
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
 
@@ -179,15 +187,13 @@ def add_training(parser: argparse.ArgumentParser) -> Any:
         metavar="LAYER[,LAYER]",
         help="kept as they are in fine-tuning: names, patterns, or body for all but the head",
     )
-    group.add_argument(
-        "--option",
-        type=_option,
-        action="append",
-        default=[],
-        metavar="[MODEL.]NAME=VALUE",
-        help="an option of the architecture, as in dropout=0.5; may be repeated",
-    )
+    add_option(group, "[MODEL.]NAME=VALUE", "an option of the architecture, as in dropout=0.5")
     return group
+
+
+def add_option(parser: Any, metavar: str, what: str) -> None:
+    how = {"type": _option, "action": "append", "default": [], "metavar": metavar}
+    parser.add_argument("--option", help=f"{what}; may be repeated", **how)
 
 
 def _option(text: str) -> tuple[str, Any]:

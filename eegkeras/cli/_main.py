@@ -12,6 +12,7 @@ from eegkeras.cli import (
     _data_commands,
     _explain_command,
     _model_commands,
+    _reproduce_command,
     _serving_commands,
     _train_command,
 )
@@ -36,12 +37,13 @@ def build_parser() -> argparse.ArgumentParser:
     _model_commands.add_to(commands)
     _serving_commands.add_to(commands)
     _explain_command.add_to(commands)
+    _reproduce_command.add_to(commands)
     return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Returns its exit code: 2 for a mistake of the user's."""
-    arguments = build_parser().parse_args(argv)
+    arguments = _parsed(argv)
     with warnings.catch_warnings():
         warnings.simplefilter("default", EEGKerasWarning)
         warnings.showwarning = _show_warning
@@ -62,6 +64,18 @@ def main(argv: Sequence[str] | None = None) -> int:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return _BROKEN_PIPE
     return 0
+
+
+def _parsed(argv: Sequence[str] | None) -> argparse.Namespace:
+    """Before Python 3.12, argparse loses an optional path that follows a flag."""
+    parser = build_parser()
+    arguments, rest = parser.parse_known_args(argv)
+    for name in ("source", "path"):
+        if getattr(arguments, name, "") is None and len(rest) == 1 and not rest[0].startswith("-"):
+            setattr(arguments, name, rest.pop())
+    if rest:
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    return arguments
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -5,10 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from eegkeras._messages import listing
-from eegkeras._storage import check_output, staged
+from eegkeras._storage import staged
 from eegkeras.cli import _arguments
-
-_FOLDS = "folds"
 
 
 def add_to(commands: Any) -> None:
@@ -36,7 +34,7 @@ def add_to(commands: Any) -> None:
         action="store_true",
         help="give test examples, without labels, to models that adapt to new people",
     )
-    parser.set_defaults(protocol="cross-subject", check=_check_study_folder)
+    parser.set_defaults(protocol="cross-subject", check=_arguments.check_study_folder)
 
     _arguments.add_command(commands, "models", _models, "list the models")
 
@@ -46,12 +44,6 @@ def _seeds(text: str) -> list[int]:
         return [int(seed) for seed in text.split(",")]
     except ValueError:
         raise argparse.ArgumentTypeError(f"give whole numbers, as in 0,1,2; got {text!r}") from None
-
-
-def _check_study_folder(arguments: argparse.Namespace) -> None:
-    """One that holds only folds is of a study that was interrupted, and is free to go on in."""
-    interrupted = [entry.name for entry in Path(arguments.out).glob("[!.]*")] == [_FOLDS]
-    check_output(arguments.out, overwrite=arguments.overwrite or interrupted)
 
 
 def _evaluate(arguments: argparse.Namespace) -> None:
@@ -65,7 +57,7 @@ def _evaluate(arguments: argparse.Namespace) -> None:
         _arguments.load_source(arguments),
         models,
         arguments.protocol,
-        checkpoint=Path(arguments.out, _FOLDS),
+        checkpoint=Path(arguments.out, _arguments.FOLDS),
         **{name: getattr(arguments, name) for name in shared},
         **_arguments.training_settings(arguments),
     )

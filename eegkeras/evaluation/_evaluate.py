@@ -14,7 +14,7 @@ from eegkeras.datasets._sessions import check_sessions
 from eegkeras.datasets._splits import FINE_TUNE, Fold, make_folds, make_tuning_folds
 from eegkeras.errors import DataError, ModelError
 from eegkeras.evaluation._caveats import notes_on
-from eegkeras.evaluation._learner import Contender, Study, Task
+from eegkeras.evaluation._learner import Contender, Contest, Task
 from eegkeras.evaluation._result import Result
 from eegkeras.evaluation._running import run_tasks
 from eegkeras.evaluation._saved_folds import SavedFolds
@@ -101,7 +101,7 @@ def evaluate(
     plan = _plan(data, protocol, folds, ratios, seeds[0])
 
     contenders = {n: Contender(e, options_of[n], n in adapting) for n, e in entries.items()}
-    study = Study(data, contenders, settings, sessions, freeze, uuid.uuid4().hex)
+    contest = Contest(data, contenders, settings, sessions, freeze, uuid.uuid4().hex)
     # Under `fine-tune`, each held-out person counts as a fold.
     firsts = np.cumsum([0, *(len(own) or 1 for _, own in plan)]).tolist()
     tasks = [
@@ -110,8 +110,8 @@ def evaluate(
         for (general, own), first in zip(plan, firsts, strict=False)
         for one_seed in seeds
     ]
-    saved = None if checkpoint is None else SavedFolds(checkpoint, study)
-    run_tasks(study, tasks, workers, saved, board, verbose)
+    saved = None if checkpoint is None else SavedFolds(checkpoint, contest)
+    run_tasks(contest, tasks, workers, saved, board, verbose)
     notes = [f"{name} saw the test examples in training, without labels." for name in adapting]
     every_fold = [fold for general, own in plan for fold in (general, *own)]
     return board.result([*notes, *notes_on(data, protocol, every_fold)])

@@ -29,7 +29,7 @@ class Contender:
 
 
 @dataclasses.dataclass(frozen=True)
-class Study:
+class Contest:
     """What all tasks share. `sessions` says that labels are reaction times, to be averaged."""
 
     data: Dataset
@@ -82,13 +82,13 @@ def network_outputs(network: keras.Model, test: Dataset) -> np.ndarray:
 class Learner:
     """Keeps a model's compiled network from one task to the next."""
 
-    def __init__(self, study: Study, model: str) -> None:
-        self.key, self._study, self._contender = (
-            (study.token, model),
-            study,
-            study.contenders[model],
+    def __init__(self, contest: Contest, model: str) -> None:
+        self.key, self._contest, self._contender = (
+            (contest.token, model),
+            contest,
+            contest.contenders[model],
         )
-        self._trainer = Trainer(self._contender.entry, self._contender.options, study.settings)
+        self._trainer = Trainer(self._contender.entry, self._contender.options, contest.settings)
         self._network: keras.Model | None = None
         self._tuner: Trainer | None = None
 
@@ -97,7 +97,7 @@ class Learner:
 
         def keep(number: int, stage: str, fitted: Fitted) -> None:
             nonlocal started
-            outputs = fitted[0](self._study.scored(task.fold(number)))
+            outputs = fitted[0](self._contest.scored(task.fold(number)))
             outcomes.append(
                 Outcome(number, stage, outputs, *fitted[1:], time.perf_counter() - started)
             )
@@ -112,26 +112,26 @@ class Learner:
 
     def _fine_tune(self, task: Task, fold: Fold, title: str | None) -> Fitted:
         """A model that is no network is fitted anew, on both folds' data."""
-        entry, spec = self._contender.entry, self._study.data.spec
+        entry, spec = self._contender.entry, self._contest.data.spec
         if not entry.is_network:
             train = joined([task.general.train, task.general.validation, fold.train])
             return self._fit(
                 self._trainer, dataclasses.replace(fold, train=train), task.seed, title
             )
         if self._tuner is None:
-            tuning = tuning_entry(entry, self._network, spec, spec, self._study.freeze)
-            self._tuner = Trainer(tuning, self._contender.options, self._study.settings)
+            tuning = tuning_entry(entry, self._network, spec, spec, self._contest.freeze)
+            self._tuner = Trainer(tuning, self._contender.options, self._contest.settings)
         return self._fit(self._tuner, fold, task.seed, title and f"{title}, fine-tuning")
 
     def _fit(
         self, trainer: Trainer, fold: Fold, seed: int, title: str | None, adapts: bool = False
     ) -> Fitted:
-        study, contender = self._study, self._contender
+        contest, contender = self._contest, self._contender
         if not contender.entry.can_be_saved:
-            everything = study.part(joined([fold.train, fold.validation]))
+            everything = contest.part(joined([fold.train, fold.validation]))
             return classical_outputs(contender.entry, contender.options, everything), {}, ()
-        unlabelled = study.data[fold.test] if adapts else None
-        train, validation = study.part(fold.train), study.part(fold.validation)
+        unlabelled = contest.data[fold.test] if adapts else None
+        train, validation = contest.part(fold.train), contest.part(fold.validation)
         trained = trainer.fit(train, validation, seed, unlabelled=unlabelled, title=title)
         if trainer is self._trainer and trained.model is not self._network:
             self._network, self._tuner = trained.model, None
@@ -141,8 +141,8 @@ class Learner:
 _in_this_worker: list[Learner] = []
 
 
-def run_in_worker(numbered: tuple[int, Task], study: Study) -> tuple[int, list[Outcome]]:
+def run_in_worker(numbered: tuple[int, Task], contest: Contest) -> tuple[int, list[Outcome]]:
     index, task = numbered
-    if [learner.key for learner in _in_this_worker] != [(study.token, task.model)]:
-        _in_this_worker[:] = [Learner(study, task.model)]
+    if [learner.key for learner in _in_this_worker] != [(contest.token, task.model)]:
+        _in_this_worker[:] = [Learner(contest, task.model)]
     return index, _in_this_worker[0].run(task, None)

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from eegkeras._workers import Workers
-from eegkeras.evaluation._learner import Learner, Outcome, Study, Task, run_in_worker
+from eegkeras.evaluation._learner import Contest, Learner, Outcome, Task, run_in_worker
 from eegkeras.evaluation._metrics import metric_names
 from eegkeras.evaluation._result import TRAINED, shown_name
 from eegkeras.evaluation._saved_folds import SavedFolds
@@ -12,7 +12,7 @@ from eegkeras.evaluation._scoreboard import Scoreboard
 
 
 def run_tasks(
-    study: Study,
+    contest: Contest,
     tasks: Sequence[Task],
     workers: Workers,
     saved: SavedFolds | None,
@@ -29,8 +29,8 @@ def run_tasks(
 
     def show(task: Task, outcomes: list[Outcome], *, new: bool) -> None:
         for outcome in outcomes if verbose else ():
-            row = board.scores_of(study.scored(task.fold(outcome.fold)), outcome.outputs)
-            scores = ", ".join(f"{m} {row[m]:.3f}" for m in metric_names(study.data.spec))
+            row = board.scores_of(contest.scored(task.fold(outcome.fold)), outcome.outputs)
+            scores = ", ".join(f"{m} {row[m]:.3f}" for m in metric_names(contest.data.spec))
             how = f"{outcome.seconds:.0f} s" if new else "saved earlier"
             print(f"{title(task, outcome.fold, outcome.stage)}: {scores} ({how})", file=sys.stderr)
 
@@ -40,10 +40,10 @@ def run_tasks(
     waiting = {index: task for index, task in enumerate(tasks) if index not in done}
     if workers.serial:
         arriving = _in_turn(
-            study, waiting, lambda task: title(task, task.first) if verbose else None
+            contest, waiting, lambda task: title(task, task.first) if verbose else None
         )
     else:
-        arriving = workers.map(run_in_worker, list(waiting.items()), study, in_order=False)
+        arriving = workers.map(run_in_worker, list(waiting.items()), contest, in_order=False)
     for index, outcomes in arriving:
         done[index] = outcomes
         if saved:
@@ -52,16 +52,16 @@ def run_tasks(
 
     for index, task in enumerate(tasks):
         for outcome in done[index]:
-            fold, adapted = task.fold(outcome.fold), study.contenders[task.model].adapts
-            train, test = study.part(fold.train), study.scored(fold)
+            fold, adapted = task.fold(outcome.fold), contest.contenders[task.model].adapts
+            train, test = contest.part(fold.train), contest.scored(fold)
             board.add(task.model, task.seed, outcome, train, test, saw_test_signal=adapted)
 
 
 def _in_turn(
-    study: Study, tasks: Mapping[int, Task], title: Callable[[Task], str | None]
+    contest: Contest, tasks: Mapping[int, Task], title: Callable[[Task], str | None]
 ) -> Iterator[tuple[int, list[Outcome]]]:
     learner = None
     for index, task in tasks.items():
-        if learner is None or learner.key != (study.token, task.model):
-            learner = Learner(study, task.model)
+        if learner is None or learner.key != (contest.token, task.model):
+            learner = Learner(contest, task.model)
         yield index, learner.run(task, title(task))

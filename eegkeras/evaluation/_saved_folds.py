@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from eegkeras._storage import PathLike, check_output, staged
-from eegkeras.evaluation._learner import Outcome, Study, Task
+from eegkeras.evaluation._learner import Contest, Outcome, Task
 from eegkeras.models._registry import is_built_in
 from eegkeras.serving._run_folder import versions
 
@@ -18,15 +18,15 @@ _FORMAT_VERSION = 1
 
 
 class SavedFolds:
-    def __init__(self, folder: PathLike, study: Study) -> None:
+    def __init__(self, folder: PathLike, contest: Contest) -> None:
         check_output(folder, overwrite=True)
-        self._folder, self._study = Path(folder), study
-        shared = [dataclasses.asdict(study.settings), study.sessions, study.freeze]
-        self._shared = [_FORMAT_VERSION, versions(), study.data._fingerprint(), *shared]
+        self._folder, self._contest = Path(folder), contest
+        shared = [dataclasses.asdict(contest.settings), contest.sessions, contest.freeze]
+        self._shared = [_FORMAT_VERSION, versions(), contest.data._fingerprint(), *shared]
 
     def _file(self, task: Task) -> Path | None:
         """None for a model or an option that is code: no name could tell that it has changed."""
-        contender = self._study.contenders[task.model]
+        contender = self._contest.contenders[task.model]
         if not is_built_in(contender.entry):
             return None
         rows = [

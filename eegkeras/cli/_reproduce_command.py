@@ -1,0 +1,57 @@
+"""`reproduce`."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from eegkeras.cli import _arguments
+
+_STUDIES = (
+    "rrn-driving, san-oddball, san-selection, dnc-mind-load, dnc-driving, macnn-oddball, "
+    "dqn-driving, visual-transfer, eye-state, alcoholism"
+)
+
+
+def add_to(commands: Any) -> None:
+    summary = "run a paper's experiment, and print our scores beside its table"
+    parser = _arguments.add_command(commands, "reproduce", _reproduce, summary)
+    parser.add_argument("study", metavar="STUDY", help=_STUDIES)
+    parser.add_argument(
+        "--quick", action="store_true", help="smaller models, fewer folds and epochs"
+    )
+    parser.add_argument("--out", metavar="DIR", help="also write the table, folds and reports here")
+    parser.add_argument("--overwrite", action="store_true", help="replace earlier output in --out")
+    parser.add_argument("--epochs", type=int, metavar="N", help="the most, in place of the paper's")
+    parser.add_argument("--seed", type=int, metavar="N", help="in place of the study's own")
+    _arguments.add_option(parser, "NAME=VALUE", "an option for each model that has it")
+    _arguments.add_source(parser, optional=True)
+    parser.set_defaults(check=lambda given: given.out and _arguments.check_study_folder(given))
+
+
+def _reproduce(arguments: argparse.Namespace) -> None:
+    from eegkeras.studies import reproduce
+
+    plain = (
+        "source_dir",
+        "quick",
+        "epochs",
+        "seed",
+        "jobs",
+        "scheduler",
+        "recipe",
+        "data_dir",
+        "skip_bad",
+    )
+    outcome = reproduce(
+        arguments.study,
+        arguments.source,
+        options=dict(arguments.option),
+        source_options=dict(arguments.source_option),
+        checkpoint=arguments.out and Path(arguments.out, _arguments.FOLDS),
+        **{name: getattr(arguments, name) for name in plain},
+        **_arguments.recipe_settings(arguments),
+    )
+    print(f"\n{outcome}", flush=True)
+    if arguments.out:
+        outcome.save(arguments.out, overwrite=True)
+        print(f"\nWrote {Path(arguments.out, 'comparison.csv')} and the reports beside it.")

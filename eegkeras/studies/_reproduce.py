@@ -1,0 +1,291 @@
+"""`reproduce`."""
+
+import dataclasses
+import textwrap
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from eegkeras import _display
+from eegkeras._messages import listing, suggestion
+from eegkeras._storage import PathLike, staged, write_csv
+from eegkeras.datasets import Dataset, load
+from eegkeras.datasets import names as dataset_names
+from eegkeras.errors import DataError, ModelError
+from eegkeras.preprocessing._recipe import as_recipe
+from eegkeras.studies import _driving, _evoked, _rhythms
+from eegkeras.studies._experiment import Experiment, Table
+
+if TYPE_CHECKING:
+    from eegkeras.evaluation import Result
+
+_EXPERIMENTS = {
+    experiment.name: experiment
+    for experiment in (
+        *(_driving.RRN, _evoked.SAN, _driving.SELECTION, _rhythms.MIND_LOAD, _driving.DNC),
+        *(_evoked.MACNN, _driving.DQN, _evoked.VISUAL, _rhythms.EYES, _rhythms.ALCOHOLISM),
+    )
+}
+_EVERYWHERE = "Unless listed here, training is that of `evaluate`: Adam, on classes drawn equally, ending on the epoch that validates best."
+_COLUMNS = ["table", "protocol", "model", "metric", "paper", "ours", "chance"]
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Reproduction:
+    """The outcome of `reproduce`. Printing it gives all of this.
+
+    Attributes:
+        study: Its name.
+        verdict: What data it ran on, and whether the two columns can be compared.
+        table: A row for each of the paper's figures, with `paper`, `ours` and `chance`.
+        departures: How the run differed from the paper's.
+        results: The evaluations, by the paper's table.
+    """
+
+    study: str
+    verdict: str
+    table: pd.DataFrame
+    departures: list[str]
+    results: Mapping[str, "Result"]
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write `comparison.csv`, `summary.txt`, and each evaluation's files under its protocol."""
+        from eegkeras.explain import write_report
+
+        with staged(path, overwrite=overwrite) as folder:
+            write_csv(self.table, folder / "comparison.csv")
+            (folder / "summary.txt").write_text(f"{self}\n", encoding="utf-8")
+            for result in self.results.values():
+                result.save(folder / result.protocol)
+                write_report(result, folder / result.protocol / "report.html")
+
+    @property
+    def _title(self) -> str:
+        return f'{self.study}, from "{_EXPERIMENTS[self.study].paper}"'
+
+    def _repr_html_(self) -> str:
+        return _display.card(self._title, {"data": self.verdict}, [self.table], self.departures)
+
+    def __repr__(self) -> str:
+        def wrapped(text: str, mark: str = "") -> str:
+            return textwrap.fill(text, 100, initial_indent=mark, subsequent_indent=" " * len(mark))
+
+        table = self.table.to_string(index=False, float_format="{:.3f}".format, na_rep="-")
+        notes = dict.fromkeys(note for result in self.results.values() for note in result.notes)
+        lines = [self._title, wrapped(self.verdict), "", table, "", "Departures from the paper:"]
+        lines += [wrapped(departure, "- ") for departure in self.departures]
+        return "\n".join([*lines, *(wrapped(note, "Note: ") for note in notes)])
+
+
+def names() -> list[str]:
+    """The studies that `reproduce` knows."""
+    return list(_EXPERIMENTS)
+
+
+def reproduce(
+    study: str,
+    source: Any = None,
+    *,
+    source_dir: PathLike | None = None,
+    quick: bool = False,
+    options: Mapping[str, Any] | None = None,
+    epochs: int | None = None,
+    seed: int | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    checkpoint: PathLike | None = None,
+    verbose: bool = True,
+    **settings: Any,
+) -> Reproduction:
+    """Run a paper's experiment, and set our scores beside its table.
+
+    Without `source` or `source_dir`, it runs on simulated data, and is no reproduction.
+
+    Args:
+        study: One of `studies.names()`.
+        source: Anything that `load` takes, which gets the paper's preprocessing; or a Dataset.
+        source_dir: A copy of the paper's own data, or else of its public stand-in.
+        quick: Smaller models, and fewer folds and epochs: minutes on a laptop.
+        options: Laid over those of each model that has them.
+        epochs: The most epochs, in place of the paper's.
+        seed: In place of the study's own.
+        jobs: As in `evaluate`, and so are the next three.
+        scheduler: A Dask scheduler's address.
+        checkpoint: A folder for finished folds.
+        verbose: Show progress.
+        **settings: More arguments of `load`, such as `events` and `subjects`. They win over the
+            paper's preprocessing.
+    """
+    if study not in _EXPERIMENTS:
+        raise DataError(
+            f"There is no study {study!r}.{suggestion(str(study), _EXPERIMENTS)} The studies are: {listing(_EXPERIMENTS)}."
+        )
+    experiment, options = _EXPERIMENTS[study], dict(options or {})
+    _check_options(experiment, options, epochs)
+    where = {"jobs": jobs, "scheduler": scheduler, "verbose": verbose}
+    data, verdict = _load(experiment, source, source_dir, quick, settings | where)
+    asked = {
+        name: value for name, value in (("epochs", epochs), ("seed", seed)) if value is not None
+    }
+    departures = [*experiment.departures, *[_EVERYWHERE] * bool(experiment.tables)]
+    if quick:
+        departures.append(f"--quick: {_quick_changes(experiment)}.")
+    changed = {n: v for n, v in settings.items() if n in vars(data.recipe) or (n == "recipe" and v)}
+    if changed := changed | asked | options:
+        departures.append(f"You set {_spelled(changed)}.")
+
+    rows, results = [], {}
+    if experiment.measure:
+        figures = experiment.measure(data, quick, seed or 0)
+        rows = [{"metric": name, "ours": value} for name, value in figures.items()]
+    for table in experiment.tables:
+        how = {**table.settings, **(table.quick if quick else {}), **asked, **where}
+        results[table.name] = _evaluate(
+            table, data, quick, options, how | {"checkpoint": checkpoint}
+        )
+        rows += _compared(table, results[table.name])
+    comparison = pd.DataFrame(rows, columns=_COLUMNS if results else _COLUMNS[3:6])
+    return Reproduction(study, verdict, comparison, departures, results)
+
+
+def _load(
+    experiment: Experiment,
+    source: Any,
+    source_dir: PathLike | None,
+    quick: bool,
+    settings: dict[str, Any],
+) -> tuple[Dataset, str]:
+    given = as_recipe(settings.pop("recipe", None), {}).to_dict() | settings
+    del given["format_version"]
+    named = experiment.dataset or experiment.public_stand_in
+    if source is None and source_dir is not None and named is None:
+        raise DataError(
+            f"The data of {experiment.name} is not public, so --source-dir has no dataset to go "
+            "with. Give your recordings as SOURCE, with --events."
+        )
+    if source is None:
+        source = experiment.stand_in if source_dir is None else named
+    name = source.partition("/")[0] if isinstance(source, str) else None
+    own = name is not None and name == (experiment.dataset or "").partition("/")[0]
+    if isinstance(source, Dataset):
+        data = source
+    elif name in dataset_names():
+        sizes = (
+            experiment.quick_sizes
+            if quick and source == experiment.stand_in and not source_dir
+            else {}
+        )
+        given["source_options"] = {**sizes, **(given.get("source_options") or {})}
+        source = experiment.dataset if own and source == name else source
+        data = load(
+            source,
+            source_dir=source_dir,
+            **{**({} if own else experiment.stand_in_settings), **given},
+        )
+    else:
+        data = load(source, source_dir=source_dir, **{**experiment.recipe, **given})
+
+    people = f"{data.metadata['subject'].nunique()} people"
+    if data.summary.simulated:
+        return (
+            data,
+            f"This is not a reproduction: the data is simulated ({people}). The paper's figures are on its own data, and the two columns don't compare.",
+        )
+    if own:
+        shortened = " With --quick, this is not a reproduction." * quick
+        return data, f"On {people} of {experiment.dataset}, the paper's own data set.{shortened}"
+    shown = (
+        source
+        if name in dataset_names()
+        else Path(source).name
+        if isinstance(source, str | Path)
+        else "your data"
+    )
+    return data, f"This is not a reproduction, unless {shown} ({people}) is the paper's own data."
+
+
+def _takes(model: str, option: str) -> bool:
+    from eegkeras.models import entry
+
+    try:
+        entry(model)._check_options({option: None})
+    except ModelError:
+        return False
+    return True
+
+
+def _check_options(experiment: Experiment, options: Mapping[str, Any], epochs: int | None) -> None:
+    models = dict.fromkeys(row.model for table in experiment.tables for row in table.rows)
+    if not models and (options or epochs):
+        raise ModelError(f"{experiment.name} takes no --option or --epochs. Use `select_samples`.")
+    for option in options:
+        if not any(_takes(model, option) for model in models):
+            raise ModelError(f"None of {listing(models)} has an option {option!r}. Leave it out.")
+
+
+def _evaluate(
+    table: Table, data: Dataset, quick: bool, options: Mapping[str, Any], how: dict[str, Any]
+) -> "Result":
+    from eegkeras.evaluation import evaluate
+
+    if callable(how.get("folds")):
+        how["folds"] = how["folds"](data)
+    by_label = {
+        row.label: {
+            **row.options,
+            **(row.quick if quick else {}),
+            **{name: value for name, value in options.items() if _takes(row.model, name)},
+        }
+        for row in table.rows
+    }
+    models = {row.label: row.model for row in table.rows}
+    return evaluate(data, models, table.protocol, options=by_label, **how)
+
+
+def _compared(table: Table, result: "Result") -> list[dict[str, Any]]:
+    means = result.summary()
+    if missing := {m for row in table.rows for m in (*row.figures, *row.tuned_figures)} - set(
+        means
+    ):
+        raise DataError(
+            f"The paper gives {listing(missing)}, which {result.data.spec.task} lacks. Check the labels."
+        )
+    return [
+        dict(
+            zip(
+                _COLUMNS,
+                (
+                    table.name,
+                    table.protocol,
+                    label,
+                    metric,
+                    value,
+                    means.loc[label, metric],
+                    means.loc["chance", metric],
+                ),
+                strict=True,
+            )
+        )
+        for row in table.rows
+        for label, figures in (
+            (row.label, row.figures),
+            (f"{row.label} (fine-tuned)", row.tuned_figures),
+        )
+        for metric, value in figures.items()
+    ]
+
+
+def _spelled(settings: Mapping[str, Any]) -> str:
+    def shown(value: Any) -> str:
+        return "one split" if callable(value) else "default" if value is None else str(value)
+
+    return ", ".join(f"{name} {shown(value)}" for name, value in settings.items())
+
+
+def _quick_changes(experiment: Experiment) -> str:
+    tables = [f"{table.name} with {_spelled(table.quick)}" for table in experiment.tables]
+    rows = (row for table in experiment.tables for row in table.rows if row.quick)
+    models = dict.fromkeys(f"{row.model} with {_spelled(row.quick)}" for row in rows)
+    return "; ".join([*tables, *models]) or "smaller images and fewer steps"

@@ -1,0 +1,107 @@
+"""The experiments on mind load, eye state and alcoholism."""
+
+from eegkeras.studies._experiment import Experiment, Row, Table
+
+
+def _frames(label: str, model: str, accuracy: float) -> Row:
+    small = {"image_size": 8, "stacks": [[16], [32]]}
+    return Row(label, model, {"accuracy": accuracy}, {"preset": "mind-load"}, small)
+
+
+MIND_LOAD = Experiment(
+    "dnc-mind-load",
+    "EEG data analysis with stacked differentiable neural computers",
+    dataset="mind_load/band_power",
+    recipe={"window": (0, 3.5)},
+    stand_in="simulated/mind_load",
+    quick_sizes={"subjects": 6},
+    departures=[
+        "Validation is of whole people; the paper draws trials from the training people.",
+        "The paper takes its baselines' figures from another paper. We train all four.",
+        "A word of the DNC's memory is a flattened map; the paper says no more than that.",
+    ],
+    tables=[
+        Table(
+            "Table 2",
+            "cross-subject",
+            [
+                _frames("1D-Conv", "frame-conv1d", 0.887),
+                _frames("LSTM", "frame-lstm", 0.895),
+                _frames("Mix", "frame-mix", 0.911),
+                Row(
+                    "S-DNC",
+                    "stacked-dnc",
+                    {"accuracy": 0.924},
+                    {"preset": "mind-load"},
+                    {"image_size": 8, "slots": 8},
+                ),
+            ],
+            {"epochs": 40, "batch_size": 225},
+            {"folds": 2, "epochs": 10, "batch_size": None},
+        )
+    ],
+)
+
+EYES = Experiment(
+    "eye-state",
+    "Deep Learning, a chapter by Gao and Wang",
+    dataset=None,
+    recipe={"window": (0, 1), "band": (1, 40), "resample": 100},
+    stand_in="simulated/eyes",
+    public_stand_in="eegmmidb/eyes",
+    stand_in_settings={"resample": 100},
+    quick_sizes={"subjects": 3, "trials": 240},
+    departures=[
+        "The chapter's input is 100 samples, which we take as 1 s at 100 Hz and filter to 1–40 Hz.",
+        "Each person is scored in contiguous blocks.",
+        "Windows are rolled at random in training.",
+        "The LSTM has the sizes of the chapter's text, which differ from those of its table.",
+    ],
+    tables=[
+        Table(
+            "Figures 16.3 and 16.4",
+            "within-subject",
+            [
+                Row("CNN", "eye-cnn", {"accuracy": 0.905}),
+                Row("LSTM", "eye-lstm", {"accuracy": 0.8588}),
+            ],
+            quick={"ratios": "6:2:2", "epochs": 25},
+        )
+    ],
+)
+
+_AUTOENCODERS = {
+    "parallel, shared weights": {"training": "parallel", "tied": True},
+    "parallel": {"training": "parallel"},
+    "stepwise, shared weights": {"tied": True},
+    "stepwise": {},
+    "no pre-training": {"training": "none"},
+}
+
+
+def _alcoholism(name: str, protocol: str, perceptron: float, *autoencoders: float) -> Table:
+    rows = [
+        Row(label, "autoencoder", {"accuracy": accuracy}, options, {"image_size": 16})
+        for (label, options), accuracy in zip(_AUTOENCODERS.items(), autoencoders, strict=True)
+    ]
+    first = Row("single network", "band-mlp", {"accuracy": perceptron})
+    return Table(name, protocol, [first, *rows], {"ratios": "7:1:2"}, {"epochs": 10})
+
+
+ALCOHOLISM = Experiment(
+    "alcoholism",
+    "Decoding EEG signals with various neural networks",
+    dataset="uci_alcoholism/group",
+    recipe={"window": (0, 1)},
+    stand_in="simulated/group",
+    departures=[
+        "The paper has all 122 people of the database and 64 channels. We use the people given, "
+        "and leave out the three channels that are not on the scalp.",
+        'Its "within-subject" split is our pooled one, in which a model can recognise the person.',
+        "Its tables on pruning are not run here; `prune` does that.",
+    ],
+    tables=[
+        _alcoholism("Table 5", "cross-subject", 0.7372, 0.6883, 0.6455, 0.7208, 0.7597, 0.6688),
+        _alcoholism("Table 6", "pooled", 0.7279, 0.7549, 0.7996, 0.7473, 0.7487, 0.7442),
+    ],
+)
