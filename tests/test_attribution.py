@@ -23,8 +23,7 @@ def test_p300_is_found_over_pz_at_its_time(model, tmp_path):
     assert strongest["channel"] == "Pz" and 0.27 < strongest["time"] < 0.43
     effects = ek.explain.attributions(decoder, data)
     most = effects.loc[effects.groupby("kind")["effect"].idxmax()].set_index("kind")["name"]
-    # Frontal channels may count for more: they cancel blinks.
-    assert "Pz" in set(effects.query("kind == 'channel'").nlargest(3, "effect")["name"])
+    assert near(most["channel"], "Pz")
     assert 0.27 < most["time"] < 0.43 and most["band"] == "delta"
 
     if model == "eegnet":

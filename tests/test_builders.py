@@ -63,7 +63,7 @@ def test_the_command_lists_every_config_and_describes_one(capsys):
     assert "interval=presentation|recall" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("config", ["oddball", "mind_load", "visual_category"])
+@pytest.mark.parametrize("config", ["oddball", "mind_load", "visual_category", "eyes", "group"])
 def test_simulated_sizes_are_options(config):
     data = ek.load(f"simulated/{config}", source_options=TINY, verbose=False)
     assert data.metadata["subject"].value_counts().to_dict() == {"sub-01": 12, "sub-02": 12}

@@ -62,7 +62,7 @@ def test_auto_chooses_what_suits_the_data(evoked):
 def test_auto_is_the_blend_of_its_members(classes, monkeypatch):
     """The one Keras model against scikit-learn's pipelines and the networks that went into it."""
     members, networks, factors = [], [], []
-    fit_member, train_networks = _auto._auto_members.fit_member, _auto._train_networks
+    fit_member, train_networks = _auto._auto_members.fit_member, _auto._auto_networks.train
 
     def keep(found, value):
         found.append(value)
@@ -72,7 +72,9 @@ def test_auto_is_the_blend_of_its_members(classes, monkeypatch):
         return np.ones(len(scores)), keep(factors, np.linspace(0.1, 0.3, len(scores)))
 
     monkeypatch.setattr(_auto._auto_members, "fit_member", lambda *a: keep(members, fit_member(*a)))
-    monkeypatch.setattr(_auto, "_train_networks", lambda *a: keep(networks, train_networks(*a)))
+    monkeypatch.setattr(
+        _auto._auto_networks, "train", lambda *a: keep(networks, train_networks(*a))
+    )
     monkeypatch.setattr(_auto, "blend", blend)
     data = rhythm_dataset(60, n_times=32, classes=classes)
     model = ek.train(
@@ -82,7 +84,13 @@ def test_auto_is_the_blend_of_its_members(classes, monkeypatch):
     scaled = np.asarray(model.get_layer("scaling")(X))
     scores = [m.features.transform(scaled) @ m.kernel + m.bias for m in members]
     scores.append(
-        np.mean([_auto._as_scores(np.asarray(n(X)), y, np.unique(y)) for n in networks[0][0]], 0)
+        np.mean(
+            [
+                _auto._auto_networks.as_scores(np.asarray(n(X)), y, np.unique(y))
+                for n in networks[0][0]
+            ],
+            0,
+        )
     )
     total = np.tensordot(factors[0], scores, 1)
     expected = (

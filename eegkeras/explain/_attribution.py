@@ -103,11 +103,13 @@ def _correlation(values: np.ndarray, scores: np.ndarray) -> np.ndarray:
 
 
 def attributions(
-    decoder: Decoder, data: Dataset, *, count: int = 128, seed: int = 0
+    decoder: Decoder, data: Dataset, *, count: int = 256, seed: int = 0
 ) -> pd.DataFrame:
     """How much a model's output depends on each channel, stretch of time and band.
 
-    Each part in turn is replaced by the same part of another window.
+    Each part in turn is replaced by the same part of another window. Its effect is the share of
+    the way to that window's output that this goes. A channel that only cancels noise gets none,
+    and for a linear model the effects of a kind sum to 1.
 
     Args:
         decoder: Any model.
@@ -117,17 +119,18 @@ def attributions(
 
     Returns:
         A row a part: `kind` (`channel`, `time` or `band`), its `name` (of a stretch, the middle in
-        seconds), and `effect`: the output's mean squared change, over that from replacing all.
+        seconds), and `effect`.
     """
     check_count("count", count, DataError, least=2)
     spec, windows = decoder.spec, _sample(decoder, data, count, seed)
     scores, difference = _scores(decoder, windows), np.roll(windows, 1, axis=0) - windows
-    whole = np.mean((np.roll(scores, 1, axis=0) - scores) ** 2) + 1e-30
+    whole = np.roll(scores, 1, axis=0) - scores
     rows = []
 
     def measure(kind: str, name: object, change: np.ndarray) -> None:
-        effect = np.mean((_scores(decoder, (windows + change).astype(np.float32)) - scores) ** 2)
-        rows.append({"kind": kind, "name": name, "effect": effect / whole})
+        moved = _scores(decoder, (windows + change).astype(np.float32)) - scores
+        effect = np.mean(moved * whole) / (np.mean(whole**2) + 1e-30)
+        rows.append({"kind": kind, "name": name, "effect": effect})
 
     for name, mask in zip(spec.ch_names, np.eye(spec.n_channels), strict=True):
         measure("channel", name, difference * mask[:, None])

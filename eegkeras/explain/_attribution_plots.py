@@ -55,7 +55,7 @@ def plot_spatial_patterns(decoder: Decoder, data: Dataset, *, seed: int = 0) -> 
 
 
 def plot_attributions(
-    decoder: Decoder, data: Dataset, *, count: int = 128, seed: int = 0
+    decoder: Decoder, data: Dataset, *, count: int = 256, seed: int = 0
 ) -> Figure:
     """`attributions` of the channels that count most, of time, and of the bands."""
     table = attributions(decoder, data, count=count, seed=seed)
@@ -63,7 +63,8 @@ def plot_attributions(
     for panel, (kind, rows) in zip(axes, table.groupby("kind", sort=False), strict=True):
         if kind == "time":
             panel.plot(rows["name"].astype(float), rows["effect"], "o-")
-            panel.set(xlabel="seconds", ylabel="effect", ylim=(0, None))
+            panel.set(xlabel="seconds", ylabel="effect")
+            panel.axhline(0, color="#777777", linewidth=0.8)
         else:
             _bars(panel, list(rows["name"]), rows["effect"].to_numpy())
             panel.set(xlabel="effect")

@@ -82,8 +82,8 @@ def _attribution_sections(decoder: Decoder, data: Dataset, seed: int) -> list[Se
         "model uses comes from. If that is the eyes or the rim, suspect an artefact."
     )
     parts = (
-        "How much the output changes when one part of a window is replaced by that of another; "
-        "replacing the whole gives 1. A channel can count because it cancels noise."
+        "One part of a window is replaced by that of another. The effect is the share of the way "
+        "to the other window's output that this goes, so the effects in a panel sum to about 1."
     )
     return [
         Section(

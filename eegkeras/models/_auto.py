@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import keras
@@ -15,7 +14,7 @@ from eegkeras._messages import check_count
 from eegkeras.datasets import Dataset, Spec
 from eegkeras.datasets._splits import Fold, inner_folds
 from eegkeras.errors import ModelError
-from eegkeras.models import _as_layers, _auto_members, _eegnet
+from eegkeras.models import _as_layers, _auto_members, _auto_networks, _eegnet
 from eegkeras.models._auto_blend import blend
 from eegkeras.models._entry import Assembled, AssemblyContext, Entry
 from eegkeras.models._parts import eeg_input, output
@@ -24,8 +23,6 @@ _MOST_EXAMPLES = 4096  # for the linear members, whose cost grows faster than th
 _MOST_VALUES = 2**26
 _FEWEST_FOR_NETWORKS = 400
 _NEARLY_PERFECT = 0.95
-_NETWORK_OPTIONS = {"pool_sizes": (4, 2), "dropout": 0.5}
-_PEAK_RATE, _EPOCHS, _FEWEST_STEPS, _STEPS_AN_EPOCH = 3e-3, 30, 400, 64
 
 
 @dataclasses.dataclass(frozen=True)
@@ -70,11 +67,13 @@ def _assemble(plan: _Plan, context: AssemblyContext) -> Assembled:
     networks: list[keras.Model] = []
     best = max(_auto_members.agreement(held_out, y, targets) for held_out in scores.values())
     if _wants_networks(plan, data, best):
-        networks, outputs = _train_networks(context, folds)
-        scores["eegnet"] = _as_scores(outputs[rows], y, present)
+        networks, outputs = _auto_networks.train(context, folds)
+        scores["eegnet"] = _auto_networks.as_scores(outputs[rows], y, present)
 
     known = ~np.isnan(next(iter(scores.values()))[:, 0])
-    shares, factors = blend(np.stack(list(scores.values()))[:, known], y[known], targets[known])
+    shares, factors = blend(
+        np.stack(list(scores.values()))[:, known], y[known], targets[known], _independent(data)
+    )
     parts = [
         _member_scores(member, scaled, factor)
         for member, factor in zip(members, factors, strict=False)
@@ -83,7 +82,8 @@ def _assemble(plan: _Plan, context: AssemblyContext) -> Assembled:
     if networks and factors[-1]:
         factor = factors[-1] / len(networks)
         parts += [
-            _network_scores(n, eeg, f"eegnet_{i}", factor, y) for i, n in enumerate(networks, 1)
+            _auto_networks.scores_in_graph(n, eeg, f"eegnet_{i}", factor, y)
+            for i, n in enumerate(networks, 1)
         ]
     choices = [
         {"member": name, "agreement": _auto_members.agreement(held_out, y, targets), "share": share}
@@ -104,6 +104,12 @@ def _sample(data: Dataset) -> np.ndarray:
     return np.sort(np.concatenate(picks))
 
 
+def _independent(data: Dataset) -> int:
+    """How many independent cases the members are scored on."""
+    holdout = data._holdout()
+    return len(set(holdout.subject)) if holdout.label_belongs_to_person(holdout.rows) else len(data)
+
+
 def _targets(y: np.ndarray) -> np.ndarray:
     if y.dtype.kind == "f":
         return ((y - y.mean()) / y.std())[:, None].astype(float)
@@ -112,62 +118,10 @@ def _targets(y: np.ndarray) -> np.ndarray:
 
 
 def _wants_networks(plan: _Plan, data: Dataset, best: float) -> bool:
-    fits = data.spec.kind == "signal" and data.spec.n_times >= math.prod(
-        _NETWORK_OPTIONS["pool_sizes"]
-    )  # type: ignore[arg-type]
+    fits = _auto_networks.can_take(data.spec)
     if plan.networks is None:
         return fits and len(data) >= _FEWEST_FOR_NETWORKS and best < _NEARLY_PERFECT
     return fits and plan.networks
-
-
-@functools.cache
-def _scheduled_eegnet(steps: int) -> Entry:
-    warm_up = steps // 10
-    rate = keras.optimizers.schedules.CosineDecay(
-        _PEAK_RATE / 10, steps - warm_up, warmup_target=_PEAK_RATE, warmup_steps=warm_up
-    )
-    return dataclasses.replace(_eegnet.ENTRY, learning_rate=lambda _: rate)
-
-
-def _train_networks(
-    context: AssemblyContext, folds: Sequence[Fold]
-) -> tuple[list[keras.Model], np.ndarray]:
-    """One for each fold, and their outputs for the examples that they didn't see.
-
-    No epoch is chosen, so those outputs flatter them no more than the linear members' do.
-    """
-    data, networks = context.data, []
-    outputs = np.full((len(data), len(data.spec.classes or "1")), np.nan)
-    count, size = len(folds[0].train), context.batch_size or _eegnet.ENTRY.batch_size
-    steps = max(1, count // size) * (context.epochs or _EPOCHS)
-    passes = 1
-    if not context.epochs:
-        steps = max(steps, _FEWEST_STEPS)
-        # Starting an epoch costs as much as many small steps, so one holds several passes.
-        room = _MOST_VALUES // 2 // (count * math.prod(data.spec.shape))
-        passes = max(1, min(room, _STEPS_AN_EPOCH * size // count))
-    # In a few sizes only, so that an evaluation's folds share one compiled network.
-    steps = max(2, round(2 ** (round(2 * math.log2(steps)) / 2)))
-    for number, fold in enumerate(folds):
-        network, predict = context.train_network(
-            _scheduled_eegnet(steps),
-            _NETWORK_OPTIONS,
-            data[np.tile(fold.train, passes)],
-            None,
-            number=number,
-            epochs=context.epochs or -(-steps // max(1, passes * len(fold.train) // size)),
-            augment=("shift", "mixup"),
-        )
-        networks.append(network)
-        outputs[fold.test] = predict(data[fold.test])
-    return networks, outputs
-
-
-def _as_scores(outputs: np.ndarray, y: np.ndarray, present: np.ndarray) -> np.ndarray:
-    if y.dtype.kind == "f":
-        return (outputs - y.mean()) / y.std()
-    logs = np.log(outputs[:, present] + 1e-30)
-    return logs - logs.mean(axis=1, keepdims=True)
 
 
 def _member_scores(member: _auto_members.Member, scaled: Any, factor: float) -> Any:
@@ -176,21 +130,6 @@ def _member_scores(member: _auto_members.Member, scaled: Any, factor: float) -> 
     return _as_layers.linear(
         features, factor * member.kernel, factor * member.bias, f"{name}_scores"
     )
-
-
-def _network_scores(network: keras.Model, eeg: Any, name: str, factor: float, y: np.ndarray) -> Any:
-    """Its chain of layers under names of their own, ending in what `_as_scores` gives."""
-    x, head = eeg, network.get_layer("head")
-    for layer in network.layers[1 : network.layers.index(head)]:
-        copy = type(layer).from_config(layer.get_config() | {"name": f"{name}_{layer.name}"})
-        x = _as_layers.with_weights(copy, x, *layer.get_weights())
-    kernel, bias = head.get_weights()
-    if y.dtype.kind == "f":
-        mean, std = network.get_layer("prediction").get_weights()
-        kernel, bias = kernel * std / y.std(), (bias * std + mean - y.mean()) / y.std()
-    else:
-        kernel, bias = kernel[:, np.unique(y)], bias[np.unique(y)]
-    return _as_layers.linear(x, factor * kernel, factor * bias, f"{name}_scores")
 
 
 def _summed(parts: list[Any], spec: Spec, y: np.ndarray) -> Any:

@@ -12,10 +12,13 @@ _LEAST_SHARE = 0.03
 _LOG_GAINS = (-4, 3)
 
 
-def blend(scores: np.ndarray, y: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def blend(
+    scores: np.ndarray, y: np.ndarray, targets: np.ndarray, cases: int
+) -> tuple[np.ndarray, np.ndarray]:
     """From `(members, examples, columns)` held-out scores: each one's share, and its factor.
 
-    The shares are a non-negative ridge regression on scores of one size. The factors also make
+    The shares are a non-negative ridge regression on scores of one size, with a penalty that is
+    larger for fewer independent `cases`. The factors also make
     the sum a calibrated logit, or the best estimate of a number.
     """
     roots = np.sqrt(example_weights(y))[:, None]
@@ -24,7 +27,7 @@ def blend(scores: np.ndarray, y: np.ndarray, targets: np.ndarray) -> tuple[np.nd
     design, wanted = design / sizes, wanted / np.linalg.norm(wanted)
     # What even the best member gets wrong is the noise: with little, little is shared.
     noise = 1 - max(0.0, *(design.T @ wanted)) ** 2
-    penalty = np.sqrt(_PULL_TO_EQUAL * noise) * np.eye(len(scores))
+    penalty = np.sqrt((_PULL_TO_EQUAL + len(scores) / cases) * noise) * np.eye(len(scores))
     shares, _ = scipy.optimize.nnls(np.vstack([design, penalty]), np.pad(wanted, (0, len(scores))))
     shares = (
         np.where(shares >= _LEAST_SHARE * shares.sum(), shares, 0) if shares.any() else shares + 1

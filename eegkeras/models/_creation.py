@@ -4,6 +4,7 @@ import contextlib
 import math
 import random
 from collections.abc import Callable, Iterator, Mapping
+from threading import get_ident
 from typing import Any
 
 import keras
@@ -146,11 +147,23 @@ def seeded(seed: int | None) -> Iterator[None]:
     if seed is None:
         yield
         return
-    state = random.getstate()
+    state, shared, own, thread = (
+        random.getstate(),
+        random.randint,
+        random.Random(int(seed)),
+        get_ident(),
+    )
+
+    def randint(a: int, b: int) -> int:
+        """Other threads, such as a Dask worker's, draw from the shared generator at any time."""
+        return own.randint(a, b) if get_ident() == thread else shared(a, b)
+
     random.seed(int(seed))
+    random.randint = randint
     try:
         yield
     finally:
+        random.randint = shared
         random.setstate(state)
 
 

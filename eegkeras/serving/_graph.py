@@ -56,8 +56,15 @@ class Graph:
         specs = self.inputs(raw=raw, batch_size=batch_size)
 
         def serve(*tensors: Any) -> Tensors:
-            return self._outputs(
+            outputs = self._outputs(
                 dict(zip(specs, tensors, strict=True)), raw, forward or self.forward
+            )
+
+            # ONNX allows no output of an input's name, so only a SavedModel has this one.
+            return (
+                outputs | {"state": outputs["prediction"]}
+                if forward and "state" in specs
+                else outputs
             )
 
         return tf.function(serve, input_signature=list(specs.values()), autograph=False)
@@ -87,7 +94,7 @@ class Graph:
         outputs[self.output_name] = output = forward(windows)
         if tracer := tracer_of(self.model):
             state = next_trace(inputs["state"], output, tracer.beta)
-            outputs |= {"prediction": state, "state": tf.identity(state)}
+            outputs["prediction"] = state
         return outputs
 
     @functools.cached_property

@@ -33,6 +33,7 @@ SAN = Experiment(
         *_ODDBALL,
         "The band ends at 30 Hz. The thesis's 50 Hz can't be held at its 64 Hz.",
         "Standards are not thinned out to three for each target.",
+        "Classes are drawn as often as they occur, since the thesis scores plain accuracy.",
         "Everyone is left out in turn, and not only the first five people.",
         "EEGNet keeps its spatial filter, which on one channel is a gain.",
         "The critic's input is multiplied by 32, and the epoch closest to the target is kept.",

@@ -28,7 +28,10 @@ _EXPERIMENTS = {
         *(_evoked.MACNN, _driving.DQN, _evoked.VISUAL, _rhythms.EYES, _rhythms.ALCOHOLISM),
     )
 }
-_EVERYWHERE = "Unless listed here, training is that of `evaluate`: Adam, on classes drawn equally, ending on the epoch that validates best."
+_EVERYWHERE = (
+    "Unless listed here, training is that of `evaluate`: Adam, on classes drawn equally, ending "
+    "on the epoch that validates best."
+)
 _COLUMNS = ["table", "protocol", "model", "metric", "paper", "ours", "chance"]
 
 
@@ -120,7 +123,8 @@ def reproduce(
     """
     if study not in _EXPERIMENTS:
         raise DataError(
-            f"There is no study {study!r}.{suggestion(str(study), _EXPERIMENTS)} The studies are: {listing(_EXPERIMENTS)}."
+            f"There is no study {study!r}.{suggestion(str(study), _EXPERIMENTS)} "
+            f"The studies are: {listing(_EXPERIMENTS)}."
         )
     experiment, options = _EXPERIMENTS[study], dict(options or {})
     _check_options(experiment, options, epochs)
@@ -191,7 +195,8 @@ def _load(
     if data.summary.simulated:
         return (
             data,
-            f"This is not a reproduction: the data is simulated ({people}). The paper's figures are on its own data, and the two columns don't compare.",
+            f"This is not a reproduction: the data is simulated ({people}). The paper's figures "
+            "are on its own data, and the two columns don't compare.",
         )
     if own:
         shortened = " With --quick, this is not a reproduction." * quick
@@ -250,7 +255,8 @@ def _compared(table: Table, result: "Result") -> list[dict[str, Any]]:
         means
     ):
         raise DataError(
-            f"The paper gives {listing(missing)}, which {result.data.spec.task} lacks. Check the labels."
+            f"The paper gives {listing(missing)}, which {result.data.spec.task} lacks. "
+            "Check the labels."
         )
     return [
         dict(
