@@ -14,7 +14,7 @@ NOTEBOOKS = sorted(Path(__file__).parent.glob("*.ipynb"))
 
 
 def execute(path: Path, *, reduced: bool = False) -> Any:
-    """In an empty folder. `reduced` runs the notebook's own smaller settings after its first cell."""
+    """In an empty folder. `reduced` adds the notebook's own smaller settings to its first cell."""
     notebook = nbformat.read(path, as_version=4)
     if reduced:
         first = next(cell for cell in notebook.cells if cell.cell_type == "code")

@@ -179,7 +179,7 @@ def test_selection_leaves_out_wrong_labels(selection):
 def test_selection_does_not_depend_on_the_mappers_direction(selection):
     X, y = selection.source.arrays()
     turned = ek.from_arrays(X, -y, sfreq=64, ch_names=CHANNELS)
-    again = ek.select_samples(turned, selection.decoder)
+    again = ek.select_samples(turned, decoder=selection.decoder)
     assert again.correlation == pytest.approx(-selection.correlation)
     assert again.table["selected"].equals(selection.table["selected"])
 
@@ -187,7 +187,7 @@ def test_selection_does_not_depend_on_the_mappers_direction(selection):
         X, np.random.default_rng(0).permutation(y), sfreq=64, ch_names=CHANNELS
     )
     with pytest.warns(ek.EEGKerasWarning, match="close to a random one"):
-        ek.select_samples(shuffled, selection.decoder)
+        ek.select_samples(shuffled, decoder=selection.decoder)
 
 
 def test_selection_plots_show_every_trial(selection):

@@ -151,6 +151,8 @@ def add_output(parser: argparse.ArgumentParser, metavar: str, default: str | Non
 
 def check_study_folder(arguments: argparse.Namespace) -> None:
     """One that holds only folds is of a study that was interrupted, and is free to go on in."""
+    if arguments.out is None:
+        return
     interrupted = [entry.name for entry in Path(arguments.out).glob("[!.]*")] == [FOLDS]
     check_output(arguments.out, overwrite=arguments.overwrite or interrupted)
 

@@ -25,7 +25,7 @@ def add_to(commands: Any) -> None:
     parser.add_argument("--seed", type=int, metavar="N", help="in place of the study's own")
     _arguments.add_option(parser, "NAME=VALUE", "an option for each model that has it")
     _arguments.add_source(parser, optional=True)
-    parser.set_defaults(check=lambda given: given.out and _arguments.check_study_folder(given))
+    parser.set_defaults(check=_arguments.check_study_folder)
 
 
 def _reproduce(arguments: argparse.Namespace) -> None:

@@ -196,6 +196,23 @@ class Dataset:
             drop_remainder,
         )
 
+    def _filled_batches(self, batch_size: int, balanced: bool = False) -> "tf.data.Dataset":
+        """`(eeg, label, weight)` for validation. What fills the last batch has no weight.
+
+        A short one would make XLA compile again, and could leave a replica without examples.
+        """
+        from eegkeras.datasets import _batches
+
+        rows = np.arange(-(-len(self) // batch_size) * batch_size) % len(self)
+        labels = self.labels[rows]
+        weights = 1 / np.bincount(self.labels)[labels] if balanced else np.ones(len(rows))
+        weights[len(self) :] = 0
+        sampler = _batches.Sampler(labels, weights > 0, shuffle=False, balanced=False, seed=0)
+        read, shape = self[rows]._read, self._example_shape
+        return _batches.batches(
+            read, shape, labels, weights / weights.mean(), sampler, batch_size, True
+        )
+
     @property
     def _example_shape(self) -> tuple[int, ...]:
         return self._store.shape[1:]
@@ -226,7 +243,7 @@ class Dataset:
         described = [self.spec.to_dict(), self.recipe.to_dict(), self.metadata.to_csv()]
         digest = hashlib.sha256(json.dumps(described).encode())
         for chunk in self._chunks(256):
-            digest.update(np.ascontiguousarray(chunk))
+            digest.update(np.ascontiguousarray(chunk).data)
         return digest.hexdigest()
 
     def _with_labels(self, labels: np.ndarray) -> "Dataset":

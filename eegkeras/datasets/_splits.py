@@ -17,7 +17,7 @@ VALIDATION_SHARE = 0.2
 _DEFAULT_RATIOS = (70, 15, 15)
 _TUNING_RATIOS = (60, 20, 20)
 _DEFAULT_FOLDS = 5
-_NOTHING = np.empty(0, dtype=int)
+NOTHING = np.empty(0, dtype=int)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -56,7 +56,7 @@ def make_folds(data: Holdout, protocol: str, folds: Any, ratios: Any, seed: int)
     return [
         _complete(data, np.setdiff1d(rows, test), test, protocol, VALIDATION_SHARE, seed)
         for rows in scopes
-        for test in _test_sets(data, rows, protocol, count, seed)
+        for test in held_out_sets(data, rows, protocol, count, seed)
     ]
 
 
@@ -75,39 +75,6 @@ def make_tuning_folds(
     return [(f, own_splits(f)) for f in make_folds(data, "cross-subject", folds, None, seed)]
 
 
-def inner_folds(data: Holdout, count: int, *, across_subjects: bool) -> list[Fold]:
-    """Folds of training data for one model of everyone: of people, or else of blocks in time."""
-    subjects = data.by_subject(data.rows)
-
-    def of_blocks(runs: list[np.ndarray]) -> list[np.ndarray]:
-        return [joined(np.array_split(run, count)[k] for run in runs) for k in range(count)]
-
-    ways = [
-        of_blocks([run for rows in subjects.values() for run in data.sequences(rows)]),
-        of_blocks([data.rows[data.label == label] for label in np.unique(data.label)]),
-    ]
-    if across_subjects and len(subjects) > 1:
-        ways.insert(0, _test_sets(data, data.rows, "cross-subject", min(count, len(subjects)), 0))
-    for tests in ways:
-        folds = [
-            _without_overlap(data, np.setdiff1d(data.rows, test), _NOTHING, test, "within-subject")
-            for test in tests
-            if len(test)
-        ]
-        whole = [
-            f
-            for f in folds
-            if len(f.train) > 1 and data.classes(f.train) == data.classes(data.rows)
-        ]
-        tested = data.classes(joined(fold.test for fold in whole))
-        if tested == data.classes(data.rows) and (len(whole) == len(folds) or tests is ways[-1]):
-            return whole
-    raise DataError(
-        "There are too few examples of some class to choose a model on. Add data, or name a "
-        "model: --model eegnet."
-    )
-
-
 def _check_test_share(ratios: Any) -> None:
     if not _shares(ratios)[2]:
         raise DataError(f"--ratios {ratios} leaves nothing to test on. Raise the last share.")
@@ -121,7 +88,7 @@ def default_protocol(data: Holdout) -> str:
 def split_off_validation(data: Holdout, seed: int) -> Fold:
     protocol = default_protocol(data)
     _check_request(data, protocol, seed)
-    return _complete(data, data.rows, _NOTHING, protocol, VALIDATION_SHARE, seed)
+    return _complete(data, data.rows, NOTHING, protocol, VALIDATION_SHARE, seed)
 
 
 def _check_request(data: Holdout, protocol: str, seed: int) -> None:
@@ -182,7 +149,7 @@ def _check_sessions(data: Holdout, rows: np.ndarray) -> None:
         )
 
 
-def _test_sets(
+def held_out_sets(
     data: Holdout, rows: np.ndarray, protocol: str, count: int | None, seed: int
 ) -> list[np.ndarray]:
     if protocol == "cross-subject":
@@ -265,7 +232,7 @@ def _complete(
 ) -> Fold:
     """Split validation off `rest`: by the test's unit if both sides keep every class."""
     if not share or not len(rest):
-        return _without_overlap(data, rest, _NOTHING, test, protocol)
+        return without_overlap(data, rest, NOTHING, test, protocol)
     clear = rest if protocol == "pooled" else rest[~data.overlapping(rest, test)]
     rng = np.random.default_rng([seed, 1])
     candidates = (
@@ -278,10 +245,10 @@ def _complete(
         sides = (validation, np.setdiff1d(clear, validation))
         if len(validation) and all(data.classes(side) == data.classes(clear) for side in sides):
             break
-    return _without_overlap(data, np.setdiff1d(rest, validation), validation, test, protocol)
+    return without_overlap(data, np.setdiff1d(rest, validation), validation, test, protocol)
 
 
-def _without_overlap(
+def without_overlap(
     data: Holdout, train: np.ndarray, validation: np.ndarray, test: np.ndarray, protocol: str
 ) -> Fold:
     if protocol == "pooled":
@@ -311,7 +278,7 @@ def _explicit(data: Holdout, folds: Any, protocol: str, seed: int) -> list[Fold]
         if len(rows) == 2:
             made.append(_complete(data, rows[0], rows[1], protocol, VALIDATION_SHARE, seed))
         else:
-            made.append(_without_overlap(data, rows[0], rows[1], rows[2], protocol))
+            made.append(without_overlap(data, rows[0], rows[1], rows[2], protocol))
     if not made:
         raise DataError("folds is empty. Give at least one fold.")
     return made
@@ -319,7 +286,7 @@ def _explicit(data: Holdout, folds: Any, protocol: str, seed: int) -> list[Fold]
 
 def _rows_of(data: Holdout, part: Sequence[Any], number: int) -> np.ndarray:
     if not len(part):
-        return _NOTHING
+        return NOTHING
     if all(isinstance(item, str) for item in part):
         subjects = data.by_subject(data.rows)
         check_subjects(list(part), subjects)

@@ -150,7 +150,8 @@ def _search(
 
     if not context.validation:
         raise DataError("A search needs validation data. Give it a share in --ratios or the folds.")
-    validation, rows = context.validation[context.validation.has_label], []
+    validation = context.validation[context.validation.has_label]
+    rows: list[dict[str, Any]] = []
     best: dict[str, Any] = {"loss": np.inf}
 
     def fit(values: dict[str, Any], number: int, held_out: Dataset | None) -> Any:

@@ -101,7 +101,7 @@ def _mapper_sections(decoder: Decoder, data: Any, seed: int) -> list[Section]:
     sections = [Section("Mapped values", text, figure=_san_plots.plot_mapped_values(decoder, data))]
     if not data.spec.regression:
         return sections
-    selection = select_samples(data, decoder)
+    selection = select_samples(data, decoder=decoder)
     text = "A trial is selected if its mapped value and its label have about the same rank."
     sections.append(Section("Sample selection", text, figure=_san_plots.plot_selection(selection)))
     if _san_plots.scalp_layer(decoder.model):

@@ -5,13 +5,14 @@ from eegkeras.models._atcnet import ATCNet
 from eegkeras.models._autoencoder import Autoencoder
 from eegkeras.models._band_mlp import BandMLP
 from eegkeras.models._conformer import Conformer
+from eegkeras.models._contexts import AssemblyContext, StageContext
 from eegkeras.models._convnets import DeepConvNet, ShallowConvNet
 from eegkeras.models._creation import create
 from eegkeras.models._dqn_agent import DQNAgent
 from eegkeras.models._drowsiness import DrowsinessDQN, RTRegressor
 from eegkeras.models._drowsiness_environment import DrowsinessEnvironment
 from eegkeras.models._eegnet import EEGNet
-from eegkeras.models._entry import Assembled, AssemblyContext, Entry, Stage, StageContext
+from eegkeras.models._entry import Assembled, Entry, Stage
 from eegkeras.models._eye_state import EyeCNN, EyeLSTM
 from eegkeras.models._frame_networks import FrameConv1D, FrameLSTM, FrameMaxPool, FrameMix
 from eegkeras.models._macnn import MACNN, MemoryCNN

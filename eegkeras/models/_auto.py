@@ -12,11 +12,13 @@ import threadpoolctl
 from eegkeras import layers
 from eegkeras._messages import check_count
 from eegkeras.datasets import Dataset, Spec
-from eegkeras.datasets._splits import Fold, inner_folds
+from eegkeras.datasets._inner_folds import inner_folds
+from eegkeras.datasets._splits import Fold
 from eegkeras.errors import ModelError
 from eegkeras.models import _as_layers, _auto_members, _auto_networks, _eegnet
 from eegkeras.models._auto_blend import blend
-from eegkeras.models._entry import Assembled, AssemblyContext, Entry
+from eegkeras.models._contexts import AssemblyContext
+from eegkeras.models._entry import Assembled, Entry
 from eegkeras.models._parts import eeg_input, output
 
 _MOST_EXAMPLES = 4096  # for the linear members, whose cost grows faster than the data

@@ -114,7 +114,8 @@ def fit_member(
         ):
             scores[fold.test] = test @ kernel + bias
     best = int(np.argmax([agreement(scores, y, targets) for scores in held_out]))
-    return Member(name, features, *_ridges(values, y, targets)[best], held_out[best])
+    kernel, bias = _ridges(values, y, targets)[best]
+    return Member(name, features, kernel, bias, held_out[best])
 
 
 def _ridges(values: np.ndarray, y: np.ndarray, targets: np.ndarray) -> list[tuple[np.ndarray, ...]]:

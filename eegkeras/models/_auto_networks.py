@@ -13,7 +13,8 @@ from eegkeras import layers
 from eegkeras.datasets import Spec
 from eegkeras.datasets._splits import Fold
 from eegkeras.models import _as_layers, _eegnet
-from eegkeras.models._entry import AssemblyContext, Entry
+from eegkeras.models._contexts import AssemblyContext
+from eegkeras.models._entry import Entry
 from eegkeras.models._parts import eeg_input
 
 _MOST_VALUES_IN_AN_EPOCH = 2**25

@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import keras
-import numpy as np
-import tensorflow as tf
 
 from eegkeras import layers
 from eegkeras._messages import check_count, listing
@@ -14,7 +12,8 @@ from eegkeras.errors import ModelError
 from eegkeras.layers._band_power import Bands
 from eegkeras.layers._topomap import FEWEST_ELECTRODES
 from eegkeras.models._band_mlp import PAPER
-from eegkeras.models._entry import SUPERVISED, Entry, Stage, StageContext
+from eegkeras.models._contexts import StageContext
+from eegkeras.models._entry import SUPERVISED, Entry, Stage
 from eegkeras.models._parts import eeg_input, head, learning_rate_of
 from eegkeras.models._scalp_images import min_times_for_one_frame, topomap_for, window_power
 
@@ -104,12 +103,8 @@ def _reconstruct(model: keras.Model, context: StageContext) -> Mapping[str, list
         return images.batches(size, drop_remainder=True, **order).map(lambda batch: (batch, batch))
 
     def whole_batches(data: Dataset) -> Any:
-        """A short batch could leave a replica without examples. What fills it has no weight."""
-        rows = np.arange(-(-len(data) // size) * size)
-        weights = ((rows < len(data)) * len(rows) / len(data)).astype("float32")
-        weighed = tf.data.Dataset.from_tensor_slices(np.reshape(weights, (-1, size, 1, 1)))
-        both = tf.data.Dataset.zip(pairs(data[rows % len(data)]), weighed)
-        return both.map(lambda pair, weight: (*pair, weight))
+        batches = context.features(autoencoder.input, data)._filled_batches(size)
+        return batches.map(lambda images, _, weights: (images, images, weights[:, None, None]))
 
     reconstruction = _Reconstruction(autoencoder)
     rate = _RECONSTRUCTION_RATE * learning_rate_of(model)

@@ -18,7 +18,8 @@ from eegkeras.datasets import Dataset, Spec
 from eegkeras.errors import ModelError
 from eegkeras.models import _pipeline_steps as steps
 from eegkeras.models._as_layers import as_model
-from eegkeras.models._entry import Assembled, AssemblyContext, Entry
+from eegkeras.models._contexts import AssemblyContext
+from eegkeras.models._entry import Assembled, Entry
 from eegkeras.models._visual import PAPER
 
 

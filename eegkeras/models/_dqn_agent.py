@@ -13,7 +13,7 @@ from eegkeras._messages import check_count
 from eegkeras.errors import ModelError
 from eegkeras.layers._tracer import next_trace
 from eegkeras.models._drowsiness_environment import DrowsinessEnvironment
-from eegkeras.models._parts import copy_of
+from eegkeras.models._parts import copy_of, predict_windows
 
 _CHUNK_SIZE = 128
 # What replay keeps of a step: a position in the data, and no EEG.
@@ -111,7 +111,7 @@ class DQNAgent(keras.callbacks.Callback):
 
     def on_train_begin(self, logs: dict[str, Any] | None = None) -> None:
         self._target_network = copy_of(self.model)
-        self._target_network.jit_compile = self.model.jit_compile
+        self._target_network.compile(jit_compile=self.model.jit_compile)
         self._target = _QTable(self._target_network, self.environment)
 
     def on_epoch_begin(self, epoch: int, logs: dict[str, Any] | None = None) -> None:
@@ -200,10 +200,10 @@ class _QTable:
 
     def __getitem__(self, positions: np.ndarray) -> np.ndarray:
         missing = np.unique(positions[~self._known[positions]])
-        for start in range(0, len(missing), _CHUNK_SIZE):
-            chunk = np.resize(missing[start : start + _CHUNK_SIZE], _CHUNK_SIZE)  # one shape
-            values = self._network.predict_on_batch(self.environment.data._read(chunk))
-            self._values[chunk] = values[:_CHUNK_SIZE]  # under a strategy, each replica answers
+        if len(missing):
+            chunks = self.environment.data[missing]._chunks(_CHUNK_SIZE)
+            values = [predict_windows(self._network, chunk, _CHUNK_SIZE) for chunk in chunks]
+            self._values[missing] = np.concatenate(values)
         self._known[missing] = True
         return self._values[positions]
 

@@ -12,9 +12,10 @@ from eegkeras.datasets import Dataset, Spec
 from eegkeras.datasets._sessions import measured_sessions
 from eegkeras.errors import ModelError
 from eegkeras.layers._slice_cnn import SHORTEST_SLICE
+from eegkeras.models._contexts import StageContext
 from eegkeras.models._dqn_agent import DQNAgent, check_agent
 from eegkeras.models._drowsiness_environment import PROPOSALS, DrowsinessEnvironment
-from eegkeras.models._entry import Entry, Stage, StageContext, check_length
+from eegkeras.models._entry import Entry, Stage, check_length
 from eegkeras.models._parts import eeg_input, head, learning_rate_of
 
 _SLICES = 3

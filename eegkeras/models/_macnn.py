@@ -12,7 +12,8 @@ from eegkeras import layers
 from eegkeras._messages import listing
 from eegkeras.datasets import Spec
 from eegkeras.errors import ModelError
-from eegkeras.models._entry import Entry, Stage, StageContext, check_length
+from eegkeras.models._contexts import StageContext
+from eegkeras.models._entry import Entry, Stage, check_length
 from eegkeras.models._parts import eeg_input, fast_steps, head, preset_settings
 from eegkeras.models._som_training import SOMTraining
 

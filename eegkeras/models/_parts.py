@@ -1,9 +1,10 @@
-"""What architectures share: the input, presets, sizes, copies and the head."""
+"""What architectures share: the input, presets, sizes, copies, prediction and the head."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import keras
+import numpy as np
 import tensorflow as tf
 
 from eegkeras._messages import listing, suggestion
@@ -14,6 +15,7 @@ from eegkeras.models._entry import check_labelled
 
 # An epoch of EEG is often a few steps, and with Keras's 0.99 validation lags far behind training.
 MOMENTUM = 0.9
+BATCH_SIZE = 64
 _PAPERS_HZ = 250
 
 
@@ -68,6 +70,18 @@ def copy_of(model: keras.Model) -> keras.Model:
     copy = keras.models.clone_model(keras.Model(model.inputs[0], model.outputs[0], name=model.name))
     copy.set_weights(model.get_weights())
     return copy
+
+
+def predict_windows(model: keras.Model, windows: np.ndarray, size: int = BATCH_SIZE) -> np.ndarray:
+    """The model's output. Every batch is filled to one size, so that XLA compiles once."""
+    outputs = []
+    for start in range(0, len(windows), size):
+        batch = windows[start : start + size]
+        filled = batch[np.arange(size) % len(batch)]
+        # A fitted model is new in every fold, and tracing it would cost more than it saves.
+        output = model.predict_on_batch(filled) if model.compiled else model(batch, training=False)
+        outputs.append(np.asarray(output)[: len(batch)])
+    return np.concatenate(outputs)
 
 
 def head(features: Any, spec: Spec, **dense_options: Any) -> Any:

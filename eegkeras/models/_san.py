@@ -13,7 +13,8 @@ from eegkeras.datasets import Dataset, Spec
 from eegkeras.errors import ModelError
 from eegkeras.layers._band_power import Bands
 from eegkeras.models._adversarial_training import AdversarialTraining, KeepClosest, check_game
-from eegkeras.models._entry import SUPERVISED, Entry, Stage, StageContext, check_length
+from eegkeras.models._contexts import StageContext
+from eegkeras.models._entry import SUPERVISED, Entry, Stage, check_length
 from eegkeras.models._parts import eeg_input, fast_steps, head
 from eegkeras.models._scalp_images import scalp_images
 from eegkeras.models._targets import Gamma, GaussianMixture, Target

@@ -18,7 +18,7 @@ def alignment_matrix(blocks: Iterable[np.ndarray], whose: str) -> np.ndarray:
     total, count = np.zeros(()), 0
     for windows in blocks:
         centred = windows - windows.mean(axis=2, keepdims=True, dtype=np.float64)
-        total = total + np.tensordot(centred, centred, [(0, 2), (0, 2)])
+        total = total + np.tensordot(centred, centred, ((0, 2), (0, 2)))
         count += len(windows) * windows.shape[2]
     if not count or not np.trace(total) > 0:
         raise DataError(

@@ -44,7 +44,9 @@ class Graph:
         return bool(self.raw.recipe.align) and self.alignment is None
 
     def inputs(self, *, raw: bool, batch_size: int | None = None) -> dict[str, tf.TensorSpec]:
-        shapes = {"eeg": (batch_size, *(self.raw.shape if raw else self.spec.shape))}
+        shapes: dict[str, Any] = {
+            "eeg": (batch_size, *(self.raw.shape if raw else self.spec.shape))
+        }
         if raw and self.needs_alignment:
             shapes["alignment"] = (batch_size, self.spec.n_channels, self.spec.n_channels)
         if tracer_of(self.model):

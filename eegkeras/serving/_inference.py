@@ -9,21 +9,9 @@ import pandas as pd
 from eegkeras.datasets import Dataset, Spec
 from eegkeras.datasets._sessions import sessions_of
 from eegkeras.layers._tracer import tracer_of
+from eegkeras.models._parts import BATCH_SIZE, predict_windows
 
-BATCH_SIZE = 64
 _CHUNK_SIZE = 16 * BATCH_SIZE
-
-
-def predict_windows(model: keras.Model, windows: np.ndarray) -> np.ndarray:
-    """The model's output. Every batch is filled to one size, so that XLA compiles once."""
-    outputs = []
-    for start in range(0, len(windows), BATCH_SIZE):
-        batch = windows[start : start + BATCH_SIZE]
-        filled = batch[np.arange(BATCH_SIZE) % len(batch)]
-        # A fitted model is new in every fold, and tracing it would cost more than it saves.
-        output = model.predict_on_batch(filled) if model.compiled else model(batch, training=False)
-        outputs.append(np.asarray(output)[: len(batch)])
-    return np.concatenate(outputs)
 
 
 def predict_dataset(model: keras.Model, data: Dataset) -> np.ndarray:

@@ -18,6 +18,7 @@ from eegkeras.datasets._arrays import checked_trials, mne_sources
 from eegkeras.datasets._loading import sources_for
 from eegkeras.errors import DataError, ModelError, RecipeError, RecordingError
 from eegkeras.layers._tracer import tracer_of
+from eegkeras.models._parts import BATCH_SIZE, predict_windows
 from eegkeras.preprocessing import Recipe
 from eegkeras.preprocessing._alignment import alignment_matrix
 from eegkeras.preprocessing._recipe import flag_of, without_labels
@@ -26,10 +27,8 @@ from eegkeras.recordings import Recording, Source
 from eegkeras.recordings._readers.base import NotARecordingError
 from eegkeras.recordings._units import amplitude_warning
 from eegkeras.serving._inference import (
-    BATCH_SIZE,
     output_table,
     predict_dataset,
-    predict_windows,
     traced,
 )
 

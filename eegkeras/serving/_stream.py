@@ -196,7 +196,7 @@ class Stream:
             yield Due(onset, None, fault)
 
     def _answer(self, due: Iterator[Due]) -> pd.DataFrame:
-        rows = []
+        rows: list[tuple[float, Any, str]] = []
         while batch := list(itertools.islice(due, _WINDOWS_AT_ONCE)):
             rows.extend(self._predicted(batch))
         return self._table(rows) if rows else self._no_rows.copy(deep=False)

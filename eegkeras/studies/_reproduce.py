@@ -1,22 +1,18 @@
 """`reproduce`."""
 
-import dataclasses
-import textwrap
 from collections.abc import Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from eegkeras import _display
 from eegkeras._messages import listing, suggestion
-from eegkeras._storage import PathLike, staged, write_csv
-from eegkeras.datasets import Dataset, load
-from eegkeras.datasets import names as dataset_names
+from eegkeras._storage import PathLike
+from eegkeras.datasets import Dataset
 from eegkeras.errors import DataError, ModelError
-from eegkeras.preprocessing._recipe import as_recipe
 from eegkeras.studies import _driving, _evoked, _rhythms
+from eegkeras.studies._data import load_with_verdict
 from eegkeras.studies._experiment import Experiment, Table
+from eegkeras.studies._reproduction import Reproduction
 
 if TYPE_CHECKING:
     from eegkeras.evaluation import Result
@@ -33,53 +29,6 @@ _EVERYWHERE = (
     "on the epoch that validates best."
 )
 _COLUMNS = ["table", "protocol", "model", "metric", "paper", "ours", "chance"]
-
-
-@dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Reproduction:
-    """The outcome of `reproduce`. Printing it gives all of this.
-
-    Attributes:
-        study: Its name.
-        verdict: What data it ran on, and whether the two columns can be compared.
-        table: A row for each of the paper's figures, with `paper`, `ours` and `chance`.
-        departures: How the run differed from the paper's.
-        results: The evaluations, by the paper's table.
-    """
-
-    study: str
-    verdict: str
-    table: pd.DataFrame
-    departures: list[str]
-    results: Mapping[str, "Result"]
-
-    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write `comparison.csv`, `summary.txt`, and each evaluation's files under its protocol."""
-        from eegkeras.explain import write_report
-
-        with staged(path, overwrite=overwrite) as folder:
-            write_csv(self.table, folder / "comparison.csv")
-            (folder / "summary.txt").write_text(f"{self}\n", encoding="utf-8")
-            for result in self.results.values():
-                result.save(folder / result.protocol)
-                write_report(result, folder / result.protocol / "report.html")
-
-    @property
-    def _title(self) -> str:
-        return f'{self.study}, from "{_EXPERIMENTS[self.study].paper}"'
-
-    def _repr_html_(self) -> str:
-        return _display.card(self._title, {"data": self.verdict}, [self.table], self.departures)
-
-    def __repr__(self) -> str:
-        def wrapped(text: str, mark: str = "") -> str:
-            return textwrap.fill(text, 100, initial_indent=mark, subsequent_indent=" " * len(mark))
-
-        table = self.table.to_string(index=False, float_format="{:.3f}".format, na_rep="-")
-        notes = dict.fromkeys(note for result in self.results.values() for note in result.notes)
-        lines = [self._title, wrapped(self.verdict), "", table, "", "Departures from the paper:"]
-        lines += [wrapped(departure, "- ") for departure in self.departures]
-        return "\n".join([*lines, *(wrapped(note, "Note: ") for note in notes)])
 
 
 def names() -> list[str]:
@@ -129,7 +78,7 @@ def reproduce(
     experiment, options = _EXPERIMENTS[study], dict(options or {})
     _check_options(experiment, options, epochs)
     where = {"jobs": jobs, "scheduler": scheduler, "verbose": verbose}
-    data, verdict = _load(experiment, source, source_dir, quick, settings | where)
+    data, verdict = load_with_verdict(experiment, source, source_dir, quick, settings | where)
     asked = {
         name: value for name, value in (("epochs", epochs), ("seed", seed)) if value is not None
     }
@@ -151,64 +100,7 @@ def reproduce(
         )
         rows += _compared(table, results[table.name])
     comparison = pd.DataFrame(rows, columns=_COLUMNS if results else _COLUMNS[3:6])
-    return Reproduction(study, verdict, comparison, departures, results)
-
-
-def _load(
-    experiment: Experiment,
-    source: Any,
-    source_dir: PathLike | None,
-    quick: bool,
-    settings: dict[str, Any],
-) -> tuple[Dataset, str]:
-    given = as_recipe(settings.pop("recipe", None), {}).to_dict() | settings
-    del given["format_version"]
-    named = experiment.dataset or experiment.public_stand_in
-    if source is None and source_dir is not None and named is None:
-        raise DataError(
-            f"The data of {experiment.name} is not public, so --source-dir has no dataset to go "
-            "with. Give your recordings as SOURCE, with --events."
-        )
-    if source is None:
-        source = experiment.stand_in if source_dir is None else named
-    name = source.partition("/")[0] if isinstance(source, str) else None
-    own = name is not None and name == (experiment.dataset or "").partition("/")[0]
-    if isinstance(source, Dataset):
-        data = source
-    elif name in dataset_names():
-        sizes = (
-            experiment.quick_sizes
-            if quick and source == experiment.stand_in and not source_dir
-            else {}
-        )
-        given["source_options"] = {**sizes, **(given.get("source_options") or {})}
-        source = experiment.dataset if own and source == name else source
-        data = load(
-            source,
-            source_dir=source_dir,
-            **{**({} if own else experiment.stand_in_settings), **given},
-        )
-    else:
-        data = load(source, source_dir=source_dir, **{**experiment.recipe, **given})
-
-    people = f"{data.metadata['subject'].nunique()} people"
-    if data.summary.simulated:
-        return (
-            data,
-            f"This is not a reproduction: the data is simulated ({people}). The paper's figures "
-            "are on its own data, and the two columns don't compare.",
-        )
-    if own:
-        shortened = " With --quick, this is not a reproduction." * quick
-        return data, f"On {people} of {experiment.dataset}, the paper's own data set.{shortened}"
-    shown = (
-        source
-        if name in dataset_names()
-        else Path(source).name
-        if isinstance(source, str | Path)
-        else "your data"
-    )
-    return data, f"This is not a reproduction, unless {shown} ({people}) is the paper's own data."
+    return Reproduction(study, experiment.paper, verdict, comparison, departures, results)
 
 
 def _takes(model: str, option: str) -> bool:

@@ -1,6 +1,6 @@
 """The experiments on mind load, eye state and alcoholism."""
 
-from eegkeras.studies._experiment import Experiment, Row, Table
+from eegkeras.studies._experiment import Experiment, Row, Settings, Table
 
 
 def _frames(label: str, model: str, accuracy: float) -> Row:
@@ -70,7 +70,7 @@ EYES = Experiment(
     ],
 )
 
-_AUTOENCODERS = {
+_AUTOENCODERS: dict[str, Settings] = {
     "parallel, shared weights": {"training": "parallel", "tied": True},
     "parallel": {"training": "parallel"},
     "stepwise, shared weights": {"tied": True},

@@ -46,8 +46,8 @@ class Selection:
 
 def select_samples(
     data: Dataset,
-    decoder: Decoder | None = None,
     *,
+    decoder: Decoder | None = None,
     tolerance: float = 0.2,
     band: tuple[float, float] | None = None,
     options: Mapping[str, Any] | None = None,

@@ -5,10 +5,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import keras
-import numpy as np
 import tensorflow as tf
 
-from eegkeras.datasets import Dataset, _batches
+from eegkeras.datasets import Dataset
 from eegkeras.training._augmenting import augmented
 from eegkeras.training._callbacks import EarlyStopping
 from eegkeras.training._checkpoint import Checkpoint, Resumption
@@ -75,7 +74,7 @@ class Context:
             model,
             batches,
             stop_early=bool(parts[1:]),
-            validation_data=_validation_batches(parts[1], size, balanced) if parts[1:] else None,
+            validation_data=parts[1]._filled_batches(size, balanced) if parts[1:] else None,
         )
 
     def fit_batches(
@@ -114,23 +113,3 @@ class Context:
         )
         curves = resumption.curves if resumption else history.history
         return {name: list(map(float, values)) for name, values in curves.items()}
-
-
-def _validation_batches(data: Dataset, batch_size: int, balanced: bool) -> tf.data.Dataset:
-    """Full batches, so that XLA compiles once; what fills the last has no weight."""
-    count = len(data)
-    rows = np.arange(-(-count // batch_size) * batch_size) % count
-    labels = data.labels[rows]
-    weights = 1 / np.bincount(data.labels)[labels] if balanced else np.ones(len(rows))
-    weights[count:] = 0
-    sampler = _batches.Sampler(labels, weights > 0, shuffle=False, balanced=False, seed=0)
-    filled = data[rows]
-    return _batches.batches(
-        filled._read,
-        data._example_shape,
-        labels,
-        weights / weights.mean(),
-        sampler,
-        batch_size,
-        True,
-    )

@@ -1,0 +1,63 @@
+"""What `reproduce` found."""
+
+import dataclasses
+import textwrap
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from eegkeras import _display
+from eegkeras._storage import PathLike, staged, write_csv
+
+if TYPE_CHECKING:
+    from eegkeras.evaluation import Result
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Reproduction:
+    """The outcome of `reproduce`. Printing it gives all of this.
+
+    Attributes:
+        study: Its name.
+        paper: The title of its paper or chapter.
+        verdict: What data it ran on, and whether the two columns can be compared.
+        table: A row for each of the paper's figures, with `paper`, `ours` and `chance`.
+        departures: How the run differed from the paper's.
+        results: The evaluations, by the paper's table.
+    """
+
+    study: str
+    paper: str
+    verdict: str
+    table: pd.DataFrame
+    departures: list[str]
+    results: Mapping[str, "Result"]
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write `comparison.csv`, `summary.txt`, and each evaluation's files under its protocol."""
+        from eegkeras.explain import write_report
+
+        with staged(path, overwrite=overwrite) as folder:
+            write_csv(self.table, folder / "comparison.csv")
+            (folder / "summary.txt").write_text(f"{self}\n", encoding="utf-8")
+            for result in self.results.values():
+                result.save(folder / result.protocol)
+                write_report(result, folder / result.protocol / "report.html")
+
+    @property
+    def _title(self) -> str:
+        return f'{self.study}, from "{self.paper}"'
+
+    def _repr_html_(self) -> str:
+        return _display.card(self._title, {"data": self.verdict}, [self.table], self.departures)
+
+    def __repr__(self) -> str:
+        def wrapped(text: str, mark: str = "") -> str:
+            return textwrap.fill(text, 100, initial_indent=mark, subsequent_indent=" " * len(mark))
+
+        table = self.table.to_string(index=False, float_format="{:.3f}".format, na_rep="-")
+        notes = dict.fromkeys(note for result in self.results.values() for note in result.notes)
+        lines = [self._title, wrapped(self.verdict), "", table, "", "Departures from the paper:"]
+        lines += [wrapped(departure, "- ") for departure in self.departures]
+        return "\n".join([*lines, *(wrapped(note, "Note: ") for note in notes)])
