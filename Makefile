@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint requirements.txt --editable
 PEER := .venv-braindecode
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint docs notebooks bench
 
 demo: $(VENV)/.runtime
 	$(BIN)/eegkeras demo --out eegkeras-demo --overwrite
@@ -17,6 +17,12 @@ lint: $(VENV)/.development
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.development
+	$(BIN)/mkdocs build --strict
+
+notebooks: $(VENV)/.development
+	$(BIN)/python notebooks/execute.py
 
 bench: $(VENV)/.runtime $(PEER)/.installed
 	$(BIN)/python benchmarks/side_by_side/run.py --python $(PEER)/bin/python $(if $(UCI),--uci '$(UCI)') $(BENCH)

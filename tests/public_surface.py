@@ -1,4 +1,4 @@
-"""Every public name, argument and flag. `python tests/public_surface.py` adds new ones to the list."""
+"""Every public name, argument and flag. Run this file to add new ones to the frozen list."""
 
 import argparse
 import dataclasses

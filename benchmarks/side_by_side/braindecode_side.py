@@ -48,6 +48,14 @@ def steps(name: str) -> None:
     common.answer(seconds=seconds, parameters=sum(p.numel() for p in model.parameters()))
 
 
+def window() -> None:
+    case = common.SERVED
+    model = network(case.model, case.channels, case.times, common.CLASSES).eval()
+    x = np.random.default_rng(0).standard_normal((1, case.channels, case.times), np.float32)
+    with torch.inference_mode():
+        common.answer(seconds=common.seconds_a_call(lambda: model(torch.from_numpy(x)).numpy()))
+
+
 def study(file: str, seed: str) -> None:
     torch.manual_seed(int(seed))
     with np.load(file) as saved:

@@ -3,10 +3,13 @@
 import json
 import resource
 import sys
+import time
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 BATCH_SIZE, CLASSES, THREADS = 64, 4, 2
 TIMED_EPOCHS = 3
+TIMED_CALLS = 1000
 STUDY_EPOCHS = 30
 # braindecode's defaults. Ours follow the sampling rate, so they are set to these.
 EEGNET_KERNELS = (64, 16)
@@ -30,6 +33,17 @@ CASES = {
     "deep-convnet": Case("deep-convnet", 22, 1000, 250, 8, 1.5),
     "conformer": Case("conformer", 22, 1000, 250, 4, 1.5),
 }
+SERVED = CASES["eegnet 64x256"]
+
+
+def seconds_a_call(call: Callable[[], object]) -> float:
+    """The median, after as many calls to warm up."""
+    times = []
+    for _ in range(2 * TIMED_CALLS):
+        started = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - started)
+    return sorted(times[TIMED_CALLS:])[TIMED_CALLS // 2]
 
 
 def answer(**values: Any) -> None:

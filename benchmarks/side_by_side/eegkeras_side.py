@@ -1,6 +1,7 @@
 """Our side: `model.fit` and `evaluate` as a user calls them."""
 
 import sys
+import tempfile
 import time
 from typing import Any
 
@@ -35,6 +36,19 @@ def steps(name: str) -> None:
     model.fit(batches, epochs=1 + common.TIMED_EPOCHS, callbacks=[clock], shuffle=False, verbose=0)
     parameters = sum(weight.numpy().size for weight in model.trainable_weights)
     common.answer(seconds=np.diff(ends).tolist(), parameters=parameters)
+
+
+def window() -> None:
+    """One window through the SavedModel, from NumPy to NumPy."""
+    case = common.SERVED
+    X = 10 * np.random.default_rng(0).standard_normal((8, case.channels, case.times), np.float32)
+    data = ek.from_arrays(X, np.arange(len(X)) % common.CLASSES, sfreq=case.sfreq)
+    options: dict[str, Any] = EEGNET
+    decoder = ek.Decoder(ek.models.create(case.model, data, **options), data.spec, data.recipe)
+    with tempfile.TemporaryDirectory() as folder:
+        loaded = tf.saved_model.load(str(decoder.export(folder)))
+    serve, x = loaded.signatures["serving_default"], X[:1]
+    common.answer(seconds=common.seconds_a_call(lambda: serve(eeg=x)["probabilities"].numpy()))
 
 
 def _uci(folder: str) -> tuple["ek.Dataset", np.ndarray]:

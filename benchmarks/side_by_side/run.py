@@ -1,4 +1,4 @@
-"""eegkeras beside braindecode, on the CPU: training steps, and a whole study.
+"""eegkeras beside braindecode, on the CPU: training steps, serving, and a whole study.
 
     make bench [UCI=FOLDER] [BENCH='--rounds 1 --only atcnet']
 
@@ -22,7 +22,7 @@ import numpy as np
 
 Sides = dict[str, list[str]]
 OURS, THEIRS = "eegkeras", "braindecode"
-STUDY_TARGET = 6
+STUDY_TARGET, WINDOW_TARGET = 6, 2
 
 
 def run(side: list[str], *arguments: object) -> dict[str, Any]:
@@ -64,6 +64,22 @@ def compare_steps(sides: Sides, name: str, rounds: int) -> None:
     row(name, *times, ratio, case.target, f"{np.median(compiling):.1f}", *peaks(runs))
 
 
+def compare_window(sides: Sides, rounds: int) -> None:
+    runs = in_turn(sides, rounds, lambda *_: ("window",))
+    ours, theirs = (
+        1000 * np.array([one["seconds"] for one in runs[side]]) for side in (OURS, THEIRS)
+    )
+    row(
+        "window",
+        spread(ours, 2),
+        spread(theirs, 2),
+        spread(theirs / ours),
+        WINDOW_TARGET,
+        "",
+        *peaks(runs),
+    )
+
+
 def compare_study(sides: Sides, folder: Path, seeds: int) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         source = {OURS: folder, THEIRS: Path(scratch, "uci.npz")}
@@ -82,7 +98,7 @@ def main() -> None:
     parser.add_argument("--python", required=True, help="of the environment with braindecode")
     parser.add_argument("--uci", type=Path, help="a folder of the UCI EEG Database")
     parser.add_argument("--rounds", type=int, default=3, help="and the study's seeds")
-    parser.add_argument("--only", nargs="+", choices=[*common.CASES, "study"])
+    parser.add_argument("--only", nargs="+", choices=[*common.CASES, "window", "study"])
     arguments = parser.parse_args()
     sides = {
         name: [python, str(Path(__file__).with_name(f"{name}_side.py"))]
@@ -92,8 +108,10 @@ def main() -> None:
     print("Medians over the rounds, with their range.")
     row("work", "ours, ms", "theirs, ms", "ratio", "target", "compiling, s", "our MB", "their MB")
     row(*["---"] * 8)
-    for name in arguments.only or [*common.CASES, "study"]:
-        if name != "study":
+    for name in arguments.only or [*common.CASES, "window", "study"]:
+        if name == "window":
+            compare_window(sides, arguments.rounds)
+        elif name != "study":
             compare_steps(sides, name, arguments.rounds)
         elif arguments.uci:
             compare_study(sides, arguments.uci, arguments.rounds)

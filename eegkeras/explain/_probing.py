@@ -11,8 +11,8 @@ from eegkeras._messages import check_count
 from eegkeras.datasets._arrays import checked_trials
 from eegkeras.errors import DataError, ModelError
 from eegkeras.layers import ConvGRUCell, DNCCell, Topomap
+from eegkeras.models._parts import BATCH_SIZE
 from eegkeras.serving import Decoder
-from eegkeras.serving._inference import BATCH_SIZE
 
 _NOISE_MICROVOLTS = 10
 

@@ -1,0 +1,69 @@
+"""`eegkeras reproduce`. Its runs at full length are in the docs, not here."""
+
+import re
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from helpers import write_study
+
+import eegkeras as ek
+from eegkeras.cli import _reproduce_command, main
+from eegkeras.datasets._splits import make_folds
+from eegkeras.studies import _data, _reproduce
+
+EXPERIMENTS = _reproduce._EXPERIMENTS
+
+
+@pytest.mark.parametrize("name", [name for name, e in EXPERIMENTS.items() if e.tables])
+def test_declaration_fits_its_stand_in(name):
+    experiment = EXPERIMENTS[name]
+    size = {"minutes": 6} if "driving" in name else {"trials": 20}
+    settings = {"source_options": {"subjects": 4, **size}, "verbose": False}
+    data, verdict = _data.load_with_verdict(experiment, None, None, True, settings)
+    assert "not a reproduction" in verdict
+    ek.Recipe(**experiment.recipe)
+    for table in experiment.tables:
+        for settings in (table.settings, {**table.settings, **table.quick}):
+            folds = settings.get("folds")
+            protocol = table.protocol.replace("fine-tune", "cross-subject")
+            folds = folds(data) if callable(folds) else folds
+            assert make_folds(data._holdout(), protocol, folds, settings.get("ratios"), 0)
+        for row in table.rows:
+            ek.models.entry(row.model).check(data.spec, {**row.options, **row.quick})
+
+
+def test_folder_with_recipe_flags(tmp_path, capsys):
+    study = write_study(tmp_path / "study", subjects=1, sessions=1, seconds=60)
+    flags = ["--events", "a,b", "--window", "0", "0.2", "--epochs", "1", "--out", tmp_path / "out"]
+    assert main(["reproduce", "eye-state", "--quick", *map(str, [study, *flags])]) == 0
+    shown = capsys.readouterr().out
+    assert "not a reproduction" in shown and "--quick:" in shown and "epochs 1" in shown
+    table = pd.read_csv(tmp_path / "out/comparison.csv")
+    scores = pd.read_csv(tmp_path / "out/within-subject/scores.csv")
+    assert list(table["paper"]) == [0.905, 0.8588]
+    assert list(table["ours"]) == list(scores["accuracy"])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["rnn-driving"], "Did you mean 'rrn-driving'"),
+        (["san-oddball", "--source-dir", "."], "not public"),
+        (["eye-state", "--option", "slots=3"], "has an option 'slots'"),
+    ],
+)
+def test_mistakes(arguments, message, capsys):
+    assert main(["reproduce", *arguments]) == 2
+    assert message in capsys.readouterr().err
+
+
+def test_help_and_docs_follow_the_declarations():
+    assert _reproduce_command._STUDIES.split(", ") == ek.studies.names()
+    page = (Path(__file__).parents[1] / "docs/studies.md").read_text(encoding="utf-8")
+    for name, experiment in EXPERIMENTS.items():
+        rows = "".join(re.findall(rf"^\|.*reproduce {name} .*$", page, re.MULTILINE))
+        assert rows, name
+        for table in experiment.tables:
+            figures = table.rows[-1].figures or table.rows[-1].tuned_figures
+            assert all(f"{figure:.3f}" in rows for figure in figures.values()), name
