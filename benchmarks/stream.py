@@ -46,7 +46,8 @@ def main() -> None:
         if number == 1 or number % max(1, arguments.minutes // REPORTS) == 0:
             speed = 60 * number / (time.perf_counter() - started)
             print(
-                f"{number} min: {rows:,} predictions, {speed:.1f} x real time, {resident_mb():.1f} MB"
+                f"{number} min: {rows:,} predictions, {speed:.1f} x real time, "
+                f"{resident_mb():.1f} MB"
             )
 
 

@@ -98,7 +98,7 @@ def test_auto_is_the_blend_of_its_members(classes, monkeypatch):
         if classes
         else total * y.std() + y.mean()
     )
-    assert len(members) == 7
+    assert len(members) == 10
     np.testing.assert_allclose(model(X), expected, rtol=1e-3)
 
 

@@ -32,6 +32,8 @@ def features_of(step: Any, x: Any, name: str) -> Any:
         return keras.layers.Concatenate(name=name, dtype="float32")(parts)
     if isinstance(step, steps.Flatten):
         return keras.layers.Flatten(name=name, dtype="float32")(x)
+    if isinstance(step, steps.Layers):
+        return features_of(steps.Flatten(), step.make(name=f"{name}_values")(x), name)
     if isinstance(step, StandardScaler):
         scaling = layers.Standardize(name=name, dtype="float32")
         return with_weights(scaling, x, step.mean_[None], step.scale_[None])

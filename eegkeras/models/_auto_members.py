@@ -1,6 +1,7 @@
 """The linear and covariance models among which `auto` chooses."""
 
 import dataclasses
+import functools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -13,12 +14,14 @@ from sklearn.pipeline import make_pipeline, make_union
 
 from eegkeras.datasets import Spec
 from eegkeras.datasets._splits import Fold
+from eegkeras.layers import BandPower
 from eegkeras.models import _pipeline_steps as steps
 
 _BIN_SECONDS = 0.03
 _MOST_BINS = 64
 _RHYTHMS = ((0, 4), (4, 8), (8, 13), (13, 30), (30, 45))
 _EVOKED_BANDS = ((0, 8), (6, 16), (14, 30))
+_MOTOR_BAND = (8, 30)
 _FEWEST_SAMPLES = 4
 _MOST_CHANNELS_FOR_BANK = 96  # its features grow with the square of the channels
 # Penalties, in units of the features' total variance. The first is kept on a tie.
@@ -73,15 +76,36 @@ def candidates(X: np.ndarray, spec: Spec) -> Iterator[tuple[str, Any, bool]]:
             make_union(*(_tangent(m, clone(covariances)) for m in matrices)) if matrices else None
         )
 
-    for high in (20, 30):
+    if spectrum := _spectrum(spec):
+        yield "spectrum", spectrum, False
+    if (matrix := band(cosines, *_MOTOR_BAND)) is not None:
+        yield "covariance of mu and beta", _tangent(matrix, steps.Covariances()), False
+    # Shrinking the evoked covariance turns xDAWN's filters toward the quietest directions.
+    for high, estimator in ((20, "scm"), (30, "oas")):
         if (matrix := band(whitening, 0, high)) is not None:
-            yield f"whitened xdawn to {high} Hz", _tangent(matrix, steps.XdawnCovariances(2)), True
-    if evoked := bank(_EVOKED_BANDS, steps.XdawnCovariances(2)):
-        yield "xdawn by band", evoked, True
+            yield (
+                f"whitened xdawn to {high} Hz",
+                _tangent(matrix, steps.XdawnCovariances(2, estimator)),
+                True,
+            )
+    for name, estimator in (("xdawn by band", "scm"), ("shrunk xdawn by band", "oas")):
+        if evoked := bank(_EVOKED_BANDS, steps.XdawnCovariances(2, estimator)):
+            yield name, evoked, True
     if spec.n_channels <= _MOST_CHANNELS_FOR_BANK and (
         rhythms := bank(_RHYTHMS, steps.Covariances())
     ):
         yield "covariance by band", rhythms, False
+
+
+def _spectrum(spec: Spec) -> Any:
+    """Log power in steps of 1 Hz, or as fine as the window resolves: for narrow peaks."""
+    step = max(1.0, 1 / spec.duration)
+    centres = np.arange(step, min(_RHYTHMS[-1][1], spec.sfreq / 2 - step / 2), step)
+    bands = {f"{centre:g}": (centre - step / 2, centre + step / 2) for centre in centres}
+    power = functools.partial(
+        BandPower, spec.sfreq, spec.duration, bands=bands, taper="hann", log=True
+    )
+    return steps.Layers(power) if bands else None
 
 
 def _tangent(along_time: np.ndarray | None, covariances: Any) -> Any:

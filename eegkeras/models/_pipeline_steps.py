@@ -29,6 +29,16 @@ class AlongTime(_Step):
         return (X.reshape(-1, X.shape[2]) @ self.matrix.T.astype(X.dtype)).reshape(*X.shape[:2], -1)
 
 
+class Layers(_Step):
+    """A fixed Keras layer, whose output is flattened. `make` takes its name."""
+
+    def __init__(self, make: Any) -> None:
+        self.make = make
+
+    def transform(self, X: np.ndarray) -> np.ndarray:
+        return np.asarray(self.make(name=None)(X.astype(np.float32))).reshape(len(X), -1)
+
+
 def shrunk_covariances(X: np.ndarray) -> np.ndarray:
     """`sklearn.covariance.oas` of all windows at once, which is many times faster than its loop."""
     _, size, length = X.shape
@@ -48,8 +58,8 @@ class Covariances(_Step):
 class XdawnCovariances(_Step):
     """pyRiemann's class of this name with `estimator="oas"`, by `shrunk_covariances`."""
 
-    def __init__(self, filters: int) -> None:
-        self.filters = filters
+    def __init__(self, filters: int, evoked_estimator: str = "scm") -> None:
+        self.filters, self.evoked_estimator = filters, evoked_estimator
 
     def fit(self, X: np.ndarray, y: Any = None) -> "XdawnCovariances":
         from pyriemann.spatialfilters import Xdawn
@@ -57,7 +67,9 @@ class XdawnCovariances(_Step):
         # A number has no classes, so its low and high halves stand in.
         groups = y if y.dtype.kind != "f" else y > np.median(y)
         noise = shrunk_covariances(np.hstack(list(X))[None])[0]  # a reference makes it singular
-        self.xdawn_ = Xdawn(self.filters, baseline_cov=noise).fit(X, groups)
+        self.xdawn_ = Xdawn(self.filters, estimator=self.evoked_estimator, baseline_cov=noise).fit(
+            X, groups
+        )
         return self
 
     def transform(self, X: np.ndarray) -> np.ndarray:

@@ -148,7 +148,7 @@ VISUAL = Experiment(
                 Row(label, m, {}, quick=_WEAK_L2.get(m, {}), tuned_figures={"accuracy": transfer})
                 for label, (m, _, transfer) in _NETWORKS.items()
             ],
-            quick={"folds": _last_people, "epochs": 15},
+            quick={"folds": 2, "epochs": 15},
         ),
     ],
 )
