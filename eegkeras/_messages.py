@@ -1,9 +1,11 @@
 """Pieces that errors and warnings share."""
 
+import contextlib
 import difflib
+import logging
 import numbers
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from eegkeras.errors import EEGKerasError, EEGKerasWarning
 
@@ -32,3 +34,15 @@ def suggestion(name: str, known: Iterable[str]) -> str:
 def check_count(name: str, value: object, error: type[EEGKerasError], least: int = 1) -> None:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise error(f"{name} must be a whole number of at least {least}; got {value!r}.")
+
+
+@contextlib.contextmanager
+def quiet_log(name: str) -> Iterator[None]:
+    """Only errors of a library's logger get through."""
+    logger = logging.getLogger(name)
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)

@@ -13,6 +13,11 @@ import nbformat
 NOTEBOOKS = sorted(Path(__file__).parent.glob("*.ipynb"))
 
 
+def _is_log(output: Any) -> bool:
+    """Progress bars and TensorFlow's messages, which may name this machine's paths."""
+    return output.get("name") == "stderr" or ":tensorflow:" in output.get("text", "")
+
+
 def execute(path: Path, *, reduced: bool = False) -> Any:
     """In an empty folder. `reduced` adds the notebook's own smaller settings to its first cell."""
     notebook = nbformat.read(path, as_version=4)
@@ -24,8 +29,8 @@ def execute(path: Path, *, reduced: bool = False) -> Any:
         environment = os.environ | {"TF_CPP_MIN_LOG_LEVEL": "3", "TFDS_DATA_DIR": f"{folder}/cache"}
         client.execute(cwd=folder, env=environment)
     for cell in notebook.cells:
-        if cell.cell_type == "code":  # progress bars and logs, with this machine's paths
-            cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]
+        if cell.cell_type == "code":
+            cell.outputs = [output for output in cell.outputs if not _is_log(output)]
     return notebook
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import tensorflow as tf
 import tensorflow_datasets as tfds
 
+from eegkeras._messages import quiet_log
 from eegkeras.datasets import _cache, _records, _shards
 from eegkeras.datasets._assembly import Assembly, BuildOptions
 from eegkeras.datasets._dataset import has_label
@@ -148,7 +149,7 @@ class EegkerasRecordings(EEGBuilder, skip_registration=True):  # type: ignore[ca
 
     def __init__(self, sources: Sequence[Source], recipe: Recipe, key: str, **kwargs: Any) -> None:
         self._given_sources, self._given_recipe = sources, recipe
-        with _cache.quiet_tfds():
+        with quiet_log("absl"):  # TFDS warns of every config that its class doesn't list
             super().__init__(config=tfds.core.BuilderConfig(name=key), **kwargs)
 
     def recipe(self) -> Recipe:

@@ -1,11 +1,9 @@
 """Where a built dataset lives, and when it is out of date."""
 
-import contextlib
 import hashlib
 import json
-import logging
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from eegkeras._storage import PathLike
@@ -40,15 +38,3 @@ def _stamp(file: Path) -> tuple[str, int, int, int]:
         ) from error
     # The change time catches an edit that restores the size and the modification time.
     return str(file.resolve()), status.st_size, status.st_mtime_ns, status.st_ctime_ns
-
-
-@contextlib.contextmanager
-def quiet_tfds() -> Iterator[None]:
-    """TFDS logs a warning for every config that isn't listed in a builder's class."""
-    logger = logging.getLogger("absl")
-    level = logger.level
-    logger.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)

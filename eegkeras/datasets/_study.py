@@ -150,7 +150,10 @@ class Study:
 
     @classmethod
     def _text_beside(cls, name: str) -> str:
-        file = Path(inspect.getfile(cls)).with_name(name)
+        try:
+            file = Path(inspect.getfile(cls)).with_name(name)
+        except (OSError, TypeError):  # a class of a notebook has no file
+            return ""
         return file.read_text(encoding="utf-8").strip() if file.is_file() else ""
 
     def _find_config(self, name: str | None) -> StudyConfig:

@@ -71,7 +71,7 @@ def plot_dataset(data: Dataset, channel: str | None = None) -> Figure:
         counts.bar(range(len(subjects)), sizes, bottom=below)
         below += sizes.to_numpy()
     wave.set(xlabel="seconds", ylabel="band power" if spec.bands else "µV")
-    wave.legend(frameon=False, fontsize=8)
+    spectrum.legend(*wave.get_legend_handles_labels(), frameon=False, fontsize=8)
     spectrum.set(**({} if spec.bands else {"xlabel": "Hz", "ylabel": "µV²/Hz"}))
     step = -(-len(subjects) // 20)
     counts.set_xticks(

@@ -12,6 +12,7 @@ import numpy as np
 import tensorflow as tf
 
 from eegkeras._extras import import_extra
+from eegkeras._messages import quiet_log
 from eegkeras._storage import PathLike, staged, write_json
 from eegkeras.errors import ModelError
 from eegkeras.serving._graph import Graph
@@ -52,7 +53,7 @@ def _to_litert(graph: Graph, raw: bool) -> tuple[bytes, Runner]:
     module = tf.Module()
     module.weights = [variable.value for variable in graph.model.variables]
     function = graph.function(raw=raw, batch_size=1).get_concrete_function()
-    with contextlib.redirect_stdout(io.StringIO()):
+    with contextlib.redirect_stdout(io.StringIO()), quiet_log("tensorflow"):
         content = tf.lite.TFLiteConverter.from_concrete_functions([function], module).convert()
     runner = interpreter.Interpreter(model_content=content).get_signature_runner()
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import tensorflow as tf
 
+from eegkeras._messages import quiet_log
 from eegkeras._storage import PathLike, staged, write_json
 from eegkeras.serving._graph import Graph
 from eegkeras.serving._probe import Probe
@@ -59,7 +60,8 @@ def _save(graph: Graph, folder: Path) -> None:
         # The variables alone: tracking the model would bring its optimizer and its XLA functions.
         module.weights = [variable.value for variable in graph.model.variables]
         options = tf.saved_model.SaveOptions(experimental_custom_gradients=False)
-        tf.saved_model.save(module, str(folder), signatures=signatures, options=options)
+        with quiet_log("tensorflow"):  # it would name the scratch folder
+            tf.saved_model.save(module, str(folder), signatures=signatures, options=options)
 
 
 def _described(graph: Graph) -> dict[str, Any]:
