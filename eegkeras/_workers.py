@@ -7,6 +7,7 @@ import pickle
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
 from pathlib import Path
 from typing import Any
 
@@ -76,10 +77,15 @@ class Workers:
         task = joblib.delayed(_task)
         order = "generator" if in_order else "generator_unordered"
         with joblib.Parallel(count, return_as=order, max_nbytes=None, batch_size=1) as parallel:
-            for start in range(0, len(work), size):
-                yield from parallel(
-                    task(w, shared, Path.cwd(), __version__) for w in work[start : start + size]
-                )
+            try:
+                for start in range(0, len(work), size):
+                    batch = work[start : start + size]
+                    yield from parallel(task(w, shared, Path.cwd(), __version__) for w in batch)
+            except BrokenExecutor as error:
+                raise ClusterError(
+                    "A worker process was killed, perhaps for lack of memory. Lower --jobs, and "
+                    "run this again."
+                ) from error
 
     def _on_cluster(self, work: list[bytes], shared: bytes, in_order: bool) -> Iterator[Any]:
         distributed = import_extra("distributed", "cluster", "--scheduler", ClusterError)

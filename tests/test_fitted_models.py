@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import tensorflow as tf
 from helpers import noise, rhythm_dataset
 from pyriemann.estimation import Covariances, XdawnCovariances
 from pyriemann.tangentspace import TangentSpace
@@ -108,6 +109,16 @@ def test_auto_on_band_powers_and_with_a_class_missing():
     with pytest.warns(ek.EEGKerasWarning, match="no example of '1'"):
         table = ek.train(data[y != 1]).predict(data[y != 1])
     assert table["p_1"].max() < 1e-6 and list(table["prediction"]) == list(y[y != 1].astype(str))
+
+
+def test_export_callback_gets_the_whole_model(tmp_path):
+    data = rhythm_dataset(24, n_times=16)
+    decoder = ek.train(data, "riemann", callbacks=[ek.callbacks.ExportSavedModel(tmp_path, data)])
+    serve, X = (
+        tf.saved_model.load(str(tmp_path / "1")).signatures["serving_default"],
+        data.arrays()[0],
+    )
+    np.testing.assert_allclose(serve(eeg=X)["probabilities"], decoder.model(X), atol=1e-5)
 
 
 def test_what_they_cant_do_is_said():

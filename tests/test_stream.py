@@ -152,6 +152,13 @@ def test_jitter_is_no_gap(tiling):
     np.testing.assert_allclose(jittered["p_a"], play(tiling, SIGNAL, [])["p_a"], atol=1e-5)
 
 
+def test_exact_clock_shows_one_lost_sample(tiling):
+    times = np.delete(np.arange(SIGNAL.shape[1] + 1), 2000) / SFREQ
+    with pytest.warns(ek.EEGKerasWarning, match="gap"):
+        table = play(tiling, SIGNAL, range(100, 5000, 100), timestamps=times)
+    assert list(table["onset"][table["reason"].str.contains("gap")]) == [2001 / SFREQ]
+
+
 def test_replay_follows_a_recordings_boundaries(decoder):
     raw = make_raw(SIGNAL, SFREQ, [*EVENTS, (11, "EDGE boundary")])
     for where in ({}, {"stride": 0.5}):

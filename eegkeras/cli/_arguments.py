@@ -2,6 +2,7 @@
 
 import argparse
 import ast
+import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -203,9 +204,11 @@ def _option(text: str) -> tuple[str, Any]:
     if not equals:
         raise argparse.ArgumentTypeError(f"give NAME=VALUE, as in dropout=0.5; got {text!r}")
     try:
-        return name, ast.literal_eval(value.capitalize() if value in ("true", "false") else value)
-    except (ValueError, SyntaxError):
+        parsed = ast.literal_eval(value.capitalize() if value in ("true", "false") else value)
+        json.dumps(parsed)  # a run stores it
+    except (ValueError, SyntaxError, TypeError):
         return name, value
+    return name, parsed
 
 
 def training_settings(arguments: argparse.Namespace) -> dict[str, Any]:

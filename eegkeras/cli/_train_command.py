@@ -107,14 +107,13 @@ def _train(arguments: argparse.Namespace) -> None:
     model = Decoder.load(request["start"]) if request["start"] else request["model"]
     if not arguments.resume:
         shutil.rmtree(state, ignore_errors=True)
-    first_try = not state.exists()
-    if first_try:
-        with staged(state) as folder:
+    if not any(state.glob("*.npz")):
+        with staged(state, overwrite=True) as folder:
             write_json(folder / _REQUEST, request)
     try:
         _write_run(arguments.out, data, model, checkpoint=state, **request["settings"])
     except Exception:
-        if first_try and not any(state.glob("*.npz")):  # there is nothing to resume
+        if not any(state.glob("*.npz")):  # there is nothing to resume
             _remove(state)
         raise
     _remove(state)

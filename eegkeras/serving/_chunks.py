@@ -1,6 +1,7 @@
 """Checking the chunks of a live signal, and finding where it breaks."""
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -11,6 +12,7 @@ from eegkeras.errors import DataError
 from eegkeras.recordings._channels import find_channel, normalise_names
 
 NOT_FINITE, GAP = "NaN or infinite samples", "a gap in the time stamps"
+_GRID_TOLERANCE = 0.01  # samples
 
 
 class BadChunkError(DataError):
@@ -56,6 +58,24 @@ def length_of(chunk: Any, n_channels: int) -> int:
     except ValueError:
         return 0
     return 0 if len(shape) != 2 else shape[0] if shape[1] == n_channels != shape[0] else shape[1]
+
+
+class Clock:
+    """Finds gaps in time stamps. While they keep to a grid, one lost sample is a gap."""
+
+    def __init__(self, sfreq: float, jitter: float) -> None:
+        self._sfreq, self._jitter, self._jitters = sfreq, jitter, False
+        self.last = math.nan
+
+    def jumps(self, times: np.ndarray) -> np.ndarray:
+        """The mask of the samples that follow a gap."""
+        steps = np.diff(times, prepend=self.last) * self._sfreq
+        off_grid = (np.abs(steps - steps.round()) > _GRID_TOLERANCE) | (steps < 0.5)
+        late = np.abs(steps - 1)
+        large = late > max(0.5, self._jitter * self._sfreq)
+        jitters = np.logical_or.accumulate(off_grid & ~large) | self._jitters
+        self.last, self._jitters = times[-1], jitters[-1]
+        return large | (~jitters & (late > 0.5))
 
 
 def runs(signal: np.ndarray, jumps: np.ndarray) -> Iterator[tuple[slice, str]]:

@@ -41,7 +41,8 @@ class Stream:
         stride: Predict at this hop, in seconds, instead.
         units: Of the chunks: `V`, `mV`, `uV` or `nV`.
         alarm: As in `Decoder.predict`.
-        jitter: By how many seconds a time stamp may be off before that counts as a gap.
+        jitter: By how many seconds a time stamp may be off before that counts as a gap. Stamps
+            that have never jittered show even one lost sample.
 
     Attributes:
         sfreq: As above.
@@ -97,7 +98,8 @@ class Stream:
     def reset(self) -> None:
         """Start a new session: the clock is at 0, and nothing of the last one is kept."""
         self._live = LiveWindows(self._raw.path, len(self._rows), self.sfreq, self._step)
-        self._count, self._last_time, self._trace = 0, math.nan, FIRST_TRACE
+        self._clock = _chunks.Clock(self.sfreq, self._jitter)
+        self._count, self._trace = 0, FIRST_TRACE
         self._fault, self._size_checked = "", False
 
     def push(
@@ -130,17 +132,19 @@ class Stream:
             signal, times = self._checked(chunk, timestamps, ch_names)
         except _chunks.BadChunkError as error:
             due = self._break(
-                str(error), self._count / self.sfreq if timestamps is None else self._last_time
+                str(error), self._count / self.sfreq if timestamps is None else self._clock.last
             )
-            self._count += _chunks.length_of(chunk, len(ch_names or self.ch_names))
-            self._last_time = math.nan
+            self._count += _chunks.length_of(
+                chunk, len(self.ch_names if ch_names is None else ch_names)
+            )
+            self._clock.last = math.nan
         else:
             due = self._advance(signal, times)
         return self._answer(due)
 
     def flush(self) -> pd.DataFrame:
         """End the signal, and return the windows that were waiting for their margin."""
-        self._last_time = math.nan
+        self._clock.last = math.nan
         return self._answer(self._live.close(OUTSIDE))
 
     def _chosen(self, events: Iterable[tuple[float, Any]]) -> list[float]:
@@ -176,9 +180,7 @@ class Stream:
         if not len(times):
             yield from self._live.extend(signal, times)
             return
-        steps = np.diff(times, prepend=self._last_time)
-        self._last_time = times[-1]
-        for run, fault in _chunks.runs(signal, np.abs(steps - 1 / self.sfreq) > self._jitter):
+        for run, fault in _chunks.runs(signal, self._clock.jumps(times)):
             if fault:
                 yield from self._break(fault, times[run.start])
             if fault != _chunks.NOT_FINITE:

@@ -1,5 +1,6 @@
 """`reproduce`."""
 
+import sys
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -89,6 +90,11 @@ def reproduce(
     if changed := changed | asked | options:
         departures.append(f"You set {_spelled(changed)}.")
 
+    if verbose and not quick:
+        print(
+            "At the paper's sizes this can take days on a CPU. --quick takes minutes.",
+            file=sys.stderr,
+        )
     rows, results = [], {}
     if experiment.measure:
         figures = experiment.measure(data, quick, seed or 0)

@@ -81,7 +81,11 @@ class Assembling:
             train,
             validation,
             self.seed * _SEEDS_APART + number,
-            callbacks=self.callbacks,
+            callbacks=[
+                c
+                for c in self.callbacks
+                if validation or not isinstance(c, keras.callbacks.EarlyStopping)
+            ],
             title=self.title and f"{self.title}: {name}",
             checkpoint=self.checkpoint and self.checkpoint.part(number),
         )

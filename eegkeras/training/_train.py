@@ -18,6 +18,7 @@ from eegkeras.models import Entry
 from eegkeras.models._creation import ModelLike, as_entry, check_can_be_saved, check_training_data
 from eegkeras.serving import Decoder
 from eegkeras.serving._run_folder import versions
+from eegkeras.training._callbacks import ExportSavedModel
 from eegkeras.training._checkpoint import Checkpoint
 from eegkeras.training._settings import Settings
 from eegkeras.training._trainer import Trainer
@@ -95,15 +96,20 @@ def train(
         saved = Checkpoint(
             Path(checkpoint, "state.npz"), json.dumps([parts, asked], default=_plain)
         )
+    # A stage's or a member's `fit` ends before the model is whole.
+    exports = [callback for callback in callbacks if isinstance(callback, ExportSavedModel)]
     trained = Trainer(entry, options or {}, settings).fit(
         data,
         validation,
         seed,
         unlabelled=unlabelled,
-        callbacks=callbacks,
+        callbacks=[callback for callback in callbacks if callback not in exports],
         title=entry.name if verbose else None,
         checkpoint=saved,
     )
+    for export in exports:
+        export.set_model(trained.model)
+        export.on_train_end()
     run = {
         "model": entry.name,
         "settings": dataclasses.asdict(trained.settings) | {"options": dict(options or {})},
