@@ -35,10 +35,10 @@ RECIPE = {"events": {"target": 2, "standard": 1}, "window": (0, 0.75), "band": (
 def readers_folder(tmp_path_factory):
     """What the pages take a reader to have."""
     folder = tmp_path_factory.mktemp("docs")
-    events = [(second, "12"[second % 3 == 0]) for second in range(2, 32)]
+    events = [(second, "12"[second % 3 == 0]) for second in range(2, 68)]
     names = [f"recordings/subject{number}/eeg.edf" for number in (1, 2, 3)]
     for seed, name in enumerate([*names, "new_person/eeg.edf", "new.edf"]):
-        write_edf(folder / name, noise(8, 34 * 128, seed=seed), 128, events)
+        write_edf(folder / name, noise(8, 70 * 128, seed=seed), 128, events)
     data = ek.load(folder / "recordings", verbose=False, **RECIPE)
     ek.train(data, "band-mlp", epochs=1, verbose=False).save(folder / "run")
     return folder

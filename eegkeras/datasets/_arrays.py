@@ -63,7 +63,7 @@ def from_arrays(
         recipe: A `Recipe` to apply to the trials, such as a decoder's, or its JSON file.
         **settings: Settings of `Recipe`, such as `band`, `resample` and `units`.
 
-    Example:
+    Examples:
         >>> X = 10 * np.random.default_rng(0).normal(size=(4, 2, 64))
         >>> from_arrays(X, ["rest", "move", "rest", "move"], sfreq=64).spec.classes
         ('move', 'rest')

@@ -32,7 +32,7 @@ class Spec:
             runs through the bands of the first frame, then those of the second, and so on.
         source_sfreq: The rate of the first recording, which exports and streams take by default.
 
-    Example:
+    Examples:
         >>> Spec(["C3", "Cz", "C4"], sfreq=128, n_times=256, classes=["left", "right"]).shape
         (3, 256)
     """

@@ -34,7 +34,7 @@ class Adapter(VersionedLayer):
     Shapes:
         `(batch, channels, times)` or `(batch, size, size, bands)` to `(batch, features)`.
 
-    Example:
+    Examples:
         >>> Adapter()(keras.Input((1, 45))).shape, Adapter()(keras.Input((32, 32, 1))).shape
         ((None, 640), (None, 4096))
     """
@@ -105,7 +105,7 @@ class Mapper(VersionedLayer):
     Shapes:
         `(batch, features)` to `(batch, 1)`.
 
-    Example:
+    Examples:
         >>> Mapper(256, "sigmoid")(keras.Input((4096,))).shape
         (None, 1)
     """
@@ -159,7 +159,7 @@ class Critic(VersionedLayer):
     Shapes:
         `(batch, 1)` to `(batch, 1)`.
 
-    Example:
+    Examples:
         >>> Critic()(keras.Input((1,))).shape
         (None, 1)
     """

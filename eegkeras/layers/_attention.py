@@ -26,7 +26,7 @@ class SelfAttention(VersionedLayer):
     Shapes:
         `(batch, steps, features)`, unchanged.
 
-    Example:
+    Examples:
         >>> import keras
         >>> SelfAttention(10, 4)(keras.Input((61, 40))).shape
         (None, 61, 40)

@@ -71,7 +71,7 @@ class RandomTimeShift(_Augmentation):
     Shapes:
         `(batch, channels, times)`, unchanged.
 
-    Example:
+    Examples:
         >>> RandomTimeShift(64)(keras.Input((30, 384))).shape
         (None, 30, 384)
     """
@@ -99,7 +99,7 @@ class RandomNoise(_Augmentation):
     Shapes:
         `(batch, channels, times)`, unchanged.
 
-    Example:
+    Examples:
         >>> RandomNoise(0.2)(keras.Input((30, 384))).shape
         (None, 30, 384)
     """
@@ -127,7 +127,7 @@ class RandomChannelDropout(_Augmentation):
     Shapes:
         `(batch, channels, times)`, unchanged.
 
-    Example:
+    Examples:
         >>> RandomChannelDropout(0.1)(keras.Input((30, 384))).shape
         (None, 30, 384)
     """
@@ -153,7 +153,7 @@ class RandomTimeMask(_Augmentation):
     Shapes:
         `(batch, channels, times)`, unchanged.
 
-    Example:
+    Examples:
         >>> RandomTimeMask(0.1)(keras.Input((30, 384))).shape
         (None, 30, 384)
     """
@@ -185,7 +185,7 @@ class Mixup(_Augmentation):
     Shapes:
         `(batch, channels, times)`, unchanged.
 
-    Example:
+    Examples:
         >>> Mixup(0.4)(keras.Input((30, 384))).shape
         (None, 30, 384)
     """

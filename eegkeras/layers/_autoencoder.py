@@ -53,7 +53,7 @@ class ImageAutoencoder(VersionedLayer):
     Shapes:
         `(batch, size, size, bands)` to `(batch, size // 4, size // 4, filters)`.
 
-    Example:
+    Examples:
         >>> layer, images = ImageAutoencoder(), ops.zeros((5, 32, 32, 3))
         >>> layer(images).shape, layer.reconstruct(images).shape
         (TensorShape([5, 8, 8, 16]), TensorShape([5, 32, 32, 3]))

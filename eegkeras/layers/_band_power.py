@@ -61,7 +61,7 @@ class BandPower(FrontEnd):
     Shapes:
         `(batch, channels, times)` to `(batch, frames, channels, bands)`.
 
-    Example:
+    Examples:
         >>> import keras
         >>> BandPower(sfreq=128, frame_seconds=0.5)(keras.Input((64, 448))).shape
         (None, 7, 64, 3)
@@ -159,7 +159,7 @@ class BandFrames(FrontEnd):
     Shapes:
         `(batch, channels, frames * bands)` to `(batch, frames, channels, bands)`.
 
-    Example:
+    Examples:
         >>> import keras
         >>> BandFrames(3)(keras.Input((64, 21))).shape
         (None, 7, 64, 3)

@@ -35,7 +35,7 @@ class ConvGRUCell(VersionedLayer):
         flat outputs and states, so they are `(batch, height * width * filters)`; reshape them to
         `output_map_shape`.
 
-    Example:
+    Examples:
         >>> import keras
         >>> cell = ConvGRUCell(12, 5, map_size=32)
         >>> last = keras.layers.RNN(cell)(keras.Input((7, 32, 32, 3)))

@@ -25,7 +25,7 @@ class ConvLSTMCell(VersionedLayer):
     Shapes:
         A step is `(batch, length, maps)`. Outputs and states are `(batch, length * filters)`.
 
-    Example:
+    Examples:
         >>> import keras
         >>> keras.layers.RNN(ConvLSTMCell(32, 8, length=32))(keras.Input((3, 32, 16))).shape
         (None, 1024)

@@ -25,7 +25,7 @@ class Projection(FrontEnd):
     Shapes:
         `(batch, channels, times)`, with `size` in place of one of the two.
 
-    Example:
+    Examples:
         >>> import keras
         >>> Projection(4, axis=1)(keras.Input((22, 96))).shape
         (None, 4, 96)
@@ -66,7 +66,7 @@ class Covariance(FrontEnd):
     Shapes:
         `(batch, channels, times)` to `(batch, templates + channels, templates + channels)`.
 
-    Example:
+    Examples:
         >>> import keras
         >>> Covariance(templates=2)(keras.Input((4, 96))).shape
         (None, 6, 6)
@@ -115,7 +115,7 @@ class TangentSpace(FrontEnd):
     Shapes:
         `(batch, n, n)` to `(batch, n * (n + 1) / 2)`.
 
-    Example:
+    Examples:
         >>> np.asarray(TangentSpace()(np.diag([1.0, np.e])[None])).round(3).tolist()
         [[0.0, 0.0, 1.0]]
     """

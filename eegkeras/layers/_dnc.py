@@ -43,7 +43,7 @@ class DNCCell(VersionedLayer):
         A step is what the controller takes, and an output is `(batch, output_size)`. The states
         are the controller's and then the memory's, all flat; `memory_state` names the latter.
 
-    Example:
+    Examples:
         >>> cell = DNCCell(keras.layers.LSTMCell(64), slots=16, word_size=8, read_heads=2)
         >>> keras.layers.RNN(cell, return_sequences=True)(keras.Input((20, 5))).shape
         (None, 20, 80)

@@ -31,7 +31,7 @@ class HashedDropout(VersionedLayer):
     Shapes:
         Any, unchanged.
 
-    Example:
+    Examples:
         >>> dropped = HashedDropout(0.5, seed=0)(keras.ops.ones((4, 100)), training=True)
         >>> sorted(set(dropped.numpy().ravel().tolist()))
         [0.0, 2.0]

@@ -27,7 +27,7 @@ class FrameCNN(VersionedLayer):
     Shapes:
         `(batch, frames, height, width, bands)` to `(batch, frames, features)`.
 
-    Example:
+    Examples:
         >>> FrameCNN()(keras.Input((7, 32, 32, 3))).shape
         (None, 7, 2048)
     """

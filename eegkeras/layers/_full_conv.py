@@ -33,7 +33,7 @@ class TemporalConv(VersionedLayer):
     Shapes:
         `(batch, maps, times)` to `(batch, filters, times)`, less `kernel_size - 1` if `valid`.
 
-    Example:
+    Examples:
         >>> import keras
         >>> TemporalConv(50, 10)(keras.Input((25, 330))).shape
         (None, 50, 321)
@@ -85,7 +85,7 @@ class MergedTemporalSpatialConv(VersionedLayer):
     Shapes:
         `(batch, channels, times)` to `(batch, filters, times - kernel_size + 1)`.
 
-    Example:
+    Examples:
         >>> import keras
         >>> MergedTemporalSpatialConv(40, 25)(keras.Input((22, 1000))).shape
         (None, 40, 976)

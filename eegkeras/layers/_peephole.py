@@ -28,7 +28,7 @@ class PeepholeLSTMCell(VersionedLayer):
     Shapes:
         A step is `(batch, features)`, and an output `(batch, units)`.
 
-    Example:
+    Examples:
         >>> import keras
         >>> keras.layers.RNN(PeepholeLSTMCell(50))(keras.Input((100, 61))).shape
         (None, 50)

@@ -31,7 +31,7 @@ class TemporalPooling(VersionedLayer):
     Shapes:
         `(batch, maps, times)` to `(batch, maps, (times - pool_size) // stride + 1)`.
 
-    Example:
+    Examples:
         >>> import keras
         >>> TemporalPooling(4)(keras.Input((16, 45))).shape
         (None, 16, 11)

@@ -27,7 +27,7 @@ class RecurrentResidualCell(VersionedLayer):
     Shapes:
         A step is `(batch, *step_shape)`, or that flattened. Outputs and states are flat.
 
-    Example:
+    Examples:
         >>> import keras
         >>> cell = RecurrentResidualCell(21, step_shape=(30, 250, 8))
         >>> keras.layers.RNN(cell, return_sequences=True)(keras.Input((6, 30, 250, 8))).shape

@@ -25,7 +25,7 @@ class Standardize(FrontEnd):
     Shapes:
         Any, unchanged.
 
-    Example:
+    Examples:
         >>> layer = Standardize()
         >>> layer.adapt(np.array([[[1.0, 2.0, 3.0]]]))
         >>> np.asarray(layer(np.array([[[2.0]]]))).item()
@@ -79,7 +79,7 @@ class PercentileScale(FrontEnd):
     Shapes:
         Any, unchanged.
 
-    Example:
+    Examples:
         >>> layer = PercentileScale(50)
         >>> layer.adapt(np.array([[1.0, -4.0, 90.0]]))
         >>> np.asarray(layer(np.array([[2.0]]))).item()
@@ -118,7 +118,7 @@ class TargetScale(VersionedLayer):
     Shapes:
         Any, unchanged.
 
-    Example:
+    Examples:
         >>> layer = TargetScale()
         >>> layer.adapt(np.array([400.0, 600.0]))
         >>> np.asarray(layer(np.array([[1.0]]))).item()

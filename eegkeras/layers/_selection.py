@@ -19,7 +19,7 @@ class SelectFeatures(FrontEnd):
     Shapes:
         `(batch, features)` to `(batch, len(indices))`.
 
-    Example:
+    Examples:
         >>> SelectFeatures([2, 0])(ops.array([[5.0, 6.0, 7.0]])).numpy().tolist()
         [[7.0, 5.0]]
     """

@@ -25,7 +25,7 @@ class SeparableTemporalConv(VersionedLayer):
     Shapes:
         `(batch, maps, times)` to `(batch, filters, times)`.
 
-    Example:
+    Examples:
         >>> import keras
         >>> SeparableTemporalConv(32, 16)(keras.Input((16, 128))).shape
         (None, 32, 128)

@@ -20,7 +20,7 @@ class SideBranch(VersionedLayer):
     Shapes:
         Any, unchanged.
 
-    Example:
+    Examples:
         >>> layer = SideBranch(keras.layers.Dense(2))
         >>> layer(keras.Input((5,))).shape, layer.branch.kernel.shape
         ((None, 5), TensorShape([5, 2]))

@@ -32,7 +32,7 @@ class SliceCNN(VersionedLayer):
     Shapes:
         `(batch, channels, times)` to `(batch, slices, times // slices // 4, filters)`.
 
-    Example:
+    Examples:
         >>> import keras
         >>> SliceCNN(3, 32, 64, 16)(keras.Input((30, 384))).shape
         (None, 3, 32, 32)

@@ -47,7 +47,7 @@ class SOM(VersionedLayer):
     Shapes:
         `(batch, features)` to `(batch, 1)`.
 
-    Example:
+    Examples:
         >>> som = SOM(4, 4, radius=1, learning_rate=1.0)
         >>> sample = ops.convert_to_tensor([[3.0, 4.0]])
         >>> _ = som.update(sample)
@@ -188,7 +188,7 @@ class ClassMemory(VersionedLayer):
     Shapes:
         `(batch, features)` to `(batch, classes)`.
 
-    Example:
+    Examples:
         >>> ClassMemory([SOM(8, 8), SOM(4, 4)])(keras.Input((32,))).shape
         (None, 2)
     """

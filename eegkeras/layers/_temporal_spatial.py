@@ -40,7 +40,7 @@ class TemporalSpatialConv(VersionedLayer):
     Shapes:
         `(batch, channels, times)` to `(batch, filters * depth_multiplier, times)`.
 
-    Example:
+    Examples:
         >>> TemporalSpatialConv(8, 64, depth_multiplier=2)(keras.Input((22, 512))).shape
         (None, 16, 512)
     """

@@ -83,7 +83,7 @@ class Topomap(FrontEnd):
     Shapes:
         `(batch, ..., channels, bands)` to `(batch, ..., size, size, bands)`.
 
-    Example:
+    Examples:
         >>> import keras, eegkeras as ek
         >>> spec = ek.Spec(["Fz", "C3", "C4", "Pz"], sfreq=128, n_times=256)
         >>> Topomap(spec.positions)(keras.Input((7, 4, 3))).shape

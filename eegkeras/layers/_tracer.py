@@ -44,7 +44,7 @@ class GreedyProposal(VersionedLayer):
     Shapes:
         `(batch, actions)` to `(batch, 1)`.
 
-    Example:
+    Examples:
         >>> np.asarray(GreedyProposal([0.5, 2.0])(np.array([[-3.0, -1.0]]))).item()
         2.0
     """
@@ -78,7 +78,7 @@ class Tracer(VersionedLayer):
     Shapes:
         `(batch, 1)`, unchanged.
 
-    Example:
+    Examples:
         >>> Tracer(0.75).trace([2.5, 3.0]).tolist()
         [1.0, 1.5]
     """

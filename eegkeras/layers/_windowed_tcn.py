@@ -38,7 +38,7 @@ class WindowedAttentionTCN(VersionedLayer):
     Shapes:
         `(batch, maps, times)` to `(batch, windows, maps)`.
 
-    Example:
+    Examples:
         >>> WindowedAttentionTCN()(keras.Input((32, 17))).shape
         (None, 5, 32)
     """

@@ -47,7 +47,7 @@ def ATCNet(
         dropout: After each convolution, and after the attention.
         attention_dropout: Of the attention weights.
 
-    Example:
+    Examples:
         >>> spec = Spec([f"E{i}" for i in range(22)], 250, 1000, classes=["a", "b", "c", "d"])
         >>> sum(weight.numpy().size for weight in ATCNet(spec).trainable_weights)
         113732

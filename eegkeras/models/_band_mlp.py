@@ -24,7 +24,7 @@ def BandMLP(spec: Spec, *, units: int = 40, bands: Bands | None = None) -> keras
         units: Hidden units.
         bands: As in `layers.BandPower`.
 
-    Example:
+    Examples:
         >>> spec = Spec([f"E{i}" for i in range(64)], 256, 256, classes=["alcoholic", "control"])
         >>> BandMLP(spec).get_layer("hidden").kernel.shape
         TensorShape([192, 40])

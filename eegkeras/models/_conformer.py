@@ -42,7 +42,7 @@ def Conformer(
         heads: Of attention. They must divide `filters`.
         dropout: Of the tokens, and within the transformer.
 
-    Example:
+    Examples:
         >>> spec = Spec([f"E{i}" for i in range(22)], 250, 1000, classes=["a", "b", "c", "d"])
         >>> sum(weight.numpy().size for weight in Conformer(spec).trainable_weights)
         789572

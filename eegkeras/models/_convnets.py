@@ -59,7 +59,7 @@ def ShallowConvNet(
         pool_stride: By default 0.06 s.
         dropout: Before the output.
 
-    Example:
+    Examples:
         >>> spec = Spec([f"E{i}" for i in range(22)], 250, 1000, classes=["a", "b", "c", "d"])
         >>> sum(weight.numpy().size for weight in ShallowConvNet(spec).trainable_weights)
         46084
@@ -105,7 +105,7 @@ def DeepConvNet(
         pool_size: After each block.
         dropout: Between the blocks.
 
-    Example:
+    Examples:
         >>> spec = Spec([f"E{i}" for i in range(22)], 250, 1000, classes=["a", "b", "c", "d"])
         >>> sum(weight.numpy().size for weight in DeepConvNet(spec).trainable_weights)
         282879

@@ -39,7 +39,7 @@ class DrowsinessEnvironment(gymnasium.Env):
         sessions: For each recording, its positions in `data`, in time order.
         traced: The traced reaction time.
 
-    Example:
+    Examples:
         >>> import eegkeras as ek
         >>> X = np.random.default_rng(0).normal(0, 10, (3, 2, 384))
         >>> environment = DrowsinessEnvironment(ek.from_arrays(X, [1.5, None, 1.5], sfreq=128))

@@ -32,7 +32,7 @@ def EEGNet(
         pool_sizes: After each block.
         dropout: After each block.
 
-    Example:
+    Examples:
         >>> spec = Spec([f"E{i}" for i in range(22)], 128, 512, classes=["a", "b", "c", "d"])
         >>> sum(weight.numpy().size for weight in EEGNet(spec).trainable_weights)
         2484

@@ -38,7 +38,7 @@ def EyeCNN(
         shift: Roll each window at random in training, which the chapter doesn't. Turn it off for
             evoked responses.
 
-    Example:
+    Examples:
         >>> spec = Spec([f"E{i}" for i in range(61)], 100, 100, classes=["closed", "open"])
         >>> EyeCNN(spec).get_layer("temporal").output.shape
         (None, 10, 16)

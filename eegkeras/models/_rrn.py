@@ -51,7 +51,7 @@ def RRN(
         average: Average the last maps over time, as by default, or else flatten them.
         dense_units: Of the hidden dense layer; by default 32, and 256 in the preset.
 
-    Example:
+    Examples:
         >>> spec = Spec([f"E{i}" for i in range(30)], 250, 1500, classes=["alert", "drowsy"])
         >>> RRN(spec, preset="paper").get_layer("residual_12").cell.step_shape
         (30, 8, 256)

@@ -15,7 +15,7 @@ class SOMTraining(keras.Model):
     Args:
         memory: A `SOM`, which takes samples; or a `ClassMemory`, which takes them with labels.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> training = SOMTraining(SOM(4, 4, radius=2, learning_rate=0.5, steps=20))
         >>> training.compile()

@@ -55,7 +55,7 @@ def StackedDNC(
         read_heads: Words read at each step.
         dropout: Before the output. The paper has none.
 
-    Example:
+    Examples:
         >>> spec = Spec(["Fz", "C3", "C4", "Pz"], 128, 448, classes=["low", "high"])
         >>> model = StackedDNC(spec, preset="mind-load")
         >>> [model.get_layer(name).cell.word_size for name in ("dnc_1", "dnc_2")]

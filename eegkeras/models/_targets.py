@@ -38,7 +38,7 @@ class GaussianMixture(Target):
         means: By default 4 apart and centred on 0, from high to low.
         std: Of every component.
 
-    Example:
+    Examples:
         >>> GaussianMixture([30, 10]) == GaussianMixture()
         True
     """
@@ -94,7 +94,7 @@ class Density(Target):
         low: Where the interval starts.
         high: Where it ends.
 
-    Example:
+    Examples:
         >>> triangle = Density(lambda x: x, 0, 2)
         >>> round(float(triangle.cdf(1.0)), 3)
         0.25

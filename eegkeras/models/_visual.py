@@ -91,7 +91,7 @@ def VisualLSTM(spec: Spec, *, lstm_dropout: float = 0.3, dropout: float = 0.6) -
         lstm_dropout: Before each LSTM.
         dropout: After each dense layer.
 
-    Example:
+    Examples:
         >>> spec = Spec([f"E{i}" for i in range(32)], 250, 375, classes=["face", "scene", "word"])
         >>> VisualLSTM(spec).count_params()
         914500

@@ -62,7 +62,7 @@ class Recipe:
         sfreq: The sampling rate of tables that don't say.
         units: `V`, `mV`, `uV` or `nV`, for files that don't say.
 
-    Example:
+    Examples:
         >>> Recipe(events={"target": 2}, window=(0, 0.75)).replace(band=(1, 30)).band
         (1.0, 30.0)
     """
