@@ -25,7 +25,7 @@ _MOTOR_BAND = (8, 30)
 _FEWEST_SAMPLES = 4
 _MOST_CHANNELS_FOR_BANK = 96  # its features grow with the square of the channels
 # Penalties, in units of the features' total variance. The first is kept on a tie.
-_PENALTIES = (10.0, 2.0, 0.4, 0.08)
+_PENALTIES = (250.0, 50.0, 10.0, 2.0, 0.4, 0.08)
 
 
 @dataclasses.dataclass(frozen=True)
