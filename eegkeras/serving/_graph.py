@@ -53,7 +53,9 @@ class Graph:
             shapes["state"] = (batch_size, 1)
         return {name: tf.TensorSpec(shape, tf.float32, name) for name, shape in shapes.items()}
 
-    def function(self, *, raw: bool, batch_size: int | None = None, forward: Any = None) -> Any:
+    def function(
+        self, *, raw: bool, batch_size: int | None = None, forward: Any = None, **options: Any
+    ) -> Any:
         """A `tf.function` of `inputs`. `forward` stands in for the model, to share its trace."""
         specs = self.inputs(raw=raw, batch_size=batch_size)
 
@@ -69,7 +71,7 @@ class Graph:
                 else outputs
             )
 
-        return tf.function(serve, input_signature=list(specs.values()), autograph=False)
+        return tf.function(serve, input_signature=list(specs.values()), autograph=False, **options)
 
     def forward(self, windows: Any) -> Any:
         # As constants, small weights are merged and laid out once, and not at every call.

@@ -1,12 +1,12 @@
 """Predicting on a live signal."""
 
-import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+import tensorflow as tf
 
 from eegkeras._messages import warn
 from eegkeras.errors import DataError, ModelError, RecipeError
@@ -23,7 +23,6 @@ from eegkeras.serving._inference import output_columns
 if TYPE_CHECKING:
     from eegkeras.serving._decoder import Decoder
 
-_WINDOWS_AT_ONCE = 32
 _FARTHEST_EVENT_SECONDS = 600
 
 
@@ -83,8 +82,12 @@ class Stream:
         self._spec, self._tracer = decoder.spec, tracer_of(decoder.model)
         self._alarm = _prediction.alarm_threshold(decoder.model, alarm)
         self._output_name = graph.output_name
-        self._serve = graph.function(raw=True).get_concrete_function()
-        self._run(np.zeros((1, *raw.shape), np.float32))  # the first call is slow
+        # One window a call: its result then can't depend on the chunks, and XLA compiles once.
+        compiles = getattr(decoder.model, "jit_compile", False) is True
+        self._serve = graph.function(
+            raw=True, batch_size=1, jit_compile=compiles
+        ).get_concrete_function()
+        self._run(np.zeros(raw.shape, np.float32))  # the first call is slow
         self.reset()
         self._no_rows = self._table([])
 
@@ -198,27 +201,23 @@ class Stream:
             yield Due(onset, None, fault)
 
     def _answer(self, due: Iterator[Due]) -> pd.DataFrame:
-        rows: list[tuple[float, Any, str]] = []
-        while batch := list(itertools.islice(due, _WINDOWS_AT_ONCE)):
-            rows.extend(self._predicted(batch))
+        rows = list(map(self._predicted, due))
         return self._table(rows) if rows else self._no_rows.copy(deep=False)
 
-    def _predicted(self, batch: list[Due]) -> Iterator[tuple[float, Any, str]]:
-        stretches = [due.stretch for due in batch if due.stretch is not None]
-        if stretches and not self._size_checked:
+    def _predicted(self, due: Due) -> tuple[float, Any, str]:
+        if due.stretch is None:
+            return due.onset, np.nan, due.reason
+        if not self._size_checked:
             self._size_checked = True
-            if doubt := amplitude_warning(stretches[0], self.sfreq):
+            if doubt := amplitude_warning(due.stretch, self.sfreq):
                 warn(f"In the stream, {doubt.replace('--units', 'units=')}")
-        answers = zip(*self._run(np.stack(stretches)), strict=True) if stretches else iter(())
-        for due in batch:
-            output, rejected = (np.nan, False) if due.stretch is None else next(answers)
-            yield due.onset, output, OVER_THRESHOLD if rejected else due.reason
+        return due.onset, *self._run(due.stretch)
 
-    def _run(self, stretches: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        unused_state = [np.zeros((len(stretches), 1), np.float32)] if self._tracer else []
-        outputs = self._serve(stretches, *unused_state)
-        rejected = outputs.get("rejected", np.zeros(len(stretches), bool))
-        return outputs[self._output_name].numpy(), np.asarray(rejected)
+    def _run(self, stretch: np.ndarray) -> tuple[np.ndarray, str]:
+        unused_state = [tf.zeros((1, 1))] if self._tracer else []
+        outputs = self._serve(tf.constant(np.ascontiguousarray(stretch[None])), *unused_state)
+        rejected = "rejected" in outputs and outputs["rejected"].numpy()[0]
+        return outputs[self._output_name].numpy()[0], OVER_THRESHOLD if rejected else ""
 
     def _table(self, rows: list[tuple[float, Any, str]]) -> pd.DataFrame:
         outputs = np.empty((len(rows), len(self._spec.classes or "1")), np.float32)
