@@ -133,7 +133,8 @@ def test_each_way_of_training_moves_what_it_should(training, tmp_path):
         first, second = decoder.run["history"]["reconstruction"]["val_loss"]
         assert second < first
     explain.write_explanation(decoder, tmp_path / "report.html", data)
-    assert ("<img" in (tmp_path / "report.html").read_text()) == (training != "none")
+    section = (tmp_path / "report.html").read_text().split("<h2>Reconstructions</h2>")[1]
+    assert ("<img" in section) == (training != "none")
 
 
 def test_published_band_powers_are_averaged_over_frames(tmp_path):

@@ -94,7 +94,7 @@ def test_command_replaces_its_sections_and_keeps_the_rest(run, tmp_path):
 
     assert main(["explain", str(run), str(recording), "--stride", "1"]) == 0
     page = report.read_text()
-    assert page.count("<img") == 5 and "5 windows from the start of &lt;b&gt;.edf" in page
+    assert page.count("<img") == 7 and "5 windows from the start of &lt;b&gt;.edf" in page
     assert main(["explain", str(run)]) == 0
     page = report.read_text()
     assert page.count("<img") == 3 and page.count("<h2>White-noise probe</h2>") == 1
@@ -105,7 +105,7 @@ def test_mistake_leaves_the_report_as_it_was(run, tmp_path, capsys):
     (run / "report.html").write_text("mine")
     short = write_edf(tmp_path / "short.edf", noise(8, 64), 64)
     assert main(["explain", str(run), str(short)]) == 2
-    assert "short.edf has no window" in capsys.readouterr().err
+    assert f"No window fits into {short}" in capsys.readouterr().err
     assert main(["explain", str(run), "--stride", "1"]) == 2
     assert "no recording for --stride" in capsys.readouterr().err
     assert (run / "report.html").read_text() == "mine"

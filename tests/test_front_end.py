@@ -104,7 +104,7 @@ def test_callbacks_see_and_steer_the_whole_model(data, tmp_path):
     assert first == second
     X = data.arrays()[0]
     exported = tf.saved_model.load(tmp_path / "serving/1")
-    served = exported.serve(X)["probabilities"]
+    served = exported.signatures["serving_default"](eeg=X)["probabilities"]
     for found in (served, keras.saving.load_model(tmp_path / "last.keras")(X)):
         np.testing.assert_allclose(found, decoder.model(X), atol=1e-6)
 

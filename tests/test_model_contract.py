@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from small_models import ENTRIES, NETWORKS, SFREQ, SMALL, data_for
+from tensorflow.core.framework import types_pb2
 from tensorflow.core.protobuf import saved_model_pb2
 
 import eegkeras as ek
@@ -122,7 +123,9 @@ def assert_runs_anywhere(folder):
     functions = [f for f in graph.graph_def.library.function if "traced_" not in f.signature.name]
     nodes = [*graph.graph_def.node, *(node for f in functions for node in f.node_def)]
     assert {"serving_default", "serve_raw", "describe"} <= set(graph.signature_def)
-    assert not [node.name for node in nodes if "PyFunc" in node.op or node.device]
+    assert not [node.name for node in nodes if "PyFunc" in node.op]
+    # TensorFlow keeps the checkpoint's table of contents, a string, on the CPU.
+    assert not [n.name for n in nodes if n.device and n.attr["dtype"].type != types_pb2.DT_STRING]
 
 
 def assert_fine_tunes(decoder, data):

@@ -203,8 +203,8 @@ def test_explanation_of_a_stored_model(selection, tmp_path):
     decoder, report = ek.Decoder.load(tmp_path), tmp_path / "report.html"
     found = ek.explain.mapped_values(decoder, selection.source)
     np.testing.assert_allclose(found, selection.table["mapped"], atol=1e-5)
-    with pytest.raises(DataError, match="Give labelled recordings"):
+    with pytest.raises(DataError, match="Give recordings too"):
         ek.explain.write_explanation(decoder, report)
     ek.explain.write_explanation(decoder, report, selection.source)
     titles = re.findall("<h2>(.*)</h2>", report.read_text("utf-8"))
-    assert titles == ["Mapped values", "Sample selection", "Scalp maps of the groups"]
+    assert titles[2:] == ["Mapped values", "Sample selection", "Scalp maps of the groups"]

@@ -168,10 +168,12 @@ def test_explain_adds_the_maps_and_the_embedding(tmp_path):
     decoder.save(tmp_path / "run")
     report = tmp_path / "run/report.html"
     assert main(["explain", str(tmp_path / "run")]) == 0
-    headings = ["U-matrices", "Features", "Filter responses"]
-    assert re.findall("<h2>(.*)</h2>", report.read_text("utf-8")) == headings[::2]
-    assert main(["explain", str(tmp_path / "run"), str(study)]) == 0
+    headings = ["Spatial patterns", "Attributions", "U-matrices", "Features", "Filter responses"]
     assert re.findall("<h2>(.*)</h2>", report.read_text("utf-8")) == headings
+    study.rename(tmp_path / "moved")
+    assert main(["explain", str(tmp_path / "run")]) == 0
+    without_data = ["U-matrices", "Filter responses", "Patterns and attributions"]
+    assert re.findall("<h2>(.*)</h2>", report.read_text("utf-8")) == without_data
 
     drawn = ek.explain.plot_u_matrices(decoder).axes[1].images[0].get_array()
     np.testing.assert_array_equal(drawn, decoder.model.get_layer("memory").maps[1].u_matrix())

@@ -114,4 +114,11 @@ ENTRIES = (
     _entry("frame-lstm", "FrameLSTM", "an LSTM over frames", _lstm, 256, 1),
     _entry("frame-mix", "FrameMix", "a convolution beside an LSTM", _mix, 512, _CONV_FRAMES),
 )
-FrameMaxPool, FrameConv1D, FrameLSTM, FrameMix = (entry.build for entry in ENTRIES)
+FrameMaxPool = ENTRIES[0].build
+"""`frame-maxpool`: a CNN on each scalp image, then the maximum over frames."""
+FrameConv1D = ENTRIES[1].build
+"""`frame-conv1d`: a CNN on each scalp image, then a convolution over frames."""
+FrameLSTM = ENTRIES[2].build
+"""`frame-lstm`: a CNN on each scalp image, then an LSTM over frames."""
+FrameMix = ENTRIES[3].build
+"""`frame-mix`: a CNN on each scalp image, then a convolution beside an LSTM."""
