@@ -130,7 +130,7 @@ def test_mistake_gives_a_message_and_no_output(study, tmp_path, capsys, command,
 
 def test_real_eyes_from_training_to_saved_model(real_data, tmp_path):
     recipe = ["--include", "*R0[12].edf", "--label-from", "open=*R01*,closed=*R02*"]
-    recipe += ["--window", "0", "1", "--band", "1", "40"]
+    recipe += ["--window", "0", "1", "--band", "1", "40", "--option", "networks=false"]
     out, file = tmp_path / "eyes", real_data / "eegmmidb/S001/S001R02.edf"
     assert run("train", real_data / "eegmmidb", *recipe, "--out", out) == 0
     assert run("predict", out, file, "--out", tmp_path / "eyes.csv") == 0
