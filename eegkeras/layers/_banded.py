@@ -23,6 +23,16 @@ def banded(kernels: Any, width: int) -> Any:
     return ops.reshape(rows[:, : width * span], (groups, width, span))
 
 
+def mix_rows(weights: Any, signals: Any) -> Any:
+    """`(out, in)` weights and `(in, batch, times)` signals to `(out, batch, times)`.
+
+    Outside XLA, an einsum costs several times as much a call as a product of matrices does.
+    """
+    count, _, length = signals.shape
+    mixed = ops.matmul(weights, ops.reshape(signals, (count, -1)))
+    return ops.reshape(mixed, (weights.shape[0], -1, length))
+
+
 def depthwise_conv(signals: Any, kernels: Any) -> Any:
     """`same` convolution of `(groups, rows, times)`, with one of `(groups, K)` kernels a group."""
     groups, _, length = signals.shape
@@ -31,14 +41,14 @@ def depthwise_conv(signals: Any, kernels: Any) -> Any:
     width = min(_WIDEST_BLOCK, max(_NARROWEST_BLOCK, -(-(size - 1) // 16) * 16))
     if length <= _WIDEST_BLOCK:
         matrix = banded(kernels, length)[:, :, left : left + length]
-        return ops.einsum("gns,gts->gnt", signals, matrix)
+        return ops.matmul(signals, ops.swapaxes(matrix, 1, 2))
     # A block of output needs the same block of input and as many more as the kernel reaches.
     count, reach = -(-length // width), -(-(size - 1) // width)
     padded = ops.pad(signals, [(0, 0), (0, 0), (left, (count + reach) * width - length - left)])
     blocks = ops.reshape(padded, (groups, -1, count + reach, width))
     frames = ops.concatenate([blocks[:, :, i : i + count] for i in range(reach + 1)], axis=-1)
     frames = ops.reshape(frames[..., : width + size - 1], (groups, -1, width + size - 1))
-    output = ops.einsum("gns,gts->gnt", frames, banded(kernels, width))
+    output = ops.matmul(frames, ops.swapaxes(banded(kernels, width), 1, 2))
     return ops.reshape(output, (groups, -1, count * width))[:, :, :length]
 
 

@@ -6,7 +6,7 @@ from keras import ops
 
 from eegkeras._messages import check_count
 from eegkeras.errors import ModelError
-from eegkeras.layers._banded import depthwise_conv
+from eegkeras.layers._banded import depthwise_conv, mix_rows
 from eegkeras.layers._base import VersionedLayer, check_signal_shape, register
 from eegkeras.layers._temporal_spatial import glorot
 
@@ -50,7 +50,7 @@ class SeparableTemporalConv(VersionedLayer):
     def call(self, inputs: Any) -> Any:
         kernels = ops.convert_to_tensor(self.depthwise_kernel)
         filtered = depthwise_conv(ops.transpose(inputs, (1, 0, 2)), kernels)
-        return ops.einsum("mbt,mf->bft", filtered, self.pointwise_kernel)
+        return ops.swapaxes(mix_rows(ops.transpose(self.pointwise_kernel), filtered), 0, 1)
 
     def compute_output_shape(self, input_shape: tuple[int, ...]) -> tuple[int, ...]:
         return input_shape[0], self.filters, input_shape[2]

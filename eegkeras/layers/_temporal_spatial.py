@@ -7,7 +7,7 @@ from keras import ops
 
 from eegkeras._messages import check_count
 from eegkeras.errors import ModelError
-from eegkeras.layers._banded import depthwise_conv, filtered_moments
+from eegkeras.layers._banded import depthwise_conv, filtered_moments, mix_rows
 from eegkeras.layers._base import VersionedLayer, check_signal_shape, register
 
 
@@ -111,7 +111,7 @@ class TemporalSpatialConv(VersionedLayer):
             for weight in (self.temporal_kernel * gain[:, None], self.spatial_kernel, bias)
         )
         maps = self.filters * self.depth_multiplier
-        mixtures = ops.einsum("mc,bct->mbt", ops.reshape(spatial, (maps, -1)), inputs)
+        mixtures = mix_rows(ops.reshape(spatial, (maps, -1)), ops.swapaxes(inputs, 0, 1))
         filtered = depthwise_conv(ops.reshape(mixtures, (self.filters, -1, length)), kernels)
         by_example = ops.transpose(ops.reshape(filtered, (maps, -1, length)), (1, 0, 2))
         return by_example + ops.reshape(bias, (maps, 1))
