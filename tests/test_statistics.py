@@ -5,7 +5,7 @@ import html
 import numpy as np
 import pytest
 import scipy.stats
-from helpers import noise
+from helpers import noise, rhythm_dataset
 from sklearn import metrics
 
 import eegkeras as ek
@@ -89,3 +89,12 @@ def test_class_that_time_tells_is_called_out(protocol, in_blocks):
     assert (
         "time of recording alone" in str(ek.evaluate(data, "svm", protocol, **QUIET))
     ) == in_blocks
+
+
+def test_chance_does_not_know_the_class_of_a_held_out_person():
+    data = rhythm_dataset(48, subjects=6)
+    people = data.metadata["subject"]
+    labels = [int(name[1:]) % 2 for name in people]
+    data = ek.from_arrays(data.arrays()[0], labels, sfreq=64, subject_ids=people)
+    result = ek.evaluate(data, "svm", "cross-subject", verbose=False)
+    assert result.summary().loc["chance", "accuracy"] == pytest.approx(0.5, abs=0.11)

@@ -71,8 +71,10 @@ def chance(
         return {"rmse": float(np.sqrt(np.mean((labels - training_labels.mean()) ** 2))), "r": 0.0}
     n_classes = len(np.union1d(labels, training_labels))
     share = np.mean(labels == positive)
+    # No guess can know which class a fold of one class holds, as where it is one patient.
+    counted = labels if np.ptp(labels) else np.concatenate([labels, training_labels])
     return {
-        "accuracy": float(np.bincount(labels).max() / len(labels)),
+        "accuracy": float(np.bincount(counted).max() / len(counted)),
         "balanced_accuracy": 1 / n_classes,
         "auc": 0.5,
         "f1": 1 / n_classes if positive is None else float(2 * share / (1 + share)),

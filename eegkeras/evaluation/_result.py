@@ -132,7 +132,11 @@ class Result:
         tables = []
         for model, rows in self._labelled(self.predictions).groupby("model", sort=False):
             precision, recall, f1, _ = precision_recall_fscore_support(
-                rows["label"], rows["prediction"], labels=classes, zero_division=np.nan
+                rows["label"],
+                rows["prediction"],
+                labels=classes,
+                average=None,
+                zero_division=np.nan,
             )
             scores = {"precision": precision, "recall": recall, "f1": f1}
             tables.append(pd.DataFrame({"model": model, "class": classes, **scores}))

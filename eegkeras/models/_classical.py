@@ -44,14 +44,18 @@ def _svm(spec: Spec, *, C: float = 1.0) -> Pipeline:
     return _on_flat_windows(machine, C)
 
 
+def _logistic(C: float, **options: Any) -> LogisticRegression:
+    # From scikit-learn 1.10 on, the strength is `alpha`.
+    strength = {"alpha": 1 / C} if hasattr(LogisticRegression(), "alpha") else {"C": C}
+    return LogisticRegression(**strength, class_weight="balanced", max_iter=1000, **options)
+
+
 def _smlr(spec: Spec, *, C: float = 0.1) -> Pipeline:
-    regression = LogisticRegression(
-        C=C,
+    regression = _logistic(
+        C,
         l1_ratio=1,
         solver="saga",
-        class_weight="balanced",
         tol=3e-3,
-        max_iter=1000,
         random_state=0,
     )
     return _on_flat_windows(regression, C)
@@ -59,7 +63,7 @@ def _smlr(spec: Spec, *, C: float = 0.1) -> Pipeline:
 
 def _in_tangent_space(covariances: Any, spec: Spec, C: float) -> Pipeline:
     _check_strength(C)
-    logistic = LogisticRegression(C=C, class_weight="balanced", max_iter=1000)
+    logistic = _logistic(C)
     return make_pipeline(
         covariances, steps.tangent_space(), Ridge(1 / C) if spec.regression else logistic
     )
