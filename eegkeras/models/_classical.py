@@ -45,6 +45,7 @@ def _svm(spec: Spec, *, C: float = 1.0) -> Pipeline:
 
 
 def _logistic(C: float, **options: Any) -> LogisticRegression:
+    _check_strength(C)
     # From scikit-learn 1.10 on, the strength is `alpha`.
     strength = {"alpha": 1 / C} if hasattr(LogisticRegression(), "alpha") else {"C": C}
     return LogisticRegression(**strength, class_weight="balanced", max_iter=1000, **options)
@@ -62,7 +63,6 @@ def _smlr(spec: Spec, *, C: float = 0.1) -> Pipeline:
 
 
 def _in_tangent_space(covariances: Any, spec: Spec, C: float) -> Pipeline:
-    _check_strength(C)
     logistic = _logistic(C)
     return make_pipeline(
         covariances, steps.tangent_space(), Ridge(1 / C) if spec.regression else logistic
