@@ -28,9 +28,10 @@ def mix_rows(weights: Any, signals: Any) -> Any:
 
     Outside XLA, an einsum costs several times as much a call as a product of matrices does.
     """
-    count, _, length = signals.shape
+    count, batch, length = signals.shape
     mixed = ops.matmul(weights, ops.reshape(signals, (count, -1)))
-    return ops.reshape(mixed, (weights.shape[0], -1, length))
+    # LiteRT's converter, which has a known batch size, mishandles a -1 here.
+    return ops.reshape(mixed, (weights.shape[0], batch or -1, length))
 
 
 def depthwise_conv(signals: Any, kernels: Any) -> Any:
