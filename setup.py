@@ -32,6 +32,7 @@ setup(
         "mne>=1.13",
         "mne-bids>=0.17",
         "numpy>=2.0",
+        "openpyxl>=3.1",
         "pandas>=3.0",
         "pyarrow>=16",
         "pymatreader>=1.0",

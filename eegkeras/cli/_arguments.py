@@ -52,6 +52,12 @@ _RECIPE_FLAGS: dict[str, dict[str, Any]] = {
     "session_from": {"metavar": "REGEX", "help": "the same for the session"},
     "sfreq": {"metavar": "HZ", "type": float, "help": "the rate of tables that don't say"},
     "units": {"metavar": "V|mV|uV|nV", "help": "the units of files that don't say"},
+    "exclude": {"metavar": "A,B", "help": "these channels are not EEG"},
+    "channel_names": {"metavar": "A,B", "help": "in order, for files that have no names"},
+    "montage": {"metavar": "NAME|FILE", "help": "electrode positions: a montage of MNE, or a file"},
+    "trigger_mask": {"metavar": "BITS", "help": "the trigger bits that hold the code: 255, 0xFF"},
+    "participants": {"metavar": "FILE", "help": "a table with a row a person: CSV, TSV or xlsx"},
+    "background": {"metavar": "CLASS", "help": "the class of the signal outside the --events"},
 }
 
 

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
@@ -86,6 +87,21 @@ def text(flag: str, value: Any) -> str:
     if not isinstance(value, str) or not value.strip():
         raise RecipeError(f"{flag} needs a name; got {value!r}.")
     return value.strip()
+
+
+def name_or_path(flag: str, value: Any) -> str:
+    return text(flag, os.fspath(value) if isinstance(value, os.PathLike) else value)
+
+
+def bit_mask(flag: str, value: Any) -> int:
+    """A whole number above 0. As text, it may be written `0xFF` or `0b1111`."""
+    try:
+        mask = int(str(value), 0)
+    except ValueError:
+        mask = 0
+    if not 0 < mask < 2**53:
+        raise RecipeError(f"{flag} takes the bits to keep, as in 255 or 0xFF; got {value!r}.")
+    return mask
 
 
 def names(flag: str, value: Any, separator: str | None = ",") -> tuple[str, ...]:

@@ -61,6 +61,12 @@ class Recipe:
         session_from: The same for the session.
         sfreq: The sampling rate of tables that don't say.
         units: `V`, `mV`, `uV` or `nV`, for files that don't say.
+        exclude: Channels that are not EEG, whatever their names or a sidecar say.
+        channel_names: A name for each channel, in order, of files that have none.
+        montage: Electrode positions: the name of one of MNE's montages, or a file.
+        trigger_mask: The bits of a trigger channel that hold the code, as in 255.
+        participants: A table with a row a person, for `label_column` and `target`.
+        background: With `events`, the class of all the signal that lies outside them.
 
     Examples:
         >>> Recipe(events={"target": 2}, window=(0, 0.75)).replace(band=(1, 30)).band
@@ -93,6 +99,12 @@ class Recipe:
     session_from: str | None = _setting(parse.pattern)
     sfreq: float | None = _setting(parse.positive)
     units: str | None = _setting(lambda _, unit: normalise_unit(unit))
+    exclude: tuple[str, ...] | None = _setting(parse.names)
+    channel_names: tuple[str, ...] | None = _setting(parse.names)
+    montage: str | None = _setting(parse.name_or_path)
+    trigger_mask: int | None = _setting(parse.bit_mask)
+    participants: str | None = _setting(parse.name_or_path)
+    background: str | None = _setting(parse.text)
 
     def __init__(self, **settings: Any) -> None:
         fields = {field.name: field for field in dataclasses.fields(self)}
@@ -115,6 +127,22 @@ class Recipe:
             raise RecipeError(f"{' and '.join(map(flag_of, rules))} each set the label. Keep one.")
         if self.time_to and not self.events:
             raise RecipeError("--time-to measures from an event. Name that event with --events.")
+        if self.background and not self.events:
+            raise RecipeError(
+                "--background is the class of the signal outside some events. Name those with "
+                "--events."
+            )
+        if self.background and rules:
+            raise RecipeError(f"--background and {flag_of(rules[0])} each set the label. Keep one.")
+        if self.background in (self.events or ()):
+            raise RecipeError(
+                f"--background {self.background} is also a class of --events. Give it another name."
+            )
+        if self.participants and not (self.label_column or self.target):
+            raise RecipeError(
+                "--participants names a table of labels. Say which of its columns with "
+                "--label-column or --target."
+            )
         if self.target_range and not (self.target or self.time_to):
             raise RecipeError("--target-range needs a number to check. Add --target or --time-to.")
 
@@ -168,11 +196,22 @@ def without_labels(recipe: Recipe) -> Recipe:
 
     `events` and the label's column stay: they say where windows lie, and what is no channel.
     """
-    labels = ("label_from", "target", "time_to", "target_range")
+    labels = ("label_from", "target", "time_to", "target_range", "participants", "background")
     files = ("include", "subjects", "subject_from", "session_from")
     column = recipe.label_column or recipe.target
     return recipe.replace(label_column=column, **dict.fromkeys((*labels, *files)))
 
 
 def read_options(recipe: Recipe) -> ReadOptions:
-    return ReadOptions(recipe.sfreq, recipe.units, recipe.label_column or recipe.target)
+    return ReadOptions(
+        sfreq=recipe.sfreq,
+        units=recipe.units,
+        label_column=recipe.label_column or recipe.target,
+        label_is_number=recipe.target is not None,
+        channels=recipe.channels,
+        exclude=recipe.exclude,
+        channel_names=recipe.channel_names,
+        montage=recipe.montage,
+        trigger_mask=recipe.trigger_mask,
+        participants=recipe.participants,
+    )

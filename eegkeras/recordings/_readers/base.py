@@ -17,11 +17,21 @@ class NotARecordingError(RecordingError):
 
 @dataclasses.dataclass(frozen=True)
 class ReadOptions:
-    """What the user says of files that don't say it themselves."""
+    """What the user says of the files. Each field is the `Recipe` setting of its name.
+
+    `label_column` also stands for `target`, and `label_is_number` says that it does.
+    """
 
     sfreq: float | None = None
     units: str | None = None
     label_column: str | None = None
+    label_is_number: bool = False
+    channels: tuple[str, ...] | None = None
+    exclude: tuple[str, ...] | None = None
+    channel_names: tuple[str, ...] | None = None
+    montage: str | None = None
+    trigger_mask: int | None = None
+    participants: str | None = None
 
 
 @dataclasses.dataclass(frozen=True)

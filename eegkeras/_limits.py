@@ -1,0 +1,40 @@
+"""The largest input that we take. `docs/limits.md` states each, and why it is enough."""
+
+import gzip
+from pathlib import Path
+
+from eegkeras.errors import RecordingError
+
+MOST_FILTER_TAPS = 2**22
+MOST_CHANNELS = 8192
+HIGHEST_RATE = 1e6  # Hz
+DEEPEST_NESTING = 32  # archives in archives, and cells or structs in one another
+
+# EEG compresses to between a half and a tenth. A small file may be mostly padding, and is harmless.
+LARGEST_EXPANSION = 100
+ALWAYS_DECOMPRESSED_BYTES = 256 * 2**20
+_BYTES_AT_ONCE = 2**22
+
+
+def most_decompressed_bytes(compressed_bytes: int) -> int:
+    """To how many bytes a file of this size may expand."""
+    return max(ALWAYS_DECOMPRESSED_BYTES, LARGEST_EXPANSION * compressed_bytes)
+
+
+def check_decompressed_size(name: object, compressed_bytes: int, decompressed_bytes: int) -> None:
+    """Refuse a file whose content, or what has been seen of it so far, is past the limit."""
+    if decompressed_bytes > (most := most_decompressed_bytes(compressed_bytes)):
+        raise RecordingError(
+            f"{name} expands to over {most / 2**20:,.0f} MB, more than {LARGEST_EXPANSION} times "
+            "its size, which no EEG does. It may be damaged or padded. If it is sound, store it "
+            "uncompressed."
+        )
+
+
+def check_gzip_size(path: Path) -> None:
+    """Decompress a gzip file without keeping it, since the size that it states can be false."""
+    compressed_bytes, seen = path.stat().st_size, 0
+    with gzip.open(path) as file:
+        while block := file.read(_BYTES_AT_ONCE):
+            seen += len(block)
+            check_decompressed_size(path, compressed_bytes, seen)
