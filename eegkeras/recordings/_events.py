@@ -134,9 +134,12 @@ def trigger_picks(names: Sequence[str], kinds: Sequence[str]) -> list[int]:
 
 
 def pulse_events(
-    rows: Sequence[np.ndarray] | np.ndarray, channels: Sequence[str], sfreq: float
+    rows: Sequence[np.ndarray] | np.ndarray,
+    channels: Sequence[str],
+    sfreq: float,
+    mask: int | None = None,
 ) -> pd.DataFrame:
-    """An event wherever a row steps to a value other than its resting one."""
+    """The events of trigger channels. Rows named `BOUNDARY` are where the recording paused."""
     onsets: list[float] = []
     names: list[str] = []
     for row, channel in zip(rows, channels, strict=True):
@@ -146,6 +149,8 @@ def pulse_events(
         values = levels.round().clip(-(2**53), 2**53).astype(int)
         if channel.casefold() == "status":
             values &= _TRIGGER_BITS  # BioSemi keeps the amplifier's state in the upper bits
+        if mask is not None:
+            values &= mask
         starts, codes = _pulses(values)
         if len(starts) > max(100, _MOST_STEPS_SHARE * len(values)):
             warn(f"{channel} changes all the time, unlike a trigger channel, and gives no events.")
