@@ -17,8 +17,9 @@ from eegkeras.datasets._spec import Task
 from eegkeras.errors import DataError
 from eegkeras.preprocessing import _parsing
 from eegkeras.preprocessing._labels import class_name
-from eegkeras.preprocessing._recipe import Recipe, as_recipe, without_labels
+from eegkeras.preprocessing._recipe import Recipe, as_recipe, read_options, without_labels
 from eegkeras.recordings._identity import UNKNOWN
+from eegkeras.recordings._readers.base import ReadOptions
 from eegkeras.recordings._recording import Recording
 from eegkeras.recordings._sources import Source, choose_sources
 from eegkeras.recordings._units import microvolts_in
@@ -194,7 +195,9 @@ def _task_of(labels: np.ndarray, task: str | None) -> str:
     return "classification"
 
 
-def mne_sources(objects: Any, units: str | None = None) -> list[Source]:
+def mne_sources(
+    objects: Any, units: str | None = None, options: ReadOptions | None = None
+) -> list[Source]:
     """Sources from a Raw or Epochs, a list of them, or a dict of them by subject."""
     by_subject = objects if isinstance(objects, Mapping) else {None: objects}
     sources = []
@@ -213,16 +216,18 @@ def mne_sources(objects: Any, units: str | None = None) -> list[Source]:
             own_id = (data.info["subject_info"] or {}).get("his_id", UNKNOWN)
             whose = str(own_id if subject is None else subject)
             sources.append(
-                Source(name, functools.partial(_in_units, read, data, name, units), whose)
+                Source(name, functools.partial(_in_units, read, data, name, units, options), whose)
             )
     if not sources:
         raise DataError("The source is empty. Give at least one recording.")
     return sources
 
 
-def _in_units(read: Any, data: Any, name: str, units: str | None) -> Recording:
+def _in_units(
+    read: Any, data: Any, name: str, units: str | None, options: ReadOptions | None
+) -> Recording:
     """MNE's values are volts, unless the user says that these are not."""
-    recording = read(data, name)
+    recording = read(data, name, options=options)
     if units is None:
         return recording
     gain = np.float32(microvolts_in(units) / microvolts_in("V"))
@@ -233,7 +238,9 @@ def from_mne(objects: Any, recipe: Recipe, options: BuildOptions, units: str | N
     """What a stored recipe says of its files' rate and units doesn't hold for these objects."""
     recipe = recipe.replace(sfreq=None, units=None)
     sources = choose_sources(
-        mne_sources(objects, units), include=recipe.include, subjects=recipe.subjects
+        mne_sources(objects, units, read_options(recipe)),
+        include=recipe.include,
+        subjects=recipe.subjects,
     )
     return _in_memory(Assembly(sources, recipe, options))
 

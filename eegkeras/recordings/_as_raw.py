@@ -25,6 +25,11 @@ def as_raw(
         raw = mne.io.RawArray(data.get_data(), data.info) if isinstance(data, LazyRaw) else data
         raw.set_annotations(None)
         _events.annotate(raw, notes[notes["name"].map(_events.is_mark).astype(bool)])
+        # A trigger channel can mark pauses too.
+        marked = notes[notes["name"].map(_events.is_boundary).astype(bool)]
+        times = np.concatenate([marked["onset"], marked["onset"] + marked["duration"]])
+        known = set((times * recording.sfreq + 0.01).round().astype(int))
+        _events.mark_boundaries(raw, [b for b in recording.boundaries if b not in known])
     _events.annotate(raw, events)
 
     eeg = [name for name in raw.ch_names if name not in recording.other_channels]

@@ -105,6 +105,7 @@ def _as_recording(contents: Contents, path: Path, options: ReadOptions) -> tuple
     table = _event_files.read_table(path, data, contents.states, options.label_column)
     fields = {
         "events": contents.events,
+        "options": options,
         "attributes": {**contents.attributes, **bids.participant(path)},
         "simulated": contents.simulated,
         "unit": contents.unit,

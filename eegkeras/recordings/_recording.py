@@ -13,6 +13,7 @@ import pandas as pd
 from eegkeras._messages import listing
 from eegkeras.errors import RecordingError
 from eegkeras.recordings import _channels, _events
+from eegkeras.recordings._readers.base import ReadOptions
 from eegkeras.recordings._units import amplitude_warning
 
 Layout = Literal["continuous", "states", "trials"]
@@ -63,9 +64,16 @@ class Recording:
 
     @classmethod
     def from_raw(
-        cls, raw: mne.io.BaseRaw, name: str, *, events: pd.DataFrame | None = None, **fields: Any
+        cls,
+        raw: mne.io.BaseRaw,
+        name: str,
+        *,
+        events: pd.DataFrame | None = None,
+        options: ReadOptions | None = None,
+        **fields: Any,
     ) -> "Recording":
         """From an MNE Raw. `events` replaces those of its annotations and trigger channels."""
+        options = options or ReadOptions()
         sfreq = float(raw.info["sfreq"])
         kinds = _channels.true_kinds(raw.info)
         picks, channel_fields = _eeg_channels(raw.info, kinds, name)
@@ -80,14 +88,17 @@ class Recording:
         # EEGLAB puts a boundary halfway between two samples, and the later one starts anew.
         starts = (notes["onset"] * sfreq + 0.01).round().astype(int)
         stops = ((notes["onset"] + notes["duration"]) * sfreq + 0.01).round().astype(int)
+        # MNE fills skipped samples with zeros, so the signal also starts anew after them.
+        breaks = {*starts[boundary], *stops[boundary & bad]}
         if events is None:
-            triggers = _events.pulse_events(levels, [raw.ch_names[line] for line in lines], sfreq)
-            events = _events.merge_events(notes[~boundary & ~bad], triggers)
+            line_names = [raw.ch_names[line] for line in lines]
+            triggers = _events.pulse_events(levels, line_names, sfreq, mask=options.trigger_mask)
+            pauses = triggers["name"] == _events.BOUNDARY
+            breaks.update(_events.with_samples(triggers[pauses], sfreq)["sample"])
+            events = _events.merge_events(notes[~boundary & ~bad], triggers[~pauses])
             events = _events.with_samples(events, sfreq).drop_duplicates(["sample", "name"])
         elif "sample" not in events:
             events = _events.with_samples(events, sfreq)
-        # MNE fills skipped samples with zeros, so the signal also starts anew after them.
-        breaks = {*starts[boundary], *stops[boundary & bad]}
         spans = bad & ~(boundary & (stops == starts))
         return cls(
             name=name,
@@ -101,7 +112,13 @@ class Recording:
 
     @classmethod
     def from_epochs(
-        cls, epochs: mne.BaseEpochs, name: str, *, events: pd.DataFrame | None = None, **fields: Any
+        cls,
+        epochs: mne.BaseEpochs,
+        name: str,
+        *,
+        events: pd.DataFrame | None = None,
+        options: ReadOptions | None = None,
+        **fields: Any,
     ) -> "Recording":
         """From MNE Epochs. `events`, a row a trial, replaces their events and metadata."""
         picks, channel_fields = _eeg_channels(epochs.info, _channels.true_kinds(epochs.info), name)
