@@ -262,5 +262,10 @@ class Dataset:
         rate = self.recipe.resample
         spans = [(start, start + samples_in(end - start, rate) / rate), self.recipe.baseline]
         edges = [edge for span in spans if span for edge in span]
-        classes = self.labels if self.spec.classes else np.zeros(len(self), dtype=int)
-        return Holdout(self._table.assign(label=classes), max(edges) - min(edges))
+        labels = np.where(self.has_label, self.labels, np.nan) if self.spec.task else 0.0
+        return Holdout(
+            self._table.assign(label=labels),
+            max(edges) - min(edges),
+            regression=self.spec.regression,
+            ids_are_stated=self.recipe.subject_from is not None,
+        )

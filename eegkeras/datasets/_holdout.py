@@ -6,25 +6,41 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from eegkeras.datasets._people import People
 from eegkeras.recordings._identity import natural_key
 
 _FEWEST_WINDOWS_FOR_BLOCKS = 5
 _TIME_TOLERANCE = 1e-6
+# Of a number's variance, the most that may lie within people for it to be their own. An age
+# changes a little from one visit to the next.
+_MOST_VARIANCE_WITHIN_PEOPLE = 0.05
 
 
 class Holdout:
     """Knows whose each example is and when it lies, and nothing of its signal.
 
     Args:
-        table: `label` (class id, or -1 for none; 0 throughout without classes), `subject`,
-            `session`, `recording` and `onset`.
+        table: `label` (a class id or a number; NaN for none), `subject`, `session`, `recording`
+            and `onset`.
         span: Seconds of signal in a window. Two that start closer than this overlap.
+        regression: Whether the labels are numbers.
+        ids_are_stated: Whether the user said how to find the subject ids.
+
+    Attributes:
+        label: Class ids, with -1 for none; 0 throughout for numbers.
+        subject: The person of each example, as `people` settles it.
     """
 
-    def __init__(self, table: pd.DataFrame, span: float) -> None:
+    def __init__(
+        self, table: pd.DataFrame, span: float, *, regression: bool, ids_are_stated: bool
+    ) -> None:
         self.rows = np.arange(len(table))
-        self.label = table["label"].to_numpy()
-        self.subject = table["subject"].to_numpy(dtype=object)
+        self.regression = regression
+        self._values = table["label"].to_numpy(dtype=float)
+        class_ids = np.zeros(len(table)) if regression else np.nan_to_num(self._values, nan=-1)
+        self.label = class_ids.astype(int)
+        self.people = People(table, ids_are_stated=ids_are_stated)
+        self.subject = self.people.of_example
         self.session = table["session"].to_numpy(dtype=object)
         self._recording = pd.factorize(table["recording"])[0]
         self._onset = table["onset"].to_numpy()
@@ -34,7 +50,21 @@ class Holdout:
         return set(np.unique(self.label[rows]).tolist()) - {-1}
 
     def label_belongs_to_person(self, rows: np.ndarray) -> bool:
-        return self._one_class_each(self.subject, rows)
+        """Whether knowing the person gives the label away, as with a diagnosis or an age."""
+        if not self.regression:
+            return self._one_class_each(self.subject, rows)
+        numbers = pd.Series(self._values[rows])
+        within_people = numbers - numbers.groupby(self.subject[rows]).transform("mean")
+        return bool(within_people.var() < _MOST_VARIANCE_WITHIN_PEOPLE * numbers.var())
+
+    def label_varies_within_people(self, rows: np.ndarray) -> bool:
+        return bool(pd.Series(self._values[rows]).groupby(self.subject[rows]).nunique().max() > 1)
+
+    @property
+    def needs_whole_people(self) -> bool:
+        """Whether a split within people might only measure who the person is."""
+        may_be_several_people = self.people.in_several_classes and len(set(self.subject)) > 1
+        return self.label_belongs_to_person(self.rows) or bool(may_be_several_people)
 
     def _one_class_each(self, owner: np.ndarray, rows: np.ndarray) -> bool:
         return len(self.classes(rows)) > 1 and all(
@@ -49,12 +79,22 @@ class Holdout:
         return sorted(_grouped(self.session, rows), key=lambda p: natural_key(self.session[p[0]]))
 
     def subject_strata(self, rows: np.ndarray) -> list[list[np.ndarray]]:
-        """The subjects' rows: a list for each class if that belongs to the person, else one."""
+        """The subjects' rows: a list for each class if that belongs to the person, else one.
+
+        Where a number belongs to the person, that list is in its order, so that dealing it out
+        gives each fold the whole range.
+        """
         subjects = list(self.by_subject(rows).values())
         if not self.label_belongs_to_person(rows):
             return [subjects]
+        if self.regression:
+            numbers = [pd.Series(self._values[part]).mean() for part in subjects]
+            return [[subjects[index] for index in np.argsort(numbers, kind="stable")]]
         labels = np.array([self.label[part].max() for part in subjects])
         return [[subjects[i] for i in np.flatnonzero(labels == c)] for c in np.unique(labels)]
+
+    def in_time_order(self, rows: np.ndarray) -> np.ndarray:
+        return rows[np.lexsort((self._onset[rows], self._recording[rows]))]
 
     def sequences(self, rows: np.ndarray, *, each_recording: bool = False) -> list[np.ndarray]:
         """One subject's rows in time order, as the runs that are each cut into blocks.
@@ -62,7 +102,7 @@ class Holdout:
         If a recording has only one class, a block of the whole would too. Then each recording
         is a run, or each class where recordings are single trials.
         """
-        ordered = rows[np.lexsort((self._onset[rows], self._recording[rows]))]
+        ordered = self.in_time_order(rows)
         recordings = list(_grouped(self._recording, ordered))
         long_enough = np.median([len(part) for part in recordings]) >= _FEWEST_WINDOWS_FOR_BLOCKS
         if self._one_class_each(self._recording, rows):

@@ -9,6 +9,7 @@ import numpy as np
 from eegkeras._messages import check_count, counted, listing, suggestion, warn
 from eegkeras.datasets._holdout import Holdout, joined
 from eegkeras.errors import DataError
+from eegkeras.recordings._identity import UNKNOWN
 from eegkeras.recordings._sources import check_subjects, is_asked_for
 
 FINE_TUNE = "fine-tune"
@@ -34,9 +35,8 @@ class Fold:
 def split_once(data: Holdout, protocol: str, ratios: Any, seed: int) -> Fold:
     """One split of everyone's data."""
     _check_request(data, protocol, seed)
-    return _by_ratios(
-        data, data.rows, protocol, _DEFAULT_RATIOS if ratios is None else ratios, seed
-    )
+    rows = _with_checked_ids(data, new_people=protocol == "cross-subject")
+    return _by_ratios(data, rows, protocol, _DEFAULT_RATIOS if ratios is None else ratios, seed)
 
 
 def make_folds(data: Holdout, protocol: str, folds: Any, ratios: Any, seed: int) -> list[Fold]:
@@ -45,6 +45,7 @@ def make_folds(data: Holdout, protocol: str, folds: Any, ratios: Any, seed: int)
     if folds is not None and ratios is not None:
         raise DataError("--folds and --ratios each say how to split. Give one of the two.")
     if np.iterable(folds) and not isinstance(folds, str):
+        _with_checked_ids(data, new_people=False)  # the user's own folds stay as they are
         return _explicit(data, folds, protocol, seed)
     count: Any = folds
     if count is not None:
@@ -64,7 +65,7 @@ def make_tuning_folds(
     data: Holdout, folds: Any, ratios: Any, seed: int
 ) -> list[tuple[Fold, list[Fold]]]:
     """Each cross-subject fold, with a split into blocks of each person whom it holds out."""
-    _check_class_varies(data, FINE_TUNE)
+    _check_label_varies(data, FINE_TUNE)
     ratios = _TUNING_RATIOS if ratios is None else ratios
     _check_test_share(ratios)
 
@@ -82,13 +83,22 @@ def _check_test_share(ratios: Any) -> None:
 
 def default_protocol(data: Holdout) -> str:
     """For one model of everyone: blocks, unless they would only measure who the person is."""
-    return "cross-subject" if data.label_belongs_to_person(data.rows) else "within-subject"
+    return "cross-subject" if data.needs_whole_people else "within-subject"
 
 
 def split_off_validation(data: Holdout, seed: int) -> Fold:
     protocol = default_protocol(data)
     _check_request(data, protocol, seed)
-    return _complete(data, data.rows, NOTHING, protocol, VALIDATION_SHARE, seed)
+    rows = _with_checked_ids(data, new_people=False)
+    return _complete(data, rows, NOTHING, protocol, VALIDATION_SHARE, seed)
+
+
+def _with_checked_ids(data: Holdout, *, new_people: bool) -> np.ndarray:
+    """Warn of doubtful ids, and give the rows to split. A test on `new_people` needs known ones."""
+    leave_out = new_people and data.people.can_leave_out_unknown
+    for doubt in data.people.doubts(unknown_left_out=leave_out):
+        warn(doubt)
+    return data.rows[data.subject != UNKNOWN] if leave_out else data.rows
 
 
 def _check_request(data: Holdout, protocol: str, seed: int) -> None:
@@ -109,10 +119,11 @@ def _check_request(data: Holdout, protocol: str, seed: int) -> None:
 
 def _scopes(data: Holdout, protocol: str) -> list[np.ndarray]:
     """The sets of rows that are each evaluated by themselves."""
+    everyone = _with_checked_ids(data, new_people=protocol == "cross-subject")
     if protocol in ("cross-subject", "pooled"):
-        return [data.rows]
-    _check_class_varies(data, protocol)
-    subjects = data.by_subject(data.rows)
+        return [everyone]
+    _check_label_varies(data, protocol)
+    subjects = data.by_subject(everyone)
     if protocol == "cross-session":
         _check_sessions(data, data.rows)
         if lone := [s for s, rows in subjects.items() if len(data.by_session(rows)) < 2]:
@@ -121,10 +132,11 @@ def _scopes(data: Holdout, protocol: str) -> list[np.ndarray]:
     return list(subjects.values())
 
 
-def _check_class_varies(data: Holdout, protocol: str) -> None:
-    if data.label_belongs_to_person(data.rows):
+def _check_label_varies(data: Holdout, protocol: str) -> None:
+    if data.label_belongs_to_person(data.rows) and not data.label_varies_within_people(data.rows):
+        label = "value" if data.regression else "class"
         raise DataError(
-            f"Each subject has only one class, so {protocol} has nothing to tell apart. "
+            f"Each subject has only one {label}, so {protocol} has nothing to tell apart. "
             "Use --protocol cross-subject."
         )
 

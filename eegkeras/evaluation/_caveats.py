@@ -9,7 +9,9 @@ from eegkeras._messages import counted
 from eegkeras.datasets import Dataset
 from eegkeras.datasets._splits import FINE_TUNE, Fold
 from eegkeras.evaluation import _metrics
+from eegkeras.recordings._identity import UNKNOWN
 
+TIME_TELLS_THE_LABEL = "The label can be told from the time of recording alone"
 _LEAST_EXCESS = 0.15  # over chance
 _LEAST_CORRELATION = 0.5
 _STANDARD_ERRORS = 3
@@ -18,7 +20,8 @@ _STANDARD_ERRORS = 3
 def notes_on(data: Dataset, protocol: str, folds: Sequence[Fold]) -> list[str]:
     holdout = data._holdout()
     overlapping = sum(fold.overlapping for fold in folds)
-    notes = []
+    used = np.concatenate([rows for f in folds for rows in (f.train, f.validation, f.test)])
+    notes = holdout.people.doubts(unknown_left_out=UNKNOWN not in set(holdout.subject[used]))
     if protocol == "pooled":
         notes.append(
             "The pooled protocol shuffles everyone's trials, so the model has seen the test "
@@ -47,25 +50,29 @@ def notes_on(data: Dataset, protocol: str, folds: Sequence[Fold]) -> list[str]:
         )
     shared = any(set(holdout.subject[f.train]) & set(holdout.subject[f.test]) for f in folds)
     if holdout.label_belongs_to_person(holdout.rows):
-        return [*notes, _IDENTITY_MEASURED if shared else _IDENTITY_KEPT_OUT]
+        fact = "Each person has one class"
+        if data.spec.regression:
+            fact = "Each person has a number of their own"
+        return [*notes, fact + (_IDENTITY_MEASURED if shared else _IDENTITY_KEPT_OUT)]
     if shared and protocol == "cross-subject":
         notes.append("The folds given put a person in both training and test: not cross-subject.")
     return notes + _time_alone(data, folds)
 
 
 _IDENTITY_MEASURED = (
-    "Each person has one class and is in both training and test, so these scores can come from "
-    "recognising the person. Use cross-subject."
+    " and is in both training and test, so these scores can come from recognising the person. "
+    "Use cross-subject."
 )
 _IDENTITY_KEPT_OUT = (
-    "Each person has one class, so the people, and not the trials, are the sample. Any split that "
-    "puts a person on both sides would measure identity."
+    ", so the people, and not the trials, are the sample. Any split that puts a person on both "
+    "sides would measure identity."
 )
 
 
 def _time_alone(data: Dataset, folds: Sequence[Fold]) -> list[str]:
     """Give each test example the label of the training example that is nearest in time."""
-    table = data.metadata.assign(order=lambda t: t.groupby("recording", sort=False).ngroup())
+    table = data.metadata.assign(subject=data._holdout().subject)
+    table["order"] = table.groupby("recording", sort=False).ngroup()
     in_order = table.sort_values(["order", "onset"]).groupby("subject", sort=False)
     progress = (in_order.cumcount() / in_order["onset"].transform("size")).sort_index()
     # A person's own examples are always nearer than anyone else's.
@@ -98,7 +105,7 @@ def _time_alone(data: Dataset, folds: Sequence[Fold]) -> list[str]:
             "balanced accuracy",
         )
     note = (
-        f"The label can be told from the time of recording alone ({name} {value:.2f}), so slow "
+        f"{TIME_TELLS_THE_LABEL} ({name} {value:.2f}), so slow "
         "drift, or anything else that differs between recordings, may explain these scores."
     )
     return [note] * bool(telling)

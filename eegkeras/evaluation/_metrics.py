@@ -1,6 +1,7 @@
 """Scores, and what they would be without any information from the EEG."""
 
 import numpy as np
+import pandas as pd
 from sklearn import metrics
 
 from eegkeras._messages import listing, suggestion
@@ -9,6 +10,12 @@ from eegkeras.errors import DataError
 
 CLASSIFICATION = ("accuracy", "balanced_accuracy", "auc", "f1")
 REGRESSION = ("rmse", "r")
+
+
+def too_few_people_for_r(examples: pd.DataFrame) -> bool:
+    """With a number each, two people correlate at about 1 or -1, whatever is predicted."""
+    numbers = examples.groupby("subject")["label"].nunique()
+    return len(numbers) < 3 and bool((numbers <= 1).all())
 
 
 def metric_names(spec: Spec) -> tuple[str, ...]:
@@ -34,7 +41,10 @@ def positive_class(data: Dataset, asked: str | None) -> str | None:
 
 
 def score(labels: np.ndarray, outputs: np.ndarray, positive: int | None) -> dict[str, float]:
-    """Scores of `(examples, classes or 1)` outputs. One that isn't defined is NaN."""
+    """Scores of `(examples, classes or 1)` outputs. One that isn't defined is NaN.
+
+    Of examples of one class, only the accuracy is defined; of examples of one value, only the RMSE.
+    """
     if labels.dtype.kind == "f":
         predicted = outputs[:, 0].astype(float)
         varies = np.ptp(labels) > 0 and np.ptp(predicted) > 0
@@ -43,20 +53,29 @@ def score(labels: np.ndarray, outputs: np.ndarray, positive: int | None) -> dict
             "r": float(np.corrcoef(labels, predicted)[0, 1]) if varies else np.nan,
         }
     predicted, present = outputs.argmax(axis=1), np.unique(labels)
+    accuracy = float(np.mean(predicted == labels))
+    if len(present) < 2:
+        return dict.fromkeys(CLASSIFICATION, np.nan) | {"accuracy": accuracy}
     scored = present if positive is None else [positive]
-    aucs = [metrics.roc_auc_score(labels == c, outputs[:, c]) for c in scored if len(present) > 1]
+    aucs = [metrics.roc_auc_score(labels == c, outputs[:, c]) for c in scored]
     f1_classes = None if positive is None else [positive]
     f1 = metrics.f1_score(
         labels, predicted, labels=f1_classes, average="macro", zero_division=np.nan
     )
     return {
-        "accuracy": float(np.mean(predicted == labels)),
+        "accuracy": accuracy,
         "balanced_accuracy": float(
             np.mean([np.mean(predicted[labels == c] == c) for c in present])
         ),
-        "auc": float(np.mean(aucs)) if aucs else np.nan,
+        "auc": float(np.mean(aucs)),
         "f1": float(f1),
     }
+
+
+def score_numbers(examples: pd.DataFrame, outputs: np.ndarray) -> dict[str, float]:
+    """`score` of a regression, for examples with a `label` and a `subject`."""
+    scores = score(examples["label"].to_numpy(float), outputs, None)
+    return scores | {"r": np.nan} if too_few_people_for_r(examples) else scores
 
 
 def chance(

@@ -13,11 +13,11 @@ from eegkeras._messages import counted, listing
 from eegkeras._storage import PathLike, staged, write_csv
 from eegkeras.datasets import Dataset
 from eegkeras.errors import DataError
-from eegkeras.evaluation import _metrics, _statistics
+from eegkeras.evaluation import _metrics, _pooling, _statistics, _verdict
+from eegkeras.evaluation._caveats import TIME_TELLS_THE_LABEL
 from eegkeras.recordings._identity import natural_key
 
 _CHANCE = "chance"
-_POOLED = ["auc", "f1"]
 TRAINED, FINE_TUNED = "trained", "fine-tuned"
 
 
@@ -27,7 +27,7 @@ def shown_name(model: str, stage: str) -> str:
 
 @dataclasses.dataclass(eq=False, repr=False)
 class Result:
-    """The outcome of `evaluate`. Printing it gives the table of mean scores.
+    """The outcome of `evaluate`. Printing it gives the verdict and the table of mean scores.
 
     Attributes:
         scores: A row for each model, fold, seed and stage.
@@ -41,6 +41,9 @@ class Result:
         notes: What to bear in mind when reading the scores.
         sessions: Whether reaction times were traced and scored through whole sessions.
         choices: For `auto` and `tune`, a row for each alternative that was weighed in each fold.
+        verdicts: A row a model, named as in `summary`: `better_than_chance`; whom that
+            `speaks_for`; the test's independent `unit`, their number `n_units` and its one-sided
+            `p`, corrected for the number of models; or else `why_untested`.
     """
 
     scores: pd.DataFrame
@@ -53,30 +56,40 @@ class Result:
     notes: list[str]
     sessions: bool = False
     choices: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
+    verdicts: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
+
+    @property
+    def verdict(self) -> str:
+        """`verdicts` in words, a line a model: whether it is better than chance, and for whom."""
+        return "\n".join(self._verdict_lines())
 
     def summary(self) -> pd.DataFrame:
         """Each metric's mean over folds and seeds, a row a model, and a last row for chance.
 
         After fine-tuning, a model has a second row, as in `eegnet (fine-tuned)`. Where a fold
-        holds one class, `auc` and `f1` are those of each seed's folds pooled.
+        lacks a class or holds one value, the scores are those of each seed's folds pooled: of
+        each person's folds, if each person has their own.
         """
         names = list(_metrics.metric_names(self.data.spec))
-        means = self._labelled(self.scores).groupby("model", sort=False)[names].mean()
-        chance = self.chance[names].mean()
+        scores, chance = self._labelled(self.scores), self.chance[names].mean()
         if self._pools_folds:
-            pooled = self._scored_by(self.predictions, ["seed"]).groupby("model")[_POOLED].mean()
-            means[_POOLED] = pooled.reindex(means.index)
-            if self.positive is not None:
-                share = np.mean(self.predictions["label"] == self.positive)
-                chance["f1"] = 2 * share / (1 + share)
+            groups = self._scored_together
+            scores = self._scored_by(self.predictions, [*groups, "seed"])
+            chance = _pooling.pooled_chance(self.predictions, self.chance, groups, self.positive)
+        elif "r" in scores and not self.sessions:
+            # Here r is undefined only for a constant prediction, which mustn't escape the mean.
+            scores = scores.fillna({"r": 0.0})
+        means = scores.groupby("model", sort=False)[names].mean()
         return pd.concat([means, chance.to_frame(_CHANCE).T]).rename_axis("model")
 
     def subject_scores(self) -> pd.DataFrame:
-        """A row for each model and test subject: the mean over that subject's folds and seeds."""
-        scores = self._scored_by(self.predictions, ["subject", "fold", "seed"])
-        means = (
-            scores.drop(columns=["fold", "seed"]).groupby(["model", "subject"], sort=False).mean()
-        )
+        """A row for each model and test subject: the mean over that subject's folds and seeds.
+
+        Where `summary` pools folds, so does this.
+        """
+        apart = ["seed"] if self._pools_folds else ["fold", "seed"]
+        scores = self._scored_by(self.predictions, ["subject", *apart])
+        means = scores.drop(columns=apart).groupby(["model", "subject"], sort=False).mean()
         order = [
             (model, s)
             for model in scores["model"].unique()
@@ -103,12 +116,19 @@ class Result:
         return _statistics.paired_tests(self.subject_scores(), self._metric(metric))
 
     def person_predictions(self) -> pd.DataFrame:
-        """Where each person has one class: a row for each model, seed and person.
+        """Where the label belongs to the person: a row for each model, seed and person.
 
-        `p_<class>` is the mean over the person's examples, and `prediction` follows from it.
+        `p_<class>` is the mean over the person's examples, and `prediction` follows from it. For
+        a number, `label` and `prediction` are such means.
         """
         if not self._of_persons:
-            raise DataError("People have more than one class here. Use `subject_scores`.")
+            label = "value" if self.data.spec.regression else "class"
+            raise DataError(f"People have more than one {label} here. Use `subject_scores`.")
+        if self.data.spec.regression:
+            people = self._labelled(self.predictions).groupby(
+                ["model", "seed", "subject"], sort=False
+            )
+            return people[["label", "prediction"]].mean().reset_index()
         classes = list(self.data.spec.classes or ())
         groups = self._labelled(self.predictions).groupby(
             ["model", "seed", "subject", "label"], sort=False
@@ -119,7 +139,8 @@ class Result:
 
     def person_scores(self) -> pd.DataFrame:
         """The scores of `person_predictions`: a row a model, with each person counted once."""
-        scores = self._scored_by(self.person_predictions().assign(stage=TRAINED), ["seed"])
+        people = self.person_predictions().assign(stage=TRAINED)
+        scores = dataclasses.replace(self, sessions=False)._scored_by(people, ["seed"])
         return scores.drop(columns="seed").groupby("model", sort=False).mean()
 
     def class_scores(self) -> pd.DataFrame:
@@ -161,11 +182,20 @@ class Result:
 
     @property
     def _pools_folds(self) -> bool:
-        return "auc" in self.scores and bool(self.scores["auc"].isna().any())
+        return not self.sessions and _pooling.incomplete_folds(self.predictions, self.data.spec) > 0
+
+    @property
+    def _scored_together(self) -> list[str]:
+        """The columns of `predictions` whose groups, within a seed, `summary` averages over."""
+        if self._pools_folds:
+            return _pooling.pooled_by(self.predictions, self.protocol)
+        return ["fold"]
 
     @property
     def _subject_metrics(self) -> list[str]:
-        return ["accuracy"] if self._of_persons else list(_metrics.metric_names(self.data.spec))
+        if self._of_persons:
+            return ["rmse" if self.data.spec.regression else "accuracy"]
+        return list(_metrics.metric_names(self.data.spec))
 
     def _metric(self, asked: str | None) -> str:
         known = self._subject_metrics
@@ -195,29 +225,52 @@ class Result:
         by_model = self._labelled(self.scores).groupby("model", sort=False)
         spreads = by_model[list(means)].std().reindex(means.index)
         if self._pools_folds:
-            spreads[_POOLED] = np.nan
+            spreads[:] = np.nan
         text = means.map(lambda mean: "n/a" if np.isnan(mean) else f"{mean:.3f}")
         return text + spreads.map(lambda spread: "" if np.isnan(spread) else f" ± {spread:.3f}")
 
     def _caption(self) -> str:
         folds, seeds = self.scores["fold"].nunique(), self.scores["seed"].nunique()
         parts = [self.protocol, counted(folds, "fold")] + [f"{seeds} seeds"] * (seeds > 1)
-        parts += ["mean ± standard deviation"] * (folds * seeds > 1)
+        if folds * seeds > 1:
+            parts.append("folds pooled" if self._pools_folds else "mean ± standard deviation")
         parts += [f"f1 of {self.positive!r}"] * (self.positive is not None)
         return ("Simulated data: " if self.data.summary.simulated else "") + ", ".join(parts)
 
+    def _verdict_lines(self) -> list[str]:
+        if self.verdicts.empty:
+            return []
+        means, n_tests = self.summary(), int(self.verdicts["p"].count())
+        lines = []
+        for model, verdict in self.verdicts.to_dict("index").items():
+            sentences = [f"Verdict: {_verdict.sentence(str(model), verdict, n_tests)}"]
+            if verdict["better_than_chance"]:
+                sentences += self._reservations(means.loc[model], means.loc[_CHANCE])
+            lines.append(" ".join(sentences))
+        return lines
+
+    def _reservations(self, scores: Any, chance: Any) -> list[str]:
+        """What "better than chance" must not be taken to mean here."""
+        reservations = []
+        if self.data.spec.regression and scores["rmse"] >= chance["rmse"]:
+            reservations.append("Its outputs follow the label, but a constant has a lower RMSE.")
+        if self.data.spec.classes and scores["balanced_accuracy"] <= chance["balanced_accuracy"]:
+            reservations.append("Its outputs follow the label, but its decisions are at chance.")
+        if any(note.startswith(TIME_TELLS_THE_LABEL) for note in self.notes):
+            reservations.append("The order of the labels in time may be the cause: see the notes.")
+        return reservations
+
     def _repr_html_(self) -> str:
-        return _display.card(
-            self._caption(), {}, [self._formatted_summary().rename_axis(None)], self.notes
-        )
+        table = self._formatted_summary().rename_axis(None)
+        return _display.card(self._caption(), {}, [table], self.notes, self._verdict_lines())
 
     def __repr__(self) -> str:
         table = self._formatted_summary().rename_axis(None).to_string(col_space=14)
-        parts = [self._caption(), table]
+        parts = [*self._verdict_lines(), self._caption(), table]
         if self._of_persons:
             people = self.person_scores().rename_axis(None)
             parts += [
                 "A prediction a person:",
-                people.to_string(col_space=14, float_format="{:.3f}".format),
+                people.to_string(col_space=14, float_format="{:.3f}".format, na_rep="n/a"),
             ]
         return "\n".join([*parts, *(f"Note: {note}" for note in self.notes)])

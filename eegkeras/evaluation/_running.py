@@ -2,10 +2,10 @@
 
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from math import isnan
 
 from eegkeras._workers import Workers
 from eegkeras.evaluation._learner import Contest, Learner, Outcome, Task, run_in_worker
-from eegkeras.evaluation._metrics import metric_names
 from eegkeras.evaluation._result import TRAINED, shown_name
 from eegkeras.evaluation._saved_folds import SavedFolds
 from eegkeras.evaluation._scoreboard import Scoreboard
@@ -30,7 +30,7 @@ def run_tasks(
     def show(task: Task, outcomes: list[Outcome], *, new: bool) -> None:
         for outcome in outcomes if verbose else ():
             row = board.scores_of(contest.scored(task.fold(outcome.fold)), outcome.outputs)
-            scores = ", ".join(f"{m} {row[m]:.3f}" for m in metric_names(contest.data.spec))
+            scores = ", ".join(f"{m} {value:.3f}" for m, value in row.items() if not isnan(value))
             how = f"{outcome.seconds:.0f} s" if new else "saved earlier"
             print(f"{title(task, outcome.fold, outcome.stage)}: {scores} ({how})", file=sys.stderr)
 

@@ -7,9 +7,10 @@ import pandas as pd
 
 from eegkeras._messages import counted
 from eegkeras.datasets import Dataset
-from eegkeras.evaluation import _metrics
+from eegkeras.datasets._splits import FINE_TUNE
+from eegkeras.evaluation import _metrics, _pooling, _verdict
 from eegkeras.evaluation._learner import Outcome
-from eegkeras.evaluation._result import Result, shown_name
+from eegkeras.evaluation._result import TRAINED, Result, shown_name
 from eegkeras.evaluation._session_scores import session_scores
 from eegkeras.recordings._identity import natural_key
 from eegkeras.serving._inference import output_table
@@ -38,10 +39,21 @@ class Scoreboard:
         self._choices: list[dict[str, Any]] = []
         self._constant: dict[str, set[int]] = {}
         self._histories: dict[tuple[str, int, int], Any] = {}
+        self._person_of_id = dict(
+            zip(data.metadata["subject"], data._holdout().subject, strict=True)
+        )
+        self._tested_on_new_people: dict[str, bool] = {}
+
+    def _metadata(self, part: Dataset) -> pd.DataFrame:
+        """With one spelling of each person's id, as the splits have it."""
+        metadata = part.metadata
+        return metadata.assign(subject=metadata["subject"].map(self._person_of_id))
 
     def scores_of(self, test: Dataset, outputs: np.ndarray) -> dict[str, float]:
         if self._sessions:
             return session_scores(test.metadata, outputs[:, 0])
+        if test.spec.regression:
+            return _metrics.score_numbers(self._metadata(test), outputs)
         return _metrics.score(test.labels, outputs, self._positive_id)
 
     def add(
@@ -56,7 +68,7 @@ class Scoreboard:
     ) -> None:
         """Score one model on one fold. Unless it traces sessions, all of `test` has labels."""
         fold, stage, outputs = outcome.fold, outcome.stage, outcome.outputs
-        metadata, labels = test.metadata, test.labels[test.has_label]
+        metadata, labels = self._metadata(test), test.labels[test.has_label]
         known = labels if self._sessions else train.labels[train.has_label]
         row = {
             "model": model,
@@ -69,8 +81,13 @@ class Scoreboard:
             **self.scores_of(test, outputs),
         }
         self._scores.append(row)
+        name = shown_name(model, stage)
+        # Before fine-tuning, a model hasn't seen the person's part of `train`.
+        before_tuning = self._protocol == FINE_TUNE and stage == TRAINED
+        new = before_tuning or set(metadata["subject"]).isdisjoint(self._metadata(train)["subject"])
+        self._tested_on_new_people[name] = new and self._tested_on_new_people.get(name, True)
         if test.spec.classes and len(outputs) > 1 and np.ptp(outputs, axis=0).max() < 1e-3:
-            self._constant.setdefault(shown_name(model, stage), set()).add(fold)
+            self._constant.setdefault(name, set()).add(fold)
         self._chance[fold] = _metrics.chance(labels, known, self._positive_id)
         keys = pd.DataFrame({key: row[key] for key in _KEYS}, index=metadata.index)
         places = metadata[[*_WHOSE, "recording", "onset", "label"]]
@@ -78,17 +95,15 @@ class Scoreboard:
             pd.concat([keys, places, output_table(outputs, test.spec)], axis=1)
         )
         if outcome.history:
-            self._histories[shown_name(model, stage), fold, seed] = outcome.history
+            self._histories[name, fold, seed] = outcome.history
         self._choices += [{key: row[key] for key in _KEYS} | dict(c) for c in outcome.choices]
 
-    def result(self, notes: list[str]) -> Result:
+    def result(self, notes: list[str], *, held_out: bool = True) -> Result:
+        """`held_out` is false if the scores are of data that shaped the model."""
         scores = pd.DataFrame(self._scores)
-        if "auc" in scores and (undefined := scores.loc[scores["auc"].isna(), "fold"].nunique()):
-            mend = "so the mean auc and f1 are those of all folds pooled"
-            notes = [
-                *notes,
-                f"AUC is not defined in {counted(undefined, 'fold')} of one class, {mend}.",
-            ]
+        predictions = pd.concat(self._predictions, ignore_index=True)
+        if not self._sessions:
+            notes = [*notes, *_pooling.pooling_notes(predictions, self._data.spec, self._protocol)]
         chance = pd.DataFrame.from_dict(self._chance, orient="index").rename_axis("fold")
         if "auc" in scores and chance["accuracy"].mean() > chance["balanced_accuracy"].mean() + 0.1:
             notes = [*notes, "The classes differ in size: read balanced_accuracy, not accuracy."]
@@ -97,7 +112,7 @@ class Scoreboard:
             notes = [*notes, f"{name} ignores the EEG in {counted(len(folds), 'fold')}. {why}"]
         return Result(
             scores=scores,
-            predictions=pd.concat(self._predictions, ignore_index=True),
+            predictions=predictions,
             chance=chance,
             histories=self._histories,
             data=self._data,
@@ -106,4 +121,15 @@ class Scoreboard:
             notes=[*notes, *[_OF_SESSIONS] * self._sessions],
             sessions=self._sessions,
             choices=pd.DataFrame(self._choices),
+            verdicts=self._verdicts(predictions, held_out),
         )
+
+    def _verdicts(self, predictions: pd.DataFrame, held_out: bool) -> pd.DataFrame:
+        why_untested = ""
+        if not held_out:
+            why_untested = _verdict.NO_TEST_DATA
+        elif self._protocol == "pooled" and not all(self._tested_on_new_people.values()):
+            why_untested = _verdict.SHUFFLED_WINDOWS
+        groups = Result._labelled(predictions).groupby("model", sort=False)
+        by_model = {str(name): rows for name, rows in groups}
+        return _verdict.verdicts(self._data, by_model, self._tested_on_new_people, why_untested)

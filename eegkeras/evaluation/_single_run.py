@@ -72,4 +72,6 @@ def train_and_test(
         ]
     if isinstance(model, Decoder):
         notes.append("The scores hold only if the first model wasn't trained on these recordings.")
-    return decoder, board.result([*notes, *notes_on(data, protocol, [fold])])
+    result = board.result([*notes, *notes_on(data, protocol, [fold])], held_out=name == "test")
+    decoder.run = {**decoder.run, "verdict": result.verdict}
+    return decoder, result

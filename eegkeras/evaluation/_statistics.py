@@ -21,7 +21,7 @@ def scores_of_rows(
     if sessions:
         return session_scores(rows, rows["prediction"].to_numpy(float))
     if not classes:
-        return _metrics.score(rows["label"].to_numpy(float), rows[["prediction"]].to_numpy(), None)
+        return _metrics.score_numbers(rows, rows[["prediction"]].to_numpy())
     labels = pd.Categorical(rows["label"], classes).codes.astype(int)
     outputs = rows[[f"p_{name}" for name in classes]].to_numpy()
     return _metrics.score(labels, outputs, None if positive is None else classes.index(positive))
@@ -52,5 +52,10 @@ def paired_tests(by_subject: pd.DataFrame, metric: str) -> pd.DataFrame:
             p = scipy.stats.wilcoxon(differences).pvalue if differences.any() else 1.0
         rows.append((first, second, len(differences), differences.mean(), p))
     tests = pd.DataFrame(rows, columns=["model", "other", "subjects", "difference", "p"])
-    rising = tests["p"].dropna().astype(float).sort_values()
-    return tests.assign(p_holm=(rising * np.arange(len(rising), 0, -1)).cummax().clip(upper=1))
+    return tests.assign(p_holm=holm(tests["p"]))
+
+
+def holm(p: pd.Series) -> pd.Series:
+    """Holm's correction of p-values for their number. One that is NaN doesn't count."""
+    rising = p.dropna().astype(float).sort_values()
+    return (rising * np.arange(len(rising), 0, -1)).cummax().clip(upper=1).reindex(p.index)

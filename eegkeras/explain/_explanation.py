@@ -56,7 +56,19 @@ def write_explanation(
         if not sections:
             raise DataError(f"{decoder._name} is shown on data, and its own is not at hand. {mend}")
         sections.append(Section("Patterns and attributions", f"These need data. {mend}"))
-    put_explanation(path, decoder._name, sections, decoder._simulated)
+    caution = "The plots below show what a model relies on, even one that is no better than chance."
+    verdicts = [line.removeprefix("Verdict: ") for line in verdict_of(decoder).splitlines()]
+    opening = Section("Verdict on this model", caution, items=verdicts)
+    put_explanation(path, decoder._name, [opening, *sections], decoder._simulated)
+
+
+def verdict_of(decoder: Decoder) -> str:
+    """What the test of a trained model showed, as its run stores it."""
+    return str(
+        decoder.run.get("verdict")
+        or f"Verdict: {decoder._name} is not shown to be better than chance: its run holds no "
+        "test of that. Test it with evaluate."
+    )
 
 
 def _data_to_show(decoder: Decoder, source: Any, settings: dict[str, Any]) -> Dataset | None:

@@ -9,13 +9,15 @@ from eegkeras.evaluation import Result
 from eegkeras.explain import _score_plots, _session_plots
 from eegkeras.explain._page import Section, write_page
 from eegkeras.explain._subject_sections import subject_sections
+from eegkeras.recordings._identity import natural_key
 
 
 def write_report(result: Result, path: PathLike, *, overwrite: bool = False) -> None:
-    """Write a self-contained HTML page: the scores beside chance, the plots, and the data."""
+    """Write a self-contained HTML page: the verdict, the scores, the plots, and the data."""
     sections = [*_score_sections(result), *_data_sections(result.data)]
     title = listing(result.scores["model"].unique())
-    write_page(path, title, sections, result.notes, result.data.summary.simulated, overwrite)
+    notes = [*result.verdict.splitlines(), *result.notes]
+    write_page(path, title, sections, notes, result.data.summary.simulated, overwrite)
 
 
 def _score_sections(result: Result) -> list[Section]:
@@ -48,7 +50,7 @@ def _score_sections(result: Result) -> list[Section]:
             Section("Confusion matrix", text, figure=_score_plots.plot_confusion(result))
         )
         sections.append(Section("Classes", "Over all folds.", table=result.class_scores()))
-        text = "The mean of the folds' curves."
+        text = "Of the folds pooled." if result._pools_folds else "The mean of the folds' curves."
         sections.append(Section("ROC", text, figure=_score_plots.plot_roc(result)))
     if result.histories:
         text = "A line for each fold. Where there is validation, a dot marks the epoch kept."
@@ -66,7 +68,9 @@ def _score_sections(result: Result) -> list[Section]:
         sections.append(Section("What auto chose", text, table=members.reset_index()))
     folds = result._labelled(result.scores).drop(columns=["stage", "saw_test_signal"])
     for column in ("subject", "session"):
-        folds[column] = [listing(ids.split("+"), most=4) for ids in folds[column]]
+        # From the predictions, since the `+` that joins ids in `scores` may also be part of one.
+        ids = result.predictions.groupby("fold")[column].unique()
+        folds[column] = [listing(sorted(ids[fold], key=natural_key), 4) for fold in folds["fold"]]
     return [*sections, Section("Folds", table=folds.astype({"seed": str}))]
 
 

@@ -105,16 +105,14 @@ def plot_roc(result: Result) -> Figure:
     predictions = _by_model(result, classes=True)
     classes = [result.positive] if result.positive else list(result.data.spec.classes or ())
     figure, axes = panels(list(predictions), result.data.summary.simulated)
-    grid = np.linspace(0, 1, 201)
+    grid, pooled = np.linspace(0, 1, 201), result._pools_folds
     for panel, rows in zip(axes, predictions.values(), strict=True):
         for name in classes:
-            folds = [fold for _, fold in rows.groupby(["fold", "seed"])]
-            usable = [fold for fold in folds if (fold["label"] == name).nunique() == 2]
-            # Where every fold has one class, only the folds together make a curve.
-            pooled = not usable and (rows["label"] == name).nunique() == 2
+            groups = rows.groupby([*result._scored_together, "seed"])
             curves = [
-                metrics.roc_curve(fold["label"] == name, fold[f"p_{name}"])[:2]
-                for fold in ([rows] if pooled else usable)
+                metrics.roc_curve(group["label"] == name, group[f"p_{name}"])[:2]
+                for _, group in groups
+                if (group["label"] == name).nunique() == 2
             ]
             if curves:
                 area = np.mean([metrics.auc(*curve) for curve in curves])

@@ -32,7 +32,9 @@ def plot_subjects(result: Result, metric: str | None = None) -> Figure:
         mean, low, high = intervals.loc[model, ["mean", "low", "high"]]
         place = len(subjects) + 0.5 + 2 * shifts[number]
         panel.plot([place], [mean], "D", [place] * 2, [low, high], "-", **style)
-    chance = result.summary().iloc[-1]["balanced_accuracy" if result._of_persons else metric]
+    # Over people of one class each, the accuracy of a fair guess is the balanced accuracy's.
+    of_one_class = result._of_persons and metric == "accuracy"
+    chance = result.summary().iloc[-1]["balanced_accuracy" if of_one_class else metric]
     panel.axhline(chance, label=" chance", **CHANCE_LINE)
     step = -(-len(subjects) // _MOST_NAMES)
     names = [
@@ -62,7 +64,8 @@ def subject_sections(result: Result) -> list[Section]:
     text = f"The mean over {count} subjects, with its 95% confidence interval by Student's t."
     sections = [Section("Subjects", text, table=table, figure=plot_subjects(result))]
     if result._of_persons:
-        text = "Each person counts once, with the mean probability of their examples."
+        output = "prediction" if result.data.spec.regression else "probability"
+        text = f"Each person counts once, with the mean {output} of their examples."
         sections.append(
             Section("A prediction a person", text, table=result.person_scores().reset_index())
         )
