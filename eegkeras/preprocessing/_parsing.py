@@ -4,6 +4,7 @@ import math
 import numbers
 import os
 import re
+import shlex
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -167,6 +168,18 @@ def groups(flag: str, value: Any) -> Groups:
                     "Give it to one class."
                 )
     return Groups(parsed)
+
+
+def quoting_advice(event_names: Iterable[str]) -> str:
+    """A sentence on how to type a name that holds a separator, or nothing if none does."""
+    awkward = next((name for name in event_names if re.search("[,=+]", name)), None)
+    if awkward is None:
+        return ""
+    quoted = '"' + awkward.replace('"', '""') + '"'
+    return (
+        " Put a name that holds a comma, = or + in double quotes, as in "
+        f"--events {shlex.quote(f'a={quoted}')}."
+    )
 
 
 def _items(flag: str, value: Any, separator: str | None = None) -> list[Any]:

@@ -23,3 +23,8 @@ SUFFIXES = tuple(suffix for reader in READERS for suffix in reader.suffixes)
 
 def reader_for(path: Path) -> Reader | None:
     return next((r for r in READERS if path.name.lower().endswith(r.suffixes)), None)
+
+
+def is_folder_recording(path: Path) -> bool:
+    """Whether a folder is one recording, as EGI's `.mff` is."""
+    return path.is_dir() and (reader := reader_for(path)) is not None and reader not in READERS

@@ -49,6 +49,7 @@ class Contents:
     simulated: bool = False
     unit: str | None = None
     unit_is_stated: bool = True
+    mask_is_used: bool = False  # the reader decoded codes itself, with `ReadOptions.trigger_mask`
 
 
 @dataclasses.dataclass(frozen=True)

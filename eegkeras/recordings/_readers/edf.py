@@ -1,6 +1,7 @@
 """EDF and BDF, with their `+` extensions. MNE decodes the signal."""
 
 import dataclasses
+import datetime
 import functools
 import re
 import warnings
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import mne
 import numpy as np
+import pandas as pd
 
 from eegkeras._messages import counted, listing, warn
 from eegkeras.errors import RecordingError
@@ -25,6 +27,7 @@ from eegkeras.recordings._readers.lazy import gains_to_volts, rescaled
 
 SIMULATOR_CODE = "eegkeras-simulator"
 _RECORDING_FIELD = slice(88, 168)
+_START_FIELD = slice(168, 184)
 _ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
 _TIMED_LIST = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)")
 # MNE knows these spellings, and takes every other for volts.
@@ -67,6 +70,15 @@ class _Header:
     @property
     def is_interrupted(self) -> bool:
         return self.start[192:197] in (b"EDF+D", b"BDF+D")
+
+    @property
+    def edges(self) -> np.ndarray:
+        """The byte of a record at which each signal starts, and lastly the record's size."""
+        return np.cumsum([0, *self.counts]) * (3 if self.is_bdf else 2)
+
+    def records_in(self, path: Path) -> int:
+        """How many whole records the file has room for."""
+        return int((path.stat().st_size - 256 * len(self.edges)) // self.edges[-1])
 
 
 def _read(path: Path, options: ReadOptions) -> Contents:
@@ -139,7 +151,7 @@ def _place_between_gaps(raw: mne.io.BaseRaw, path: Path, header: _Header, count:
     steps = np.diff(starts) * sfreq - count
     if (steps < -count / 2).any():
         raise ValueError("its records are not in order of time")
-    onsets = np.array([onset for onset, _, _ in notes])
+    onsets = notes["onset"].to_numpy()
     record = (np.searchsorted(starts, onsets + 0.5 / sfreq) - 1).clip(0)
     offsets = (onsets - starts[record]) * sfreq
     recorded = (offsets >= -0.5) & (offsets <= count - 0.5)
@@ -147,21 +159,15 @@ def _place_between_gaps(raw: mne.io.BaseRaw, path: Path, header: _Header, count:
         warn(
             f"{counted(int((~recorded).sum()), 'annotation')} in a gap of the recording: left out."
         )
-    events = _events.event_table(
-        (record * count + offsets) / sfreq,
-        [name for _, _, name in notes],
-        np.array([duration for _, duration, _ in notes]),
-    )
+    events = notes.assign(onset=(record * count + offsets) / sfreq)
     raw.set_annotations(None)
     _events.annotate(raw, events[recorded])
     _events.mark_boundaries(raw, (np.flatnonzero(np.abs(steps) > 0.5) + 1) * count)
 
 
-def _timed_lists(
-    path: Path, header: _Header, n_records: int
-) -> tuple[np.ndarray, list[tuple[float, float, str]]]:
-    """The start of each record, and the onset, duration and text of each annotation."""
-    edges = np.cumsum([0, *header.counts]) * (3 if header.is_bdf else 2)
+def _timed_lists(path: Path, header: _Header, n_records: int) -> tuple[np.ndarray, pd.DataFrame]:
+    """The start of each record, and the annotations."""
+    edges = header.edges
     records = np.memmap(path, np.uint8, "r", 256 * len(edges), (n_records, edges[-1]))
     parts = [
         records[:, edges[index] : edges[index + 1]]
@@ -176,7 +182,32 @@ def _timed_lists(
         for onset, duration, texts in lists:
             for text in filter(None, texts.split(b"\x14")):
                 notes.append((float(onset), float(duration or 0), decoded(text)))
-    return np.array(starts), notes
+    onsets, durations, names = zip(*notes, strict=True) if notes else ((), (), ())
+    return np.array(starts), _events.event_table(onsets, names, np.array(durations, float))
+
+
+def holds_only_annotations(path: Path) -> bool:
+    """Whether it is an EDF+ or BDF+ file without a signal, such as a hypnogram. Never raises."""
+    try:
+        return path.is_file() and set(_Header.of(path).labels) <= set(_ANNOTATIONS)
+    except (OSError, ValueError):
+        return False
+
+
+def read_annotations(path: Path) -> pd.DataFrame:
+    """The annotations of a file, with onsets in seconds from the start in its header."""
+    header = _Header.of(path)
+    _, notes = _timed_lists(path, header, header.records_in(path))
+    return notes
+
+
+def start_time(path: Path) -> datetime.datetime | None:
+    """When the header says that the file starts, to the second."""
+    try:
+        written = _Header.of(path).start[_START_FIELD].decode("latin-1")
+        return datetime.datetime.strptime(written, "%d.%m.%y%H.%M.%S")
+    except (OSError, ValueError):
+        return None
 
 
 READER = Reader("EDF and BDF", (".edf", ".bdf"), _read)

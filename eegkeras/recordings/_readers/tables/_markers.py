@@ -19,7 +19,11 @@ def runs(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def events_of(
-    layout: Layout, columns: Columns, sfreq: float, label_column: str | None
+    layout: Layout,
+    columns: Columns,
+    sfreq: float,
+    label_column: str | None,
+    mask: int | None = None,
 ) -> tuple[pd.DataFrame, bool]:
     """The events, and whether they are states that label the whole span that they last."""
     coded = columns.markers | columns.labels
@@ -55,6 +59,11 @@ def events_of(
     if len(marks) > 1:  # two columns may give the same event
         events = events.drop_duplicates(["sample", "name"])
     return events, in_states
+
+
+def has_numeric_markers(columns: Columns) -> bool:
+    """Whether the table has codes for `--trigger-mask` to act on."""
+    return any(name.isdecimal() for c in columns.markers.values() for name in c.categories)
 
 
 def _resting(markers: pd.Categorical) -> np.ndarray:
