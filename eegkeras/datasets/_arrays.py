@@ -70,7 +70,7 @@ def from_arrays(
         ('move', 'rest')
     """
     # `y` gives the labels, and what a stored recipe says of its files doesn't hold for `X`.
-    unused = dict.fromkeys(("events", "label_column", "units", "sfreq"))
+    unused = dict.fromkeys(("events", "label_column", "target", "units", "sfreq"))
     recipe = without_labels(as_recipe(recipe, {})).replace(**unused | settings)
     sfreq = _parsing.positive("sfreq", sfreq)
     names = None if ch_names is None else _parsing.names("ch_names", ch_names)

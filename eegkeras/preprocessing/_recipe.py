@@ -196,10 +196,9 @@ def without_labels(recipe: Recipe) -> Recipe:
 
     `events` and the label's column stay: they say where windows lie, and what is no channel.
     """
-    labels = ("label_from", "target", "time_to", "target_range", "participants", "background")
+    labels = ("label_from", "time_to", "target_range", "participants", "background")
     files = ("include", "subjects", "subject_from", "session_from")
-    column = recipe.label_column or recipe.target
-    return recipe.replace(label_column=column, **dict.fromkeys((*labels, *files)))
+    return recipe.replace(**dict.fromkeys((*labels, *files)))
 
 
 def read_options(recipe: Recipe) -> ReadOptions:

@@ -1,9 +1,10 @@
 """Channel names, kinds and positions."""
 
+import dataclasses
 import functools
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import mne
 import numpy as np
@@ -44,6 +45,43 @@ _OTHER_KINDS = {
 }
 _HEAD_RADII = (0.06, 0.14)
 _USUAL_HEAD_RADIUS = 0.095
+
+
+@dataclasses.dataclass(frozen=True)
+class Verdict:
+    """What a channel is taken for, and why.
+
+    Attributes:
+        kind: An MNE channel type.
+        reason: A clause that can follow "since".
+        by_signal: Whether only its signal in this one recording kept it from being EEG.
+        doubt: What the user should be told, if anything.
+    """
+
+    kind: str
+    reason: str
+    by_signal: bool = False
+    doubt: str | None = None
+
+    @property
+    def is_eeg(self) -> bool:
+        return self.kind in EEG_KINDS
+
+
+@dataclasses.dataclass(frozen=True)
+class ChannelFacts:
+    """What is known of a file's channels beyond what MNE's Info can hold, by channel name.
+
+    Attributes:
+        stated: The kinds that a sidecar states.
+        verdicts: What the reader has settled, also for columns that it didn't pass on.
+        unscaled: The channels that hold the file's own numbers and not volts, each with the
+            microvolts that one of those numbers stands for if the channel is used.
+    """
+
+    stated: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    verdicts: Mapping[str, Verdict] = dataclasses.field(default_factory=dict)
+    unscaled: Mapping[str, float] = dataclasses.field(default_factory=dict)
 
 
 @functools.cache

@@ -16,7 +16,7 @@ from eegkeras._storage import PathLike
 from eegkeras.errors import EEGKerasError, EEGKerasWarning, RecordingError
 from eegkeras.recordings import _event_files, _units
 from eegkeras.recordings._as_raw import as_raw
-from eegkeras.recordings._readers import SUFFIXES, bids, reader_for
+from eegkeras.recordings._readers import SUFFIXES, bids, is_folder_recording, reader_for
 from eegkeras.recordings._readers.base import Contents, ReadOptions
 from eegkeras.recordings._recording import Recording
 
@@ -78,13 +78,13 @@ def companions(path: Path) -> list[Path]:
 
 
 def _open(path: Path, options: ReadOptions) -> Contents:
-    if path.is_dir():
+    if path.is_dir() and not is_folder_recording(path):
         raise RecordingError(f"{path} is a folder. Name one file in it, or use load or inspect.")
-    if not path.is_file():
+    if not (path.is_file() or path.is_dir()):
         raise RecordingError(f"{path}: there is no such file. Check the path.")
-    if header := _OPENED_THROUGH.get(path.suffix.lower()):
-        raise RecordingError(f"{path} is only part of a recording. Name its {header} file.")
     reader = reader_for(path)
+    if reader is None and (header := _OPENED_THROUGH.get(path.suffix.lower())):
+        raise RecordingError(f"{path} is only part of a recording. Name its {header} file.")
     if reader is None:
         raise RecordingError(
             f"{path}: this kind of file can't be read. Convert it to one of "
@@ -109,6 +109,7 @@ def _as_recording(contents: Contents, path: Path, options: ReadOptions) -> tuple
         "attributes": {**contents.attributes, **bids.participant(path)},
         "simulated": contents.simulated,
         "unit": contents.unit,
+        "traces": contents.traces,
     }
     if isinstance(data, mne.BaseEpochs):
         recording = Recording.from_epochs(data, name, **fields)

@@ -43,6 +43,8 @@ class Recording:
         warnings: What the reader noticed.
         other_channels: The type of each channel that is not EEG, and so not in `signal`.
         unit: What the numbers in the file were taken for.
+        traces: Numbers that are no channel but have a value a sample, such as a force, by name;
+            NaN where missing.
     """
 
     name: str
@@ -61,6 +63,7 @@ class Recording:
     warnings: tuple[str, ...] = ()
     other_channels: Mapping[str, str] = dataclasses.field(default_factory=dict)
     unit: str | None = None
+    traces: Mapping[str, np.ndarray] = dataclasses.field(default_factory=dict)
 
     @classmethod
     def from_raw(

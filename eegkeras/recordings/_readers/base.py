@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import Any
 
 import mne
+import numpy as np
 import pandas as pd
 
 from eegkeras.errors import RecordingError
+from eegkeras.recordings._channels import ChannelFacts
 
 
 class NotARecordingError(RecordingError):
@@ -48,7 +50,9 @@ class Contents:
     attributes: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     simulated: bool = False
     unit: str | None = None
-    unit_is_stated: bool = True
+    mask_is_used: bool = False
+    traces: Mapping[str, np.ndarray] = dataclasses.field(default_factory=dict)
+    facts: ChannelFacts = dataclasses.field(default_factory=ChannelFacts)
     mask_is_used: bool = False  # the reader decoded codes itself, with `ReadOptions.trigger_mask`
 
 

@@ -5,7 +5,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from eegkeras._messages import listing, warn
-from eegkeras.recordings._channels import has_standard_place, is_trigger_name, kind_from_name
+from eegkeras.recordings._channels import (
+    ChannelFacts,
+    has_standard_place,
+    is_trigger_name,
+    kind_from_name,
+)
+from eegkeras.recordings._readers.base import ReadOptions
 from eegkeras.recordings._units import unit_named
 
 _NO_UNIT = ("", "n/a", "na", "none", "unknown", "-", "?")
@@ -18,9 +24,12 @@ class Channels(NamedTuple):
     units: list[str]
     unit: str
     unit_is_stated: bool
+    facts: ChannelFacts
 
 
-def interpret(names: Sequence[str], written: Sequence[str]) -> Channels:
+def interpret(
+    names: Sequence[str], written: Sequence[str], options: ReadOptions | None = None
+) -> Channels:
     """A channel in `bpm` or `%` is no EEG. One without a unit has that of the others, or µV."""
     units = [unit_named(text) for text in written]
     kinds = ["stim" if is_trigger_name(name) else kind_from_name(name) for name in names]
@@ -41,4 +50,4 @@ def interpret(names: Sequence[str], written: Sequence[str]) -> Channels:
             f"the unit of {listing(odd, most=4)} is {listing(map(repr, set(odd.values())))}, which "
             f"is no voltage. It is read as {usual}, unless --units names another."
         )
-    return Channels(kinds, [unit or "V" for unit in units], usual, bool(stated))
+    return Channels(kinds, [unit or "V" for unit in units], usual, bool(stated), ChannelFacts())
