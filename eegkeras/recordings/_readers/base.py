@@ -50,10 +50,10 @@ class Contents:
     attributes: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     simulated: bool = False
     unit: str | None = None
-    mask_is_used: bool = False
+    unit_is_stated: bool = True
+    mask_is_used: bool = False  # the reader decoded codes itself, with `ReadOptions.trigger_mask`
     traces: Mapping[str, np.ndarray] = dataclasses.field(default_factory=dict)
     facts: ChannelFacts = dataclasses.field(default_factory=ChannelFacts)
-    mask_is_used: bool = False  # the reader decoded codes itself, with `ReadOptions.trigger_mask`
 
 
 @dataclasses.dataclass(frozen=True)
