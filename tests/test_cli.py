@@ -100,10 +100,13 @@ def test_evaluate_writes_its_files_once(study, tmp_path, capsys):
     scores = pd.read_csv(tmp_path / "out/scores.csv")
     assert list(scores["session"]) == ["session1", "session2"] * 3
     assert len(pd.read_csv(tmp_path / "out/predictions.csv")) == scores["n_test"].sum() == 168
-    (tmp_path / "out/report.html").write_text("mine")
     assert run(*command, "--out", tmp_path / "out") == 2
     assert "already exists" in capsys.readouterr().err
+    (tmp_path / "out/report.html").write_text("mine")
+    assert run(*command, "--out", tmp_path / "out", "--overwrite") == 2
+    assert "report.html is in the way" in capsys.readouterr().err
     assert (tmp_path / "out/report.html").read_text() == "mine"
+    (tmp_path / "out/report.html").unlink()
     assert run(*command, "--out", tmp_path / "out", "--overwrite") == 0
     assert "<h1>" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
 

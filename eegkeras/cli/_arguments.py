@@ -6,13 +6,12 @@ import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from eegkeras._storage import check_output
+from eegkeras._storage import EVALUATION_FILES, FOLDS, Layout, check_output
 
 if TYPE_CHECKING:
     from eegkeras.datasets import Dataset
     from eegkeras.preprocessing import Recipe
 
-FOLDS = "folds"
 PROTOCOLS = "cross-subject, cross-session, within-subject, pooled"
 _SPAN = {"nargs": 2, "metavar": ("START", "END")}
 _RECIPE_FLAGS: dict[str, dict[str, Any]] = {
@@ -80,12 +79,23 @@ def recipe_settings(arguments: argparse.Namespace) -> dict[str, Any]:
     return {name: value for name, value in given.items() if value is not None}
 
 
+def as_source(words: list[str]) -> str | list[str] | None:
+    """As `load` takes it: a lone word may be a dataset's name."""
+    return words[0] if len(words) == 1 else words or None
+
+
+class _StoreSource(argparse.Action):
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        setattr(namespace, self.dest, as_source(values))
+
+
 def add_source(parser: argparse.ArgumentParser, *, optional: bool = False) -> None:
     parser.add_argument(
         "source",
         metavar="SOURCE",
-        nargs="?" if optional else None,
-        help="a recording, a folder of them, or a dataset's NAME[/CONFIG]",
+        nargs="*" if optional else "+",
+        action=_StoreSource,
+        help="recordings, folders or a glob, or a dataset's NAME[/CONFIG]",
     )
     named = parser.add_argument_group("named datasets (see: eegkeras datasets)")
     named.add_argument("--source-dir", metavar="DIR", help="a local copy; without one, download it")
@@ -148,7 +158,7 @@ def add_output(parser: argparse.ArgumentParser, metavar: str, default: str | Non
         default=default,
         help="where to write" + (" (default: %(default)s)" if default else ""),
     )
-    parser.add_argument("--overwrite", action="store_true", help="replace earlier output in --out")
+    add_overwrite(parser, folder=metavar == "DIR")
 
     def check(arguments: argparse.Namespace) -> None:
         check_output(arguments.out, overwrite=arguments.overwrite, folder=metavar == "DIR")
@@ -156,16 +166,20 @@ def add_output(parser: argparse.ArgumentParser, metavar: str, default: str | Non
     parser.set_defaults(check=check)
 
 
-def check_study_folder(arguments: argparse.Namespace) -> None:
+def add_overwrite(parser: argparse.ArgumentParser, *, folder: bool = True) -> None:
+    what = "the files that eegkeras wrote in --out; yours stay" if folder else "the file --out"
+    parser.add_argument("--overwrite", action="store_true", help=f"replace {what}")
+
+
+def check_study_folder(arguments: argparse.Namespace, writes: Layout = EVALUATION_FILES) -> None:
     """One that holds only folds is of a study that was interrupted, and is free to go on in."""
-    if arguments.out is None:
-        return
     interrupted = [entry.name for entry in Path(arguments.out).glob("[!.]*")] == [FOLDS]
-    check_output(arguments.out, overwrite=arguments.overwrite or interrupted)
+    check_output(arguments.out, overwrite=arguments.overwrite or interrupted, writes=writes)
+    check_output(Path(arguments.out, FOLDS), overwrite=True)
 
 
-def add_seed(parser: Any) -> None:
-    parser.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
+def add_seed(parser: Any, default: int | None = 0) -> None:
+    parser.add_argument("--seed", type=int, default=default, metavar="N", help="default: 0")
 
 
 def add_scoring(parser: Any, protocol_help: str, ratios_help: str) -> None:

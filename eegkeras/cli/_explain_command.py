@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from eegkeras._messages import listing
+from eegkeras._storage import REPORT, check_is_ours, check_output, local_path
 from eegkeras.cli import _arguments
 from eegkeras.errors import RecipeError
 
@@ -32,17 +33,25 @@ def add_to(commands: Any) -> None:
         events="cut windows at these events, instead of those of training",
         stride="tile the recording at this step instead",
     )
+    parser.set_defaults(check=_check)
 
 
-def _explain(arguments: argparse.Namespace) -> None:
+def _check(arguments: argparse.Namespace) -> None:
     settings = _arguments.recipe_settings(arguments)
     if settings and arguments.path is None:
         flags = listing(f"--{name}" for name in settings)
         raise RecipeError(f"There is no recording for {flags} to apply to. Give one after DIR.")
+    report = local_path(arguments.folder) / REPORT
+    check_is_ours(report)
+    check_output(report, overwrite=True, folder=False)
+
+
+def _explain(arguments: argparse.Namespace) -> None:
     from eegkeras.explain import write_explanation
     from eegkeras.serving import Decoder
 
     decoder = Decoder.load(arguments.folder)
-    report = Path(arguments.folder, "report.html")
+    report = Path(arguments.folder, REPORT)
+    settings = _arguments.recipe_settings(arguments)
     write_explanation(decoder, report, arguments.path, seed=arguments.seed, **settings)
     print(f"Report: {report}")

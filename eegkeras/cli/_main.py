@@ -9,7 +9,9 @@ from typing import Any
 
 from eegkeras._version import __version__
 from eegkeras.cli import (
+    _arguments,
     _data_commands,
+    _demo_command,
     _explain_command,
     _model_commands,
     _reproduce_command,
@@ -34,6 +36,7 @@ def build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     _data_commands.add_to(commands)
     _train_command.add_to(commands)
+    _demo_command.add_to(commands)
     _model_commands.add_to(commands)
     _serving_commands.add_to(commands)
     _explain_command.add_to(commands)
@@ -70,9 +73,11 @@ def _parsed(argv: Sequence[str] | None) -> argparse.Namespace:
     """Before Python 3.12, argparse loses an optional path that follows a flag."""
     parser = build_parser()
     arguments, rest = parser.parse_known_args(argv)
-    for name in ("source", "path"):
-        if getattr(arguments, name, "") is None and len(rest) == 1 and not rest[0].startswith("-"):
-            setattr(arguments, name, rest.pop())
+    only_paths = not any(word.startswith("-") for word in rest)
+    if only_paths and getattr(arguments, "source", "") is None:
+        arguments.source, rest = _arguments.as_source(rest), []
+    elif only_paths and getattr(arguments, "path", "") is None and len(rest) == 1:
+        arguments.path = rest.pop()
     if rest:
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
     return arguments

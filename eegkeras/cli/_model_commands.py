@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from eegkeras._messages import listing
-from eegkeras._storage import staged
+from eegkeras._storage import EVALUATION_FILES, FOLDS, REPORT, staged
 from eegkeras.cli import _arguments
 
 
@@ -57,15 +57,15 @@ def _evaluate(arguments: argparse.Namespace) -> None:
         _arguments.load_source(arguments),
         models,
         arguments.protocol,
-        checkpoint=Path(arguments.out, _arguments.FOLDS),
+        checkpoint=Path(arguments.out, FOLDS),
         **{name: getattr(arguments, name) for name in shared},
         **_arguments.training_settings(arguments),
     )
     print(f"\n{result}\n", flush=True)
-    with staged(arguments.out, overwrite=True) as folder:
+    with staged(arguments.out, overwrite=True, writes=EVALUATION_FILES) as folder:
         result.save(folder)
-        write_report(result, folder / "report.html")
-    print(f"Report: {Path(arguments.out, 'report.html')}")
+        write_report(result, folder / REPORT)
+    print(f"Report: {Path(arguments.out, REPORT)}")
 
 
 def _models(arguments: argparse.Namespace) -> None:

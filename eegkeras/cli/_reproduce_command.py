@@ -4,7 +4,9 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from eegkeras._storage import FOLDS
 from eegkeras.cli import _arguments
+from eegkeras.errors import StorageError
 
 _STUDIES = (
     "rrn-driving, san-oddball, san-selection, dnc-mind-load, dnc-driving, macnn-oddball, "
@@ -20,17 +22,29 @@ def add_to(commands: Any) -> None:
         "--quick", action="store_true", help="smaller models, fewer folds and epochs"
     )
     parser.add_argument("--out", metavar="DIR", help="also write the table, folds and reports here")
-    parser.add_argument("--overwrite", action="store_true", help="replace earlier output in --out")
+    _arguments.add_overwrite(parser)
     parser.add_argument("--epochs", type=int, metavar="N", help="the most, in place of the paper's")
     parser.add_argument("--seed", type=int, metavar="N", help="in place of the study's own")
     _arguments.add_option(parser, "NAME=VALUE", "an option for each model that has it")
     _arguments.add_source(parser, optional=True)
-    parser.set_defaults(check=_arguments.check_study_folder)
+    parser.set_defaults(check=_check_output)
+
+
+def _check_output(arguments: argparse.Namespace) -> None:
+    from eegkeras.studies._reproduce import protocols_of
+    from eegkeras.studies._reproduction import files_of
+
+    if arguments.out:
+        _arguments.check_study_folder(arguments, files_of(protocols_of(arguments.study)))
+    elif arguments.overwrite:
+        raise StorageError("--overwrite has nothing to replace. Add --out DIR, or leave it out.")
 
 
 def _reproduce(arguments: argparse.Namespace) -> None:
     from eegkeras.studies import reproduce
+    from eegkeras.studies._reproduce import protocols_of
 
+    saves_folds = arguments.out and protocols_of(arguments.study)
     plain = (
         "source_dir",
         "quick",
@@ -47,7 +61,7 @@ def _reproduce(arguments: argparse.Namespace) -> None:
         arguments.source,
         options=dict(arguments.option),
         source_options=dict(arguments.source_option),
-        checkpoint=arguments.out and Path(arguments.out, _arguments.FOLDS),
+        checkpoint=Path(arguments.out, FOLDS) if saves_folds else None,
         **{name: getattr(arguments, name) for name in plain},
         **_arguments.recipe_settings(arguments),
     )

@@ -1,14 +1,13 @@
-"""`train` and `demo`."""
+"""`train`."""
 
 import argparse
-import shutil
-import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from eegkeras._messages import listing, warn
-from eegkeras._storage import UNFINISHED, check_output, read_json, staged, write_json
+from eegkeras._storage import REPORT, RUN_FILES, check_output, local_path, staged
 from eegkeras.cli import _arguments
+from eegkeras.cli._unfinished import Unfinished
 from eegkeras.errors import ModelError, RecipeError, StorageError
 
 if TYPE_CHECKING:
@@ -19,15 +18,6 @@ if TYPE_CHECKING:
 # A request is JSON: where the `data` came from, the `model` or the run to `start` from, and the
 # `settings` of `train_and_test`.
 Request = dict[str, Any]
-_REQUEST = "request.json"
-_DEMO_RECIPE: dict[str, Any] = {
-    "events": "target,standard",
-    "window": (0, 0.75),
-    "band": (1, 30),
-    "resample": 128,
-    "reject": 150,
-}
-_DEMO_EPOCHS = 40
 _ALSO_WITH_A_STORED_REQUEST = {"source", "source_dir", "out", "overwrite", "repeat", "resume"}
 _ALSO_WITH_A_STORED_REQUEST |= {"data_dir", "jobs", "scheduler"}
 
@@ -47,7 +37,7 @@ def add_to(commands: Any) -> None:
     parser.add_argument(
         "--out", metavar="DIR", help="where to write (with --repeat, DIR-repeat by default)"
     )
-    parser.add_argument("--overwrite", action="store_true", help="replace earlier output in --out")
+    _arguments.add_overwrite(parser)
     parser.add_argument(
         "--resume",
         action="store_true",
@@ -55,7 +45,7 @@ def add_to(commands: Any) -> None:
     )
     _arguments.add_source(parser, optional=True)
     training = _arguments.add_training(parser)
-    _arguments.add_seed(training)
+    _arguments.add_seed(training, default=None)  # so that --repeat can refuse a --seed 0
     _arguments.add_scoring(
         training,
         f"how test data is held out: {_arguments.PROTOCOLS} (default: within-subject, or "
@@ -64,31 +54,26 @@ def add_to(commands: Any) -> None:
     )
     parser.set_defaults(check=_settle_output, defaults=parser.get_default)
 
-    summary = "simulate recordings, then train, test and export a model"
-    parser = _arguments.add_command(commands, "demo", _demo, summary)
-    _arguments.add_output(parser, "DIR", default="eegkeras-demo")
-    parser.add_argument("--epochs", type=int, default=_DEMO_EPOCHS, metavar="N", help="the most")
-    _arguments.add_seed(parser)
-    _arguments.add_data_dir(parser)
-
 
 def _settle_output(arguments: argparse.Namespace) -> None:
     if arguments.out is None and arguments.repeat:
-        arguments.out = f"{Path(arguments.repeat).resolve()}-repeat"
-    elif arguments.out is None and arguments.resume:
+        arguments.out = f"{local_path(arguments.repeat).resolve()}-repeat"
+    elif arguments.out is None and arguments.resume and isinstance(arguments.source, str):
         arguments.out, arguments.source = arguments.source, None
     if arguments.out is None or not (arguments.source or arguments.repeat or arguments.resume):
         raise RecipeError("Give the recordings and a folder for the run: train SOURCE --out DIR.")
-    out = Path(arguments.out)
+    out = local_path(arguments.out)
     if any(
         run and Path(run).resolve() == out.resolve() for run in (arguments.start, arguments.repeat)
     ):
         raise StorageError(f"{out} is the run to start from. Choose another --out.")
-    unfinished = (out / UNFINISHED / _REQUEST).exists()
+    check_output(out, overwrite=True, writes=RUN_FILES)
+    Unfinished(out).check()
+    unfinished = Unfinished(out).exists()
     if unfinished and not (arguments.resume or arguments.overwrite):
         raise StorageError(
             f"{out} holds a training that didn't end. Add --resume to go on with it, or "
-            "--overwrite to start anew."
+            "--overwrite to discard it and start anew."
         )
     if arguments.resume and not unfinished and not (arguments.source or arguments.repeat):
         raise StorageError(f"{out} holds no unfinished training. Check the folder.")
@@ -98,32 +83,18 @@ def _settle_output(arguments: argparse.Namespace) -> None:
 def _train(arguments: argparse.Namespace) -> None:
     from eegkeras.serving import Decoder
 
-    state = Path(arguments.out, UNFINISHED)
+    unfinished = Unfinished(Path(arguments.out))
     if arguments.repeat or not arguments.source:
-        request = _stored_request(arguments, state)
+        request = _stored_request(arguments, unfinished)
         data = _load_again(request, arguments)
     else:
         request, data = _new_request(arguments)
     model = Decoder.load(request["start"]) if request["start"] else request["model"]
     if not arguments.resume:
-        shutil.rmtree(state, ignore_errors=True)
-    if not any(state.glob("*.npz")):
-        with staged(state, overwrite=True) as folder:
-            write_json(folder / _REQUEST, request)
-    try:
-        _write_run(arguments.out, data, model, checkpoint=state, **request["settings"])
-    except Exception:
-        if not any(state.glob("*.npz")):  # there is nothing to resume
-            _remove(state)
-        raise
-    _remove(state)
-    _print_run_files(arguments.out)
-
-
-def _remove(state: Path) -> None:
-    shutil.rmtree(state)
-    if not any(state.parent.iterdir()) and state.parent.resolve() != Path.cwd():
-        state.parent.rmdir()
+        unfinished.discard()
+    with unfinished.under_way(request):
+        write_run(arguments.out, data, model, checkpoint=unfinished.folder, **request["settings"])
+    print_run_files(arguments.out)
 
 
 def _new_request(arguments: argparse.Namespace) -> tuple[Request, "Dataset"]:
@@ -141,7 +112,7 @@ def _new_request(arguments: argparse.Namespace) -> tuple[Request, "Dataset"]:
         arguments.model = arguments.model or DEFAULT_MODEL
         check_can_be_saved(as_entry(arguments.model))
     settings |= {name: getattr(arguments, name) for name in ("protocol", "ratios", "positive")}
-    settings |= _arguments.training_settings(arguments)
+    settings |= _arguments.training_settings(arguments) | {"seed": arguments.seed or 0}
     data = _arguments.load_source(arguments, recipe)
     return {
         "data": data._origin,
@@ -151,17 +122,17 @@ def _new_request(arguments: argparse.Namespace) -> tuple[Request, "Dataset"]:
     }, data
 
 
-def _stored_request(arguments: argparse.Namespace, state: Path) -> Request:
+def _stored_request(arguments: argparse.Namespace, unfinished: Unfinished) -> Request:
     from eegkeras.serving._run_folder import read_description, versions
 
     asked = (name for name, value in vars(arguments).items() if value != arguments.defaults(name))
     if extra := sorted(set(asked) - _ALSO_WITH_A_STORED_REQUEST):
-        flags = listing(f"--{name.replace('_', '-')}" for name in extra)
+        flags = listing("--from" if n == "start" else f"--{n.replace('_', '-')}" for n in extra)
         raise RecipeError(
             f"The stored run says how to train, so {flags} can't apply. Leave it out."
         )
     if not arguments.repeat:
-        return read_json(state / _REQUEST, "training request")
+        return unfinished.request()
     run, _ = read_description(arguments.repeat)
     try:
         tuning = {"freeze": run["freeze"]} if "start" in run else {}
@@ -194,44 +165,26 @@ def _recipe_for_tuning(recipe: "Recipe", arguments: argparse.Namespace) -> "Reci
     """Without its choice of files, and without its labels if the flags give others."""
     labels = ("label_from", "label_column", "target", "time_to", "target_range")
     given = _arguments.recipe_settings(arguments)
-    dropped = ["include", "subjects", *(labels if given.keys() & {"events", *labels} else ())]
-    dropped += ["stride"] * ("events" in given and not recipe.events)
+    dropped = ["include", "subjects"]
+    if given.keys() & {"events", *labels}:
+        dropped += [*labels, "participants", "background"]
+    if "events" in given and not recipe.events:
+        dropped.append("stride")
     return recipe.replace(**dict.fromkeys(dropped))
 
 
-def _write_run(out: str | Path, data: "Dataset", model: "str | Decoder", **settings: Any) -> None:
+def write_run(out: str | Path, data: "Dataset", model: "str | Decoder", **settings: Any) -> None:
     from eegkeras.evaluation._single_run import train_and_test
     from eegkeras.explain import write_report
 
     print(f"Training {model}" if isinstance(model, str) else "Fine-tuning", flush=True)
     decoder, result = train_and_test(data, model, **settings)
     print(f"\n{result}\n", flush=True)
-    with staged(out, overwrite=True) as folder:
+    with staged(out, overwrite=True, writes=RUN_FILES) as folder:
         decoder.save(folder)
         result.save(folder, overwrite=True)
-        write_report(result, folder / "report.html")
+        write_report(result, folder / REPORT)
 
 
-def _print_run_files(out: str) -> None:
-    print(f"Report:     {Path(out, 'report.html')}\nSavedModel: {Path(out, 'saved_model', '1')}")
-
-
-def _demo(arguments: argparse.Namespace) -> None:
-    from eegkeras.datasets import load
-    from eegkeras.recordings import simulate_oddball
-
-    print("Simulating a visual oddball study. This data is simulated, not real EEG.", flush=True)
-    with (
-        staged(arguments.out, overwrite=arguments.overwrite) as folder,
-        tempfile.TemporaryDirectory() as cache,
-    ):
-        example = simulate_oddball(folder / "recordings", seed=arguments.seed)[0]
-        data = load(folder / "recordings", data_dir=arguments.data_dir or cache, **_DEMO_RECIPE)
-        assert data._origin
-        data._origin["source"] = str(Path(arguments.out, "recordings").absolute())
-        print(data.summary, end="\n\n")
-        settings = {"epochs": arguments.epochs, "seed": arguments.seed}
-        _write_run(folder, data, "eegnet", protocol="cross-subject", **settings)
-    _print_run_files(arguments.out)
-    recording = Path(arguments.out, example.relative_to(folder))
-    print(f"Now try:    eegkeras predict {arguments.out} {recording} --out predictions.csv")
+def print_run_files(out: str) -> None:
+    print(f"Report:     {Path(out, REPORT)}\nSavedModel: {Path(out, 'saved_model', '1')}")

@@ -2,14 +2,16 @@
 
 import dataclasses
 import hashlib
+import itertools
 import json
+import os
 import zipfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from eegkeras._storage import PathLike, check_output, staged
+from eegkeras._storage import PathLike, check_output, is_ours, staged
 from eegkeras.evaluation._learner import Contest, Outcome, Task
 from eegkeras.models._registry import is_built_in
 from eegkeras.serving._run_folder import versions
@@ -45,7 +47,11 @@ class SavedFolds:
             content = json.dumps([self._shared, own], sort_keys=True)
         except TypeError:
             return None
-        return self._folder / f"{hashlib.sha256(content.encode()).hexdigest()[:32]}.npz"
+        name = hashlib.sha256(content.encode()).hexdigest()[:32]
+        # A file that isn't ours keeps its name, and the fold takes the next.
+        stems = itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2)))
+        files = (self._folder / f"{stem}.npz" for stem in stems)
+        return next(file for file in files if not os.path.lexists(file) or is_ours(file))
 
     def read(self, task: Task) -> list[Outcome] | None:
         """None if it isn't there, or is damaged: it is then trained again."""

@@ -2,14 +2,13 @@
 
 import dataclasses
 import re
-from pathlib import Path
 from typing import Any
 
 import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
-from eegkeras._storage import PathLike, staged
+from eegkeras._storage import PathLike, is_ours, local_path, staged
 from eegkeras._version import __version__
 from eegkeras.errors import StorageError
 from eegkeras.explain._figures import data_uri
@@ -54,8 +53,9 @@ def write_page(
 
 def put_explanation(path: PathLike, title: str, sections: list[Section], simulated: bool) -> None:
     """End a page with these sections, in place of those put there before. It is made if need be."""
+    report = local_path(path)
     try:
-        page = _EXPLANATION.sub(b"", Path(path).read_bytes())
+        page = _EXPLANATION.sub(b"", report.read_bytes())
     except FileNotFoundError:
         page = _render("report", title=title, sections=[], notes=[], simulated=simulated)
     except OSError as error:
@@ -63,7 +63,8 @@ def put_explanation(path: PathLike, title: str, sections: list[Section], simulat
             f"{path}: can't open this report ({error.strerror}). Move it away, and it is made anew."
         ) from error
     explanation = _OPENING + _render("sections", sections=sections) + _CLOSING
-    with staged(path, overwrite=True, folder=False) as file:
+    wholly_ours = not report.exists() or is_ours(report)  # a page that the user edited stays theirs
+    with staged(path, overwrite=True, folder=False, listed=wholly_ours) as file:
         file.write_bytes(_PAGE_END.sub(lambda end: explanation + end[0], page, count=1))
 
 

@@ -13,7 +13,7 @@ import tensorflow as tf
 
 from eegkeras._extras import import_extra
 from eegkeras._messages import quiet_log
-from eegkeras._storage import PathLike, staged, write_json
+from eegkeras._storage import PathLike, check_is_ours, staged, write_json
 from eegkeras.errors import ModelError
 from eegkeras.serving._graph import Graph
 from eegkeras.serving._probe import Probe
@@ -24,12 +24,13 @@ _ONNX_OPSET = 18
 
 def export_file(graph: Graph, kind: str, path: PathLike, *, raw: bool, overwrite: bool) -> Path:
     """Write the model, and its description beside it as `PATH.json`."""
+    check_is_ours(f"{path}.json")
     if raw:
         graph.raw.warn_of_steps_left_out("The export")
     convert = {"litert": _to_litert, "onnx": _to_onnx}[kind]
     with (
-        staged(path, overwrite=overwrite, folder=False) as file,
         staged(f"{path}.json", overwrite=overwrite, folder=False) as description,
+        staged(path, overwrite=overwrite, folder=False) as file,
     ):
         try:
             content, run = convert(graph, raw)

@@ -10,7 +10,15 @@ import keras
 import numpy as np
 import tensorflow as tf
 
-from eegkeras._storage import UNFINISHED, PathLike, check_format, read_json, write_json
+from eegkeras._storage import (
+    REQUEST,
+    UNFINISHED,
+    PathLike,
+    check_format,
+    local_path,
+    read_json,
+    write_json,
+)
 from eegkeras._version import __version__
 from eegkeras.datasets import Spec
 from eegkeras.errors import StorageError
@@ -47,8 +55,8 @@ def write_run(
 
 
 def read_description(path: PathLike) -> tuple[dict[str, Any], Recipe]:
-    folder = Path(path)
-    if (folder / UNFINISHED).is_dir() and not (folder / "run.json").exists():
+    folder = local_path(path)
+    if (folder / UNFINISHED / REQUEST).is_file() and not (folder / "run.json").exists():
         raise StorageError(
             f"The training in {folder} didn't end. Go on with: eegkeras train --resume {folder}"
         )

@@ -3,12 +3,23 @@
 from pathlib import Path
 from typing import Any
 
+from eegkeras._messages import listing
 from eegkeras._storage import PathLike
 from eegkeras.datasets import Dataset, load
 from eegkeras.datasets import names as dataset_names
 from eegkeras.errors import DataError
 from eegkeras.preprocessing._recipe import as_recipe
 from eegkeras.studies._experiment import Experiment
+
+
+def _check_nothing_to_load(settings: dict[str, Any]) -> None:
+    also_of_evaluation = {"jobs", "scheduler", "verbose"}
+    given = {name for name, value in settings.items() if value not in (None, {})}
+    if unused := sorted(given - also_of_evaluation):
+        raise DataError(
+            f"A Dataset is already cut and filtered, so {listing(unused)} can't apply. Give that "
+            "to `load`, or give `reproduce` the recordings."
+        )
 
 
 def load_with_verdict(
@@ -31,6 +42,7 @@ def load_with_verdict(
     name = source.partition("/")[0] if isinstance(source, str) else None
     own = name is not None and name == (experiment.dataset or "").partition("/")[0]
     if isinstance(source, Dataset):
+        _check_nothing_to_load(given | {"source_dir": source_dir})
         data = source
     elif name in dataset_names():
         sizes = (

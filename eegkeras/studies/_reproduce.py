@@ -37,6 +37,20 @@ def names() -> list[str]:
     return list(_EXPERIMENTS)
 
 
+def _experiment(study: str) -> Experiment:
+    if study not in _EXPERIMENTS:
+        raise DataError(
+            f"There is no study {study!r}.{suggestion(str(study), _EXPERIMENTS)} "
+            f"The studies are: {listing(_EXPERIMENTS)}."
+        )
+    return _EXPERIMENTS[study]
+
+
+def protocols_of(study: str) -> list[str]:
+    """One for each evaluation that the study runs."""
+    return [table.protocol for table in _experiment(study).tables]
+
+
 def reproduce(
     study: str,
     source: Any = None,
@@ -71,13 +85,10 @@ def reproduce(
         **settings: More arguments of `load`, such as `events` and `subjects`. They win over the
             paper's preprocessing.
     """
-    if study not in _EXPERIMENTS:
-        raise DataError(
-            f"There is no study {study!r}.{suggestion(str(study), _EXPERIMENTS)} "
-            f"The studies are: {listing(_EXPERIMENTS)}."
-        )
-    experiment, options = _EXPERIMENTS[study], dict(options or {})
+    experiment, options = _experiment(study), dict(options or {})
     _check_options(experiment, options, epochs)
+    if checkpoint is not None and not experiment.tables:
+        raise ModelError(f"{study} has no folds to save. Leave checkpoint out.")
     where = {"jobs": jobs, "scheduler": scheduler, "verbose": verbose}
     data, verdict = load_with_verdict(experiment, source, source_dir, quick, settings | where)
     asked = {
@@ -121,7 +132,7 @@ def _takes(model: str, option: str) -> bool:
 
 def _check_options(experiment: Experiment, options: Mapping[str, Any], epochs: int | None) -> None:
     models = dict.fromkeys(row.model for table in experiment.tables for row in table.rows)
-    if not models and (options or epochs):
+    if not models and (options or epochs is not None):
         raise ModelError(f"{experiment.name} takes no --option or --epochs. Use `select_samples`.")
     for option in options:
         if not any(_takes(model, option) for model in models):

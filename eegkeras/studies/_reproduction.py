@@ -2,16 +2,24 @@
 
 import dataclasses
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from eegkeras import _display
-from eegkeras._storage import PathLike, staged, write_csv
+from eegkeras._storage import EVALUATION_FILES, REPORT, Layout, PathLike, staged, write_csv
 
 if TYPE_CHECKING:
     from eegkeras.evaluation import Result
+
+
+def files_of(protocols: Iterable[str]) -> Layout:
+    """What `Reproduction.save` writes. Another study's evaluations would pass for this one's."""
+    layout = Layout(("comparison.csv", "summary.txt"), EVALUATION_FILES.within("*").files)
+    for protocol in protocols:
+        layout += EVALUATION_FILES.within(protocol)
+    return layout
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -35,15 +43,21 @@ class Reproduction:
     results: Mapping[str, "Result"]
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write `comparison.csv`, `summary.txt`, and each evaluation's files under its protocol."""
+        """Write `comparison.csv`, `summary.txt`, and each evaluation's files under its protocol.
+
+        Args:
+            path: A new or empty folder.
+            overwrite: Replace an earlier reproduction there. Other files stay.
+        """
         from eegkeras.explain import write_report
 
-        with staged(path, overwrite=overwrite) as folder:
+        writes = files_of(result.protocol for result in self.results.values())
+        with staged(path, overwrite=overwrite, writes=writes) as folder:
             write_csv(self.table, folder / "comparison.csv")
             (folder / "summary.txt").write_text(f"{self}\n", encoding="utf-8")
             for result in self.results.values():
                 result.save(folder / result.protocol)
-                write_report(result, folder / result.protocol / "report.html")
+                write_report(result, folder / result.protocol / REPORT)
 
     @property
     def _title(self) -> str:

@@ -11,7 +11,7 @@ from typing import Any
 import keras
 import numpy as np
 
-from eegkeras._storage import check_format, staged
+from eegkeras._storage import check_format, check_is_ours, check_output, staged
 from eegkeras.errors import StorageError
 
 _FORMAT_VERSION = 1
@@ -40,6 +40,7 @@ class Checkpoint:
         return Checkpoint(self.file.with_stem(f"{self.file.stem}-{number}"), self.key)
 
     def restore(self, whole: keras.Model) -> None:
+        check_output(self.file, overwrite=True, folder=False)
         if not self.file.exists():
             return
         try:
@@ -50,12 +51,13 @@ class Checkpoint:
                     self._arrays[group] = [stored[f"{group}/{index}"] for index in range(count)]
         except (OSError, EOFError, ValueError, LookupError, zipfile.BadZipFile) as error:
             raise StorageError(
-                f"{self.file} is damaged ({error}). Delete its folder, and training starts anew."
+                f"{self.file} is damaged, or is no checkpoint ({error}). Move it away, and "
+                "training starts anew."
             ) from error
         if facts["key"] != self.key:
             raise StorageError(
                 f"{self.file.parent} holds a training with other data or settings. Give the same "
-                "ones to resume it, or delete that folder."
+                f"ones to resume it, or move {self.file.name} away to start anew."
             )
         self.finished, self._within_stage = facts["finished"], facts["within_stage"]
         _assign(whole.variables, self._arrays["whole"])
@@ -77,6 +79,7 @@ class Checkpoint:
             for group, values in groups.items()
             for index, value in enumerate(values)
         }
+        check_is_ours(self.file)
         with staged(self.file, overwrite=True, folder=False) as path, path.open("wb") as file:
             np.savez(file, facts=json.dumps(facts), **arrays)
 

@@ -43,10 +43,14 @@ def simulate_oddball(
             for session in range(1, sessions + 1):
                 made = oddball(subject, session, trials=trials, seed=seed)
                 events = zip(made.events["onset"], made.events["name"], strict=True)
-                file = Path(f"sub-{subject:02}", f"sub-{subject:02}_ses-{session}_simulated.edf")
+                file = file_name(subject, session)
                 write_edf(scratch / file, made.signal.astype(float), _SFREQ, made.ch_names, events)
                 files.append(Path(folder, file))
     return files
+
+
+def file_name(subject: int, session: int) -> str:
+    return f"sub-{subject:02}/sub-{subject:02}_ses-{session}_simulated.edf"
 
 
 def oddball(subject: int = 1, session: int = 1, *, trials: int = 150, seed: int = 0) -> Recording:

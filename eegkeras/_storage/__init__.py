@@ -1,0 +1,41 @@
+"""Writing what users keep: whole or not at all, versioned, and never over their own files."""
+
+from eegkeras._storage.checks import check_is_ours, check_not_an_input, check_output
+from eegkeras._storage.formats import check_format, read_json, write_csv, write_json
+from eegkeras._storage.inventory import is_ours
+from eegkeras._storage.layouts import (
+    DECODER_FILES,
+    EVALUATION_FILES,
+    FOLDS,
+    REPORT,
+    REQUEST,
+    RESULT_FILES,
+    RUN_FILES,
+    UNFINISHED,
+    Layout,
+)
+from eegkeras._storage.paths import PathLike, local_path
+from eegkeras._storage.staging import staged
+
+__all__ = [
+    "DECODER_FILES",
+    "EVALUATION_FILES",
+    "FOLDS",
+    "REPORT",
+    "REQUEST",
+    "RESULT_FILES",
+    "RUN_FILES",
+    "UNFINISHED",
+    "Layout",
+    "PathLike",
+    "check_format",
+    "check_is_ours",
+    "check_not_an_input",
+    "check_output",
+    "is_ours",
+    "local_path",
+    "read_json",
+    "staged",
+    "write_csv",
+    "write_json",
+]

@@ -1,0 +1,130 @@
+"""The list of the files that we put into a folder, with a hash of each.
+
+A list is only ever asked about a file that was found on disk. No path is taken from it, so an
+edited list can't lead outside its folder or through a link.
+"""
+
+import dataclasses
+import hashlib
+import os
+from pathlib import Path
+
+from eegkeras._storage.formats import check_format, read_json, write_json
+from eegkeras._storage.layouts import LIST_OF_FILES
+from eegkeras._storage.paths import is_plain_file, is_plain_folder
+from eegkeras._storage.recognition import looks_ours, recognised_in
+from eegkeras.errors import StorageError
+
+_FORMAT_VERSION = 1
+
+
+def digest(file: Path) -> str:
+    with file.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+@dataclasses.dataclass
+class Inventory:
+    """`digests` has the SHA-256 of each file as we wrote it, by its path below `folder`."""
+
+    folder: Path
+    digests: dict[str, str]
+
+    @classmethod
+    def read(cls, folder: Path) -> "Inventory":
+        """The folder's own list. One that is damaged, or of a newer release, is refused."""
+        file = folder / LIST_OF_FILES
+        try:
+            content = read_json(file, "list") if is_plain_file(file) else {}
+        except StorageError:
+            content = {}
+        if not isinstance(content.get("sha256"), dict):
+            raise StorageError(
+                f"{file} should list the files that eegkeras wrote there, and doesn't. Move it "
+                "away, or choose another --out."
+            )
+        check_format(content.get("format_version"), _FORMAT_VERSION, str(file))
+        return cls(folder, content["sha256"])
+
+    @classmethod
+    def read_if_sound(cls, folder: Path) -> "Inventory | None":
+        try:
+            return cls.read(folder)
+        except (StorageError, OSError):
+            return None
+
+    @classmethod
+    def covering(cls, path: Path) -> "Inventory | None":
+        """The nearest list above `path` that has it, or has files within it."""
+        for folder in path.parents:
+            if (found := cls.read_if_sound(folder)) and found._covers(path):
+                return found
+        return None
+
+    @classmethod
+    def for_folder(cls, folder: Path) -> "Inventory":
+        """The list that output into `folder` goes on. Without one, our files there start it."""
+        if os.path.lexists(folder / LIST_OF_FILES):
+            return cls.read(folder)
+        inventory = cls.covering(folder)
+        if inventory is None:
+            inventory = cls(folder, {})
+            for file in recognised_in(folder):
+                if not _has_nearer_list(file, folder):
+                    inventory.add(file, digest(file))
+        return inventory
+
+    def __contains__(self, file: Path) -> bool:
+        return self._name(file) in self.digests
+
+    def is_unchanged(self, file: Path) -> bool:
+        """Whether the file is listed, and is still as we wrote it."""
+        try:
+            listed = file in self and is_plain_file(file)
+            return listed and self.digests[self._name(file)] == digest(file)
+        except OSError:
+            return False
+
+    def add(self, file: Path, sha256: str) -> None:
+        self.digests[self._name(file)] = sha256
+
+    def forget(self, file: Path) -> None:
+        self.digests.pop(self._name(file), None)
+
+    def write(self, file: Path) -> None:
+        content = {"format_version": _FORMAT_VERSION, "sha256": dict(sorted(self.digests.items()))}
+        write_json(file, content)
+
+    def owns(self, file: Path) -> bool:
+        """Whether we wrote a file below the folder, as this list or one further down has it."""
+        if file.name == LIST_OF_FILES:
+            return self.read_if_sound(file.parent) is not None
+        between = [folder for folder in file.parents if self.folder in folder.parents]
+        lists = [self, *filter(None, map(self.read_if_sound, between))]
+        return any(found.is_unchanged(file) for found in lists)
+
+    def obstacle(self, file: Path) -> Path | None:
+        """What of the user's keeps us from writing this file: itself, or a non-folder above it."""
+        for folder in reversed(file.parents):
+            is_below = self.folder in folder.parents
+            if is_below and os.path.lexists(folder) and not is_plain_folder(folder):
+                return folder
+        return file if os.path.lexists(file) and not self.owns(file) else None
+
+    def _name(self, path: Path) -> str:
+        return path.relative_to(self.folder).as_posix()
+
+    def _covers(self, path: Path) -> bool:
+        within = f"{self._name(path)}/"
+        return path in self or any(name.startswith(within) for name in self.digests)
+
+
+def _has_nearer_list(file: Path, folder: Path) -> bool:
+    return any(os.path.lexists(p / LIST_OF_FILES) for p in file.parents if folder in p.parents)
+
+
+def is_ours(file: Path) -> bool:
+    """Of a single file: its list decides, and without one its content."""
+    file = file.parent.resolve() / file.name
+    inventory = Inventory.covering(file)
+    return inventory.is_unchanged(file) if inventory else looks_ours(file)

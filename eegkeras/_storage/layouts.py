@@ -1,0 +1,54 @@
+"""Which files each kind of output has."""
+
+import dataclasses
+
+UNFINISHED = "unfinished"  # in a run folder: the state of a training that is under way
+REQUEST = "request.json"  # in that folder: what was asked for
+FOLDS = "folds"
+REPORT = "report.html"
+LIST_OF_FILES = "eegkeras-files.json"
+
+
+@dataclasses.dataclass(frozen=True)
+class Layout:
+    """What will be written into a folder. Two layouts add up with `+`.
+
+    Attributes:
+        files: Their paths, so that a file in the way is found before the work starts.
+        outdates: Glob patterns of our earlier files that would mislead beside the new ones, and
+            are removed although nothing takes their place.
+    """
+
+    files: tuple[str, ...] = ()
+    outdates: tuple[str, ...] = ()
+
+    def __add__(self, other: "Layout") -> "Layout":
+        return Layout(self.files + other.files, self.outdates + other.outdates)
+
+    def within(self, folder: str) -> "Layout":
+        return Layout(
+            tuple(f"{folder}/{file}" for file in self.files),
+            tuple(f"{folder}/{pattern}" for pattern in self.outdates),
+        )
+
+
+SAVED_MODEL_FILES = Layout(
+    (
+        "saved_model.pb",
+        "fingerprint.pb",
+        "assets/eegkeras.json",
+        "assets.extra/tf_serving_warmup_requests",
+        "variables/variables.index",
+        "variables/variables.data-00000-of-00001",
+    )
+)
+DECODER_FILES = Layout(
+    ("model.keras", "recipe.json", "run.json", *SAVED_MODEL_FILES.within("saved_model/1").files),
+    # TensorFlow Serving takes the highest version, which would be one of the model before.
+    outdates=tuple(
+        f"saved_model/[0-9]*/{file}" for file in (*SAVED_MODEL_FILES.files, LIST_OF_FILES)
+    ),
+)
+RESULT_FILES = Layout(("scores.csv", "predictions.csv"))
+EVALUATION_FILES = RESULT_FILES + Layout((REPORT,))
+RUN_FILES = DECODER_FILES + EVALUATION_FILES

@@ -1,0 +1,75 @@
+"""`demo`."""
+
+import argparse
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from eegkeras._storage import RUN_FILES, Layout, check_output, is_ours, staged
+from eegkeras.cli import _arguments
+from eegkeras.cli._train_command import print_run_files, write_run
+from eegkeras.errors import StorageError
+
+_RECIPE: dict[str, Any] = {
+    "events": "target,standard",
+    "window": (0, 0.75),
+    "band": (1, 30),
+    "resample": 128,
+    "reject": 150,
+}
+_EPOCHS = 40
+_SUBJECTS = 6
+_SESSIONS = 2
+_RECORDINGS = "recordings"
+
+
+def add_to(commands: Any) -> None:
+    summary = "simulate recordings, then train, test and export a model"
+    parser = _arguments.add_command(commands, "demo", _demo, summary)
+    _arguments.add_output(parser, "DIR", default="eegkeras-demo")
+    parser.add_argument("--epochs", type=int, default=_EPOCHS, metavar="N", help="the most")
+    _arguments.add_seed(parser)
+    _arguments.add_data_dir(parser)
+    parser.set_defaults(check=_check_output)
+
+
+def _recording_files() -> Layout:
+    from eegkeras.recordings._simulation.oddball import file_name
+
+    subjects, sessions = range(1, _SUBJECTS + 1), range(1, _SESSIONS + 1)
+    names = tuple(file_name(subject, session) for subject in subjects for session in sessions)
+    return Layout(names).within(_RECORDINGS)
+
+
+def _check_output(arguments: argparse.Namespace) -> None:
+    out, simulated = Path(arguments.out), _recording_files()
+    recordings = out / _RECORDINGS
+    if any(recordings.glob("[!.]*")) and not any(is_ours(out / file) for file in simulated.files):
+        raise StorageError(
+            f"{recordings} holds files of yours, and the demo would put simulated recordings "
+            "among them. Choose another --out."
+        )
+    check_output(arguments.out, overwrite=arguments.overwrite, writes=RUN_FILES + simulated)
+
+
+def _demo(arguments: argparse.Namespace) -> None:
+    from eegkeras.datasets import load
+    from eegkeras.recordings import simulate_oddball
+
+    print("Simulating a visual oddball study. This data is simulated, not real EEG.", flush=True)
+    with (
+        staged(arguments.out, overwrite=arguments.overwrite, writes=RUN_FILES) as folder,
+        tempfile.TemporaryDirectory() as cache,
+    ):
+        example, *_ = simulate_oddball(
+            folder / _RECORDINGS, subjects=_SUBJECTS, sessions=_SESSIONS, seed=arguments.seed
+        )
+        data = load(folder / _RECORDINGS, data_dir=arguments.data_dir or cache, **_RECIPE)
+        assert data._origin
+        data._origin["source"] = str(Path(arguments.out, _RECORDINGS).absolute())
+        print(data.summary, end="\n\n")
+        settings = {"epochs": arguments.epochs, "seed": arguments.seed}
+        write_run(folder, data, "eegnet", protocol="cross-subject", **settings)
+    print_run_files(arguments.out)
+    recording = Path(arguments.out, example.relative_to(folder))
+    print(f"Now try:    eegkeras predict {arguments.out} {recording} --out predictions.csv")
