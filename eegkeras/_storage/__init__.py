@@ -1,6 +1,11 @@
 """Writing what users keep: whole or not at all, versioned, and never over their own files."""
 
-from eegkeras._storage.checks import check_is_ours, check_not_an_input, check_output
+from eegkeras._storage.checks import (
+    check_is_ours,
+    check_not_an_input,
+    check_output,
+    check_replaces_only,
+)
 from eegkeras._storage.formats import check_format, read_json, write_csv, write_json
 from eegkeras._storage.inventory import is_ours
 from eegkeras._storage.layouts import (
@@ -32,6 +37,7 @@ __all__ = [
     "check_is_ours",
     "check_not_an_input",
     "check_output",
+    "check_replaces_only",
     "is_ours",
     "local_path",
     "read_json",

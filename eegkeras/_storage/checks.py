@@ -2,13 +2,13 @@
 
 import contextlib
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from eegkeras._storage.inventory import Inventory, is_ours
 from eegkeras._storage.layouts import DECODER_FILES, LIST_OF_FILES, Layout
 from eegkeras._storage.paths import PathLike, is_scratch, local_path
-from eegkeras.errors import StorageError
+from eegkeras.errors import EEGKerasError, StorageError
 
 # No single file that we write is one of these.
 _RECORDING_SUFFIXES = (
@@ -80,6 +80,20 @@ def check_is_ours(path: PathLike) -> None:
     with as_storage_error(path):
         if os.path.lexists(file) and not is_ours(file):
             raise in_the_way(file)
+
+
+def check_replaces_only(path: PathLike, what: str, load: Callable[[Path], object]) -> None:
+    """For a function without `overwrite`: refuse a file that has content which `load` refuses."""
+    file = local_path(path)
+    with as_storage_error(path):
+        if not (file.is_file() and file.stat().st_size):
+            return
+    try:
+        load(file)
+    except EEGKerasError as error:
+        raise StorageError(
+            f"{file} exists and is no {what}, so it is left as it is. Choose another path."
+        ) from error
 
 
 def in_the_way(first: Path, *others: Path) -> StorageError:
