@@ -76,15 +76,17 @@ def p_between_people(labels: np.ndarray, outputs: np.ndarray, *, cross_validated
     """A permutation test of ranks, with a row a person. NaN if no outcome could be rare enough."""
     label_ranks = scipy.stats.rankdata(labels, axis=0)
     output_ranks = scipy.stats.rankdata(outputs, axis=0)
-    rng = np.random.default_rng(0)
-    shuffles = [label_ranks[rng.permutation(len(labels))] for _ in range(_SHUFFLES)]
 
     def p_of(ranks: np.ndarray) -> float:
-        by_chance = np.array([np.vdot(shuffled, ranks) for shuffled in shuffles])
-        share = (1 + np.sum(by_chance >= np.vdot(label_ranks, ranks))) / (1 + _SHUFFLES)
-        return float(scipy.stats.norm.sf(scipy.stats.norm.isf(share) / _spread(cross_validated)))
+        rng = np.random.default_rng(0)
+        shuffled = (label_ranks[rng.permutation(len(labels))] for _ in range(_SHUFFLES))
+        observed = np.vdot(label_ranks, ranks)
+        as_high = sum(np.vdot(shuffle, ranks) >= observed for shuffle in shuffled)
+        z = scipy.stats.norm.isf((1 + as_high) / (1 + _SHUFFLES))
+        return float(scipy.stats.norm.sf(z / _spread(cross_validated)))
 
-    return p_of(output_ranks) if p_of(label_ranks) < SIGNIFICANCE else np.nan
+    perfect_outputs_would_pass = p_of(label_ranks) < SIGNIFICANCE
+    return p_of(output_ranks) if perfect_outputs_would_pass else np.nan
 
 
 def _spread(cross_validated: bool) -> float:
