@@ -1,13 +1,14 @@
 """Events as a table, and finding them by the names that users type."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 
 import mne
 import numpy as np
 import pandas as pd
 
-from eegkeras._messages import warn
+from eegkeras.recordings._triggers import Line, decode_channel
 
 BOUNDARY = "EDGE boundary"
 
@@ -15,10 +16,12 @@ _NUMBERED = re.compile(r"(?:s\s*)?([+-]?\d{1,30})(?:\.0*)?")
 _BOUNDARY = re.compile(
     r"(?:bad[ _]|edge[ _])?boundary|edge|new segment(?:/.*)?|bad_acq_skip", re.IGNORECASE
 )
-_TRIGGER_BITS = 2**16 - 1
-_LARGEST_CODE_IN_VOLTS = 0.1
-_RESTING_SHARE = 0.8
-_MOST_STEPS_SHARE = 0.25
+# Channels that are named so carry numbers, even in a file that has only one of them.
+_LINE_OF_CODES = re.compile(
+    r"(?:status|d?trig(?:ger)?|stim?|marker|event)s?(?:[ _]?channel)?|sti ?(?:014|101)",
+    re.IGNORECASE,
+)
+_SWITCH_LEVELS = (1, 5)  # true, or the volts of TTL
 _SAME_EVENT_SECONDS = 0.05
 
 
@@ -139,43 +142,43 @@ def pulse_events(
     sfreq: float,
     mask: int | None = None,
 ) -> pd.DataFrame:
-    """The events of trigger channels. Rows named `BOUNDARY` are where the recording paused."""
-    onsets: list[float] = []
-    names: list[str] = []
-    for row, channel in zip(rows, channels, strict=True):
-        levels = np.nan_to_num(row, posinf=0, neginf=0)
-        if np.abs(levels).max() < _LARGEST_CODE_IN_VOLTS:
-            levels = levels * 1e6  # the file gave its codes the unit of its EEG
-        values = levels.round().clip(-(2**53), 2**53).astype(int)
-        if channel.casefold() == "status":
-            values &= _TRIGGER_BITS  # BioSemi keeps the amplifier's state in the upper bits
-        if mask is not None:
-            values &= mask
-        starts, codes = _pulses(values)
-        if len(starts) > max(100, _MOST_STEPS_SHARE * len(values)):
-            warn(f"{channel} changes all the time, unlike a trigger channel, and gives no events.")
-            continue
-        onsets.extend(starts / sfreq)
-        names.extend(map(str, codes))
-    return event_table(onsets, names)
+    """The events of trigger channels. Rows named `BOUNDARY` are where the recording paused.
+
+    An event is named by its code. Where each kind of event has an on/off line of its own, it is
+    named by that channel, and a column `code` keeps the number.
+    """
+    decoded = (
+        (channel, decode_channel(np.asarray(row, float), channel, sfreq, mask))
+        for row, channel in zip(rows, channels, strict=True)
+    )
+    lines = {channel: line for channel, line in decoded if line is not None}
+    by_name = _named_by_channel(lines)
+    tables = []
+    for channel, line in lines.items():
+        numbers = line.codes.levels.astype(str)
+        table = event_table(line.codes.starts / sfreq, numbers)
+        if channel in by_name:
+            table = table.assign(name=channel, code=numbers)
+        elif line.is_switch and not _LINE_OF_CODES.fullmatch(channel):
+            table = table.assign(code=channel)  # as it is named in a file with more such lines
+        tables.append(table)
+        if len(line.pauses):
+            tables.append(event_table(line.pauses / sfreq, [BOUNDARY] * len(line.pauses)))
+    tables = [table for table in tables if len(table)]
+    return pd.concat(tables, ignore_index=True) if tables else event_table([], [])
 
 
-def _pulses(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    starts = np.flatnonzero(np.diff(values, prepend=values[:1] - 1))
-    levels = values[starts]
-    distinct, which = np.unique(levels, return_inverse=True)
-    shares = np.bincount(which, np.diff(starts, append=len(values))) / len(values)
-    usual = shares.argmax()
-    returns = which[0] == usual or (which == usual).sum() > 1
-    resting = distinct[usual] if returns and shares[usual] >= _RESTING_SHARE else 0
-    if resting % 256 == 0 and (levels & resting == resting).all():
-        levels, resting = levels - resting, 0  # unconnected lines above the first eight stay high
-    wanted = (levels != resting) & (levels != 0)
-    if (levels == 0).any():
-        # In 1, 129, 1 a button's bit comes and goes during a pulse: the second 1 is no event.
-        before, during, after = levels[:-2], levels[1:-1], levels[2:]
-        wanted[2:] &= ~((after == before) & (during & after == after))
-    return starts[wanted], levels[wanted]
+def _named_by_channel(lines: dict[str, Line]) -> set[str]:
+    """The on/off lines whose level doesn't tell them from the others."""
+    levels = {channel: line.codes.levels[0] for channel, line in lines.items() if line.is_switch}
+    uses = Counter(levels.values())
+    return {
+        channel
+        for channel, level in levels.items()
+        # A line keeps its name in a file in which the other lines happen to stay off.
+        if uses[level] > 1
+        or (len(lines) > 1 and level in _SWITCH_LEVELS and not _LINE_OF_CODES.fullmatch(channel))
+    }
 
 
 def merge_events(notes: pd.DataFrame, triggers: pd.DataFrame) -> pd.DataFrame:
@@ -183,12 +186,15 @@ def merge_events(notes: pd.DataFrame, triggers: pd.DataFrame) -> pd.DataFrame:
     if notes.empty or triggers.empty:
         return triggers if notes.empty else notes
     parts = [notes]
-    for code, pulses in triggers.groupby("name", sort=False):
-        same = notes[match_events(notes[["name"]], str(code))].sort_values("onset")
+    for name, pulses in triggers.groupby("name", sort=False):
+        same = notes[match_events(notes[["name"]], str(name))]
+        if "code" in pulses and same.empty:  # EGI's annotations are named as its lines are
+            same = notes[notes["name"].isin(pulses["code"]) & ~notes["name"].str.isdecimal()]
+        same = same.sort_values("onset")
         onsets, times = same["onset"].to_numpy(), pulses["onset"].to_numpy()
         first, stop = (
             np.searchsorted(onsets, times + side * _SAME_EVENT_SECONDS) for side in (-1, 1)
         )
         twice = stop > first
-        parts.append(pulses[~twice].assign(name=same["name"].iloc[0] if twice.any() else code))
+        parts.append(pulses[~twice].assign(name=same["name"].iloc[0] if twice.any() else name))
     return pd.concat(parts, ignore_index=True)

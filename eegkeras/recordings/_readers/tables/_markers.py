@@ -1,21 +1,27 @@
 """Events from columns that mark moments or label every row."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from eegkeras._messages import counted, warn
 from eegkeras.recordings._events import event_table
+from eegkeras.recordings._readers.tables import _openvibe
 from eegkeras.recordings._readers.tables._columns import Columns, is_named
 from eegkeras.recordings._readers.tables._layout import Layout
 from eegkeras.recordings._readers.tables._values import as_column, warn_of_lookalikes
+from eegkeras.recordings._triggers import Runs, decode_column, digital_column
 
 _OWN_COLUMNS = ("onset", "duration", "name", "sample", "code")
+_CODE = re.compile(r"-?[0-9]{1,15}")
+_SEVERAL_CODES = re.compile(r"[0-9]{1,15}(?:(?: ?[:;|,+] ?| )[0-9]{1,15})+")
 
 
 def runs(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The start and the length of each run of equal values."""
-    starts = np.append(0, np.flatnonzero(values[1:] != values[:-1]) + 1)
-    return starts, np.diff(starts, append=len(values))
+    found = Runs.of(values)
+    return found.starts, found.lengths
 
 
 def events_of(
@@ -29,45 +35,110 @@ def events_of(
     coded = columns.markers | columns.labels
     chosen = [c for c in coded if layout.names and is_named(layout.names[c], label_column)][:1]
     states = [c for c, labels in columns.labels.items() if not _marks_moments(labels)]
-    marks = {c: _marks(coded[c]) for c in chosen or coded if c not in states}
+    marks = [
+        _marks(layout, columns, column, sfreq, mask)
+        if column in columns.markers
+        else _as_events(_held(_blank_at_rest(coded[column])), sfreq)
+        for column in chosen or coded
+        if column not in states
+    ]
     states = [c for c in chosen or states if c in states]
-    between = [] if chosen else columns.between
-    in_states = bool(states) and not between and not any(len(s) for s, _ in marks.values())
+    if columns.between and not chosen:
+        marks.append(pd.DataFrame(columns.between, columns=["sample", "name"]).assign(duration=0.0))
+    marks = [found for found in marks if len(found)]
+    in_states = bool(states) and not marks
     if in_states:
-        marks = {states[0]: _states(layout, columns, states[0])}
+        spans = _states(layout, columns, states[0])
+        marks = [_as_events(spans, sfreq).assign(duration=spans.lengths / sfreq)]
 
-    starts, lengths = (
-        np.concatenate([np.empty(0, int), *(found[part] for found in marks.values())])
-        for part in (0, 1)
-    )
-    names = [name for c, (first, _) in marks.items() for name in coded[c][first].tolist()]
-    if between:
-        starts = np.append(starts, [sample for sample, _ in between])
-        lengths = np.append(lengths, np.ones(len(between), int))
-        names += [name for _, name in between]
+    found = pd.concat(marks or [pd.DataFrame(columns=["sample", "duration", "name"])])
+    starts, names = found["sample"].to_numpy(int), found["name"].tolist()
     warn_of_lookalikes(dict.fromkeys(names))
-    durations = np.where(in_states | (lengths > 1), lengths / sfreq, 0.0)
-    events = event_table(starts / sfreq, names, durations)
+    events = event_table(starts / sfreq, names, found["duration"].to_numpy(float))
     events["sample"] = starts
     for column in [*chosen, *(c for c in columns.labels if c not in chosen)]:
         name, labels = label_column if column in chosen else columns.names[column], coded[column]
         changes = np.cumsum(np.diff(labels.codes, prepend=0) != 0)
         # A label that changes during a state is no fact about that state.
-        steady = not in_states or (changes[starts] == changes[starts + lengths - 1]).all()
+        steady = not in_states or (changes[starts] == changes[starts + spans.lengths - 1]).all()
         if name and name not in _OWN_COLUMNS and steady:
-            events[name] = as_column(labels[starts])
-    if len(marks) > 1:  # two columns may give the same event
-        events = events.drop_duplicates(["sample", "name"])
-    return events, in_states
+            is_decoded = column in columns.markers
+            events[name] = as_column(pd.Categorical(names) if is_decoded else labels[starts])
+    # Two columns may give the same event.
+    return events.drop_duplicates(["sample", "name"]), in_states
 
 
 def has_numeric_markers(columns: Columns) -> bool:
     """Whether the table has codes for `--trigger-mask` to act on."""
-    return any(name.isdecimal() for c in columns.markers.values() for name in c.categories)
+    names = (name for markers in columns.markers.values() for name in markers.categories)
+    return any(_CODE.fullmatch(name) or _SEVERAL_CODES.fullmatch(name) for name in names)
 
 
-def _resting(markers: pd.Categorical) -> np.ndarray:
-    """Mask of the rows that have no marker."""
+def _marks(
+    layout: Layout, columns: Columns, column: int, sfreq: float, mask: int | None
+) -> pd.DataFrame:
+    """The `sample`, `duration` and `name` of the events of a marker column."""
+    markers = _blank_at_rest(columns.markers[column])
+    if _openvibe.lists_stimulations(layout, column):
+        events = _openvibe.stimulations(layout, columns, column, markers, sfreq)
+    else:
+        markers = _renamed(markers, [_masked(name, mask) for name in markers.categories])
+        codes = _decoded(markers, f"column {layout.name_of(column)}", sfreq, mask)
+        events = _split_cells(_as_events(_held(markers) if codes is None else codes, sfreq))
+    if mask:
+        events = events.assign(name=[_masked(name, mask) for name in events["name"]])
+    return events[events["name"] != ""]
+
+
+def _decoded(markers: pd.Categorical, name: str, sfreq: float, mask: int | None) -> Runs | None:
+    """The codes of a column that a trigger port may have written; None for any other column."""
+    texts = markers.categories
+    numbers = pd.to_numeric(texts.where(texts != "", "0"), errors="coerce").to_numpy(float)
+    if "0" in texts or not (np.abs(numbers) < 2**53).all():
+        return None
+    written = Runs.of(numbers[markers.codes])
+    digital = digital_column(written, name, sfreq)
+    if digital is None:
+        return written[:0]
+    if (digital.levels != digital.levels.round()).any():
+        return None
+    return decode_column(digital, name, sfreq, mask)
+
+
+def _held(markers: pd.Categorical) -> Runs:
+    """Each marker with the rows that it lasts. One that is held counts once."""
+    found = Runs.of(markers.codes)
+    names = markers.categories.to_numpy(object)[found.levels]
+    return Runs(found.starts, found.lengths, names)[names != ""]
+
+
+def _as_events(marks: Runs, sfreq: float) -> pd.DataFrame:
+    durations = np.where(marks.lengths > 1, marks.lengths / sfreq, 0.0)
+    names = pd.Series(marks.levels, dtype=str)
+    return pd.DataFrame({"sample": marks.starts, "duration": durations, "name": names})
+
+
+def _split_cells(events: pd.DataFrame) -> pd.DataFrame:
+    """`1;7` is two events if such codes also stand alone. Else it may be one name, as `3,0,2`."""
+    names = set(events["name"])
+    parts = {n: re.findall("[0-9]+", n) for n in names if _SEVERAL_CODES.fullmatch(n)}
+    if names.isdisjoint(code for codes in parts.values() for code in codes):
+        return events
+    return events.assign(name=[parts.get(name, name) for name in events["name"]]).explode("name")
+
+
+def _masked(name: str, mask: int | None) -> str:
+    return str(int(name) & mask or "") if mask and _CODE.fullmatch(name) else name
+
+
+def _renamed(markers: pd.Categorical, names: list[str]) -> pd.Categorical:
+    """With a new name for each category. Several may get the same."""
+    renumbered, distinct = pd.factorize(pd.Index(names, dtype=str))
+    return pd.Categorical.from_codes(renumbered[markers.codes], distinct)
+
+
+def _blank_at_rest(markers: pd.Categorical) -> pd.Categorical:
+    """With an empty name for the rows that have no marker."""
     counts = np.bincount(markers.codes, minlength=len(markers.categories))
     share = dict(zip(markers.categories.tolist(), counts / len(markers), strict=True))
     blank = share.get("", 0)
@@ -76,23 +147,16 @@ def _resting(markers: pd.Categorical) -> np.ndarray:
     resting |= {
         name for name in share if name.casefold() in ("-1", "none", "false") and share[name] > 0.5
     }
-    return np.array([name in resting for name in share])[markers.codes]
-
-
-def _marks(markers: pd.Categorical) -> tuple[np.ndarray, np.ndarray]:
-    """The start and length of each marker. One that is held counts once."""
-    starts, lengths = runs(markers.codes)
-    marked = ~_resting(markers)[starts]
-    return starts[marked], lengths[marked]
+    return _renamed(markers, ["" if name in resting else name for name in share])
 
 
 def _marks_moments(labels: pd.Categorical) -> bool:
     """Whether a column that is named as labels is at rest but for single rows."""
-    _, lengths = _marks(labels)
+    lengths = _held(_blank_at_rest(labels)).lengths
     return bool(len(lengths)) and np.median(lengths) == 1 and lengths.sum() < len(labels) / 4
 
 
-def _states(layout: Layout, columns: Columns, column: int) -> tuple[np.ndarray, np.ndarray]:
+def _states(layout: Layout, columns: Columns, column: int) -> Runs:
     labels = columns.labels[column]
     starts, lengths = runs(labels.codes)
     blank = np.asarray(labels[starts] == "")
@@ -102,4 +166,4 @@ def _states(layout: Layout, columns: Columns, column: int) -> tuple[np.ndarray, 
             f"{counted(lengths[blank].sum(), 'row')}, first on line "
             f"{columns.lines[starts[blank][0]]}. They get no window."
         )
-    return starts[~blank], lengths[~blank]
+    return _held(labels)
