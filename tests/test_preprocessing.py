@@ -244,8 +244,8 @@ def test_no_window_left(settings, message):
 def test_nan_is_named_unless_it_is_marked_as_bad():
     signal = noise(3, 1280)
     signal[1, 320:330] = np.nan
-    with pytest.raises(ek.errors.RecordingError, match=r"C3 has NaN.*2\.500 s"):
-        ek.load(make_raw(signal), window=(0, 1))
+    with pytest.warns(ek.EEGKerasWarning, match=r"C3 has NaN.*2\.500 s"):
+        assert len(ek.load(make_raw(signal), window=(0, 1))) == 9
     found = windows(make_raw(signal, events=[(2.4, "BAD", 0.3)]), window=(0, 1), band=(1, 30))
     assert len(found) == 9
     assert np.isfinite(found).all()

@@ -12,12 +12,15 @@ from tqdm.auto import tqdm
 from eegkeras._messages import counted, listing, suggestion
 from eegkeras._workers import Workers
 from eegkeras.datasets import _processing
+from eegkeras.datasets._fault_count import FaultCount
 from eegkeras.datasets._processing import IDENTITY, Processed, Rules, Skipped
 from eegkeras.datasets._spec import Spec
 from eegkeras.datasets._summary import ALL_WINDOWS, BuildSummary
 from eegkeras.errors import DataError, RecipeError, RecordingError
 from eegkeras.preprocessing import _labels
 from eegkeras.preprocessing._montage import channel_positions
+from eegkeras.preprocessing._parsing import quoting_advice
+from eegkeras.preprocessing._quality import ALL_FAULTY, NOT_FINITE, SOME_FAULTY
 from eegkeras.preprocessing._recipe import Recipe
 from eegkeras.preprocessing._windows import OVER_THRESHOLD, path_for, resolve
 from eegkeras.recordings._identity import natural_key
@@ -59,6 +62,7 @@ class Assembly:
     ) -> None:
         self.summary = BuildSummary()
         self._options = options
+        self._faults = FaultCount()
         self._sources = self._labelled_by_path(sources, recipe)
         first = self._read_first()
         self.recipe = resolve(recipe, first)
@@ -121,6 +125,7 @@ class Assembly:
             yield from self._kept_blocks(outcome)
             del outcome  # or it would stay in memory while the next is read
         self.summary.warnings += [f"{listing(names, 3)}: {note}" for note, names in noted.items()]
+        self._faults.report(self.summary)
         self._check_outcome(events, codes, subjects)
 
     def _labelled_by_path(self, sources: Sequence[Source], recipe: Recipe) -> list[Source]:
@@ -184,11 +189,13 @@ class Assembly:
         columns = {name: table[name].to_numpy() for name in ("onset", *IDENTITY)}
         columns["label"] = self._encode(table["label"])
         reasons = table["reason"].to_numpy(dtype=object, copy=True)
+        faulty = table["faulty"].to_numpy(object).astype(bool)
         for rows, windows, rejected in outcome.blocks:
-            reasons[rows[rejected]] = OVER_THRESHOLD
+            reasons[rows[rejected]] = np.where(faulty[rows[rejected]], SOME_FAULTY, OVER_THRESHOLD)
             if not rejected.all():
                 kept = rows[~rejected]
                 yield windows[~rejected], {name: values[kept] for name, values in columns.items()}
+        self._faults.add(outcome.name, table, reasons)
         for (reason, label), count in Counter(zip(reasons, table["label"], strict=True)).items():
             if reason != _processing.OTHER_SUBJECT:
                 counts = (
@@ -211,6 +218,7 @@ class Assembly:
                 raise RecipeError(
                     f"There is no event {code!r} in {where}.{suggestion(code, events)} "
                     f"The events are: {listing(found, most=40)}. Name some of them in --events."
+                    f"{quoting_advice(events)}"
                 )
         if self.recipe.subjects and subjects:
             check_subjects(self.recipe.subjects, subjects)
@@ -219,10 +227,18 @@ class Assembly:
         dropped = {reason: sum(counts.values()) for reason, counts in self.summary.dropped.items()}
         if not dropped:
             raise DataError(f"No window fits into {where}. Shorten --window; it is in seconds.")
-        mend = (
-            f"Raise --reject ({self.recipe.reject:g} µV peak to peak), or remove drift with --band."
-            if OVER_THRESHOLD in dropped
-            else "Check the labels and --window, which is in seconds from each event."
-        )
         causes = listing(f"{counted(count, 'window')} {why}" for why, count in dropped.items())
-        raise DataError(f"Every window of {where} was rejected: {causes}. {mend}")
+        raise DataError(f"Every window of {where} was rejected: {causes}. {self._remedy(dropped)}")
+
+    def _remedy(self, dropped: dict[str, int]) -> str:
+        commonest = max(dropped, key=dropped.__getitem__)
+        if commonest == SOME_FAULTY:
+            return self._faults.remedy()
+        if commonest in (ALL_FAULTY, NOT_FINITE):
+            return "Check that the electrodes were connected, and that the export kept the signal."
+        if OVER_THRESHOLD in dropped:
+            return (
+                f"Raise --reject ({self.recipe.reject:g} µV peak to peak), or remove drift with "
+                "--band."
+            )
+        return "Check the labels and --window, which is in seconds from each event."

@@ -20,6 +20,8 @@ class BuildSummary:
         skipped: The others, each with its reason.
         warnings: What was noticed on the way.
         simulated: Whether any recording came from a simulator.
+        faulty_channels: For each channel, the kept windows in which it is flat or railed. A
+            recorded reference electrode is among them, though it is no fault.
     """
 
     kept: dict[str, int] = dataclasses.field(default_factory=dict)
@@ -28,6 +30,7 @@ class BuildSummary:
     skipped: dict[str, str] = dataclasses.field(default_factory=dict)
     warnings: list[str] = dataclasses.field(default_factory=list)
     simulated: bool = False
+    faulty_channels: dict[str, int] = dataclasses.field(default_factory=dict)
 
     def table(self) -> pd.DataFrame:
         """A row a class: `found`, a column for each reason to drop, and `kept`."""

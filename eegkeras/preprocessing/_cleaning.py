@@ -24,25 +24,44 @@ _MOST_SAMPLES_TO_FIT = 200_000
 _SEED = 0
 
 
-def clean(recording: Recording, recipe: Recipe) -> tuple[Recording, list[str]]:
-    """The recording with its EEG cleaned and average-referenced, and notes on what was done."""
+def clean(recording: Recording, recipe: Recipe) -> tuple[Recording, list[str], list[str]]:
+    """The recording cleaned and average-referenced, the channels rebuilt, and notes."""
     if not recipe.clean:
-        return recording, []
+        return recording, [], []
     placed = np.flatnonzero(np.isfinite(recording.positions).all(axis=1))
-    _check(recording, placed)
-    raw = _as_raw(recording, placed)
-    notes = []
+    finite = np.isfinite(recording.signal[placed]).all(axis=0)
+    whole = _only_samples(recording, finite)
+    _check(whole, placed)
+    raw = _as_raw(whole, placed)
+    notes: list[str] = []
+    rebuilt: list[str] = []
     if unplaced := [name for name in recording.ch_names if name not in raw.ch_names]:
         notes.append(f"not cleaned, having no known position: {listing(unplaced)}.")
     with _failures_explained(recording):
         if "prep" in recipe.clean:
-            raw = _prep(raw, recipe, notes)
+            raw, rebuilt = _prep(raw, recipe, notes)
         if "ica" in recipe.clean:
             _remove_artefacts(raw, notes)
     signal = recording.signal.copy()
-    signal[placed] = raw.get_data(units="uV")
+    signal[np.ix_(placed, finite)] = raw.get_data(units="uV")
+    signal[np.ix_(placed, ~finite)] = np.nan
     bad = [name for name in recording.bad_channels if name in unplaced] + raw.info["bads"]
-    return dataclasses.replace(recording, signal=signal, bad_channels=tuple(bad)), notes
+    return dataclasses.replace(recording, signal=signal, bad_channels=tuple(bad)), rebuilt, notes
+
+
+def _only_samples(recording: Recording, kept: np.ndarray) -> Recording:
+    """With the other samples cut out, and a boundary at each cut."""
+    if kept.all():
+        return recording
+    new_place = np.concatenate([[0], kept.cumsum()])
+    cuts = new_place[[*recording.boundaries, *np.flatnonzero(~kept)]]
+    spans = new_place[np.array(recording.bad_spans, int).reshape(-1, 2).clip(0, len(kept))]
+    return dataclasses.replace(
+        recording,
+        signal=recording.signal[:, kept],
+        boundaries=tuple(int(cut) for cut in np.unique(cuts) if 0 < cut < new_place[-1]),
+        bad_spans=tuple((start, stop) for start, stop in spans.tolist() if start < stop),
+    )
 
 
 def _check(recording: Recording, placed: np.ndarray) -> None:
@@ -52,12 +71,8 @@ def _check(recording: Recording, placed: np.ndarray) -> None:
     if len(placed) < _FEWEST_CHANNELS or seconds < _SHORTEST_SECONDS:
         raise RecipeError(
             f"{recording.name}: --clean needs at least {_FEWEST_CHANNELS} channels of known "
-            f"position and {_SHORTEST_SECONDS} s; this has {len(placed)} and {seconds:.0f} s. "
-            "Use --reject instead."
-        )
-    if not np.isfinite(recording.signal).all():
-        raise RecordingError(
-            f"{recording.name}: --clean can't take NaN. Mend the file, or drop it."
+            f"position and {_SHORTEST_SECONDS} s; this has {len(placed)} and {seconds:.0f} s "
+            "without NaN. Use --reject instead."
         )
 
 
@@ -96,7 +111,10 @@ def _failures_explained(recording: Recording) -> Iterator[None]:
             ) from error
 
 
-def _prep(raw: mne.io.BaseRaw, recipe: Recipe, notes: list[str]) -> mne.io.BaseRaw:
+def _prep(
+    raw: mne.io.BaseRaw, recipe: Recipe, notes: list[str]
+) -> tuple[mne.io.BaseRaw, list[str]]:
+    """The cleaned signal, and the channels that were interpolated."""
     mains = [hertz for hertz in recipe.notch or () if hertz < raw.info["sfreq"] / 2]
     settings = {"ref_chs": "eeg", "reref_chs": "eeg", "line_freqs": mains}
     pipeline = _extra("pyprep").PrepPipeline(raw, settings, raw.get_montage(), random_state=_SEED)
@@ -107,7 +125,7 @@ def _prep(raw: mne.io.BaseRaw, recipe: Recipe, notes: list[str]) -> mne.io.BaseR
         notes.append(f"still noisy after PREP: {listing(noisy)}.")
     cleaned = pipeline.raw
     cleaned.info["bads"] = []
-    return cleaned
+    return cleaned, rebuilt
 
 
 def _remove_artefacts(raw: mne.io.BaseRaw, notes: list[str]) -> None:

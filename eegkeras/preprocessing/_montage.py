@@ -6,7 +6,7 @@ import mne
 import numpy as np
 
 from eegkeras._messages import listing, suggestion
-from eegkeras.errors import RecipeError, RecordingError
+from eegkeras.errors import RecipeError
 from eegkeras.preprocessing._recipe import Recipe
 from eegkeras.recordings._channels import find_channel, normalise_name, positions_of
 from eegkeras.recordings._recording import Recording
@@ -30,21 +30,27 @@ def channel_positions(recording: Recording, names: Sequence[str]) -> np.ndarray:
     return positions
 
 
-def referenced_signal(recording: Recording, recipe: Recipe) -> tuple[np.ndarray, list[str]]:
-    """The recipe's channels in its order, re-referenced, and notes on what was found."""
-    chosen = recipe.channels or recording.ch_names
-    references = recipe.reference if isinstance(recipe.reference, tuple) else ()
-    signal, notes = _gather(recording, [*chosen, *references], recipe.interpolate)
+def raw_channels(chosen: Sequence[str], recipe: Recipe) -> tuple[tuple[str, ...], tuple[int, ...]]:
+    """The chosen channels, then those that only the reference needs; and the reference's rows."""
+    named = chosen if recipe.reference == "average" else recipe.reference or ()
+    named = spelled_as_in(chosen, named)
+    channels = tuple(dict.fromkeys([*chosen, *named]))
+    return channels, tuple(map(channels.index, named))
+
+
+def referenced(signal: np.ndarray, n_chosen: int, references: Sequence[int]) -> np.ndarray:
+    """The chosen rows of `raw_channels`, less the reference. It overwrites `signal`."""
     if references:
-        return signal[: len(chosen)] - signal[len(chosen) :].mean(axis=0), notes
-    if recipe.reference == "average":
-        signal -= signal.mean(axis=0)
-    return signal, notes
+        every_row = tuple(references) == tuple(range(len(signal)))
+        with np.errstate(invalid="ignore"):  # infinite samples, which no window holds
+            signal[:n_chosen] -= (signal if every_row else signal[list(references)]).mean(axis=0)
+    return signal[:n_chosen]
 
 
-def _gather(
-    recording: Recording, asked: list[str], interpolate: bool
-) -> tuple[np.ndarray, list[str]]:
+def gather(
+    recording: Recording, asked: Sequence[str], interpolate: bool
+) -> tuple[np.ndarray, list[str], list[str]]:
+    """A copy of these channels in this order, the names of those rebuilt, and notes."""
     names = spelled_as_in(recording.ch_names, asked)
     rows = {name: row for row, name in enumerate(recording.ch_names)}
     missing = [name for name in dict.fromkeys(names) if name not in rows]
@@ -56,24 +62,35 @@ def _gather(
             "rebuild missing ones with --interpolate."
         )
     signal = recording.signal[[rows.get(name, 0) for name in names]]
-    notes = []
+    notes, broken = [], []
     if interpolate:
-        usable = np.ptp(recording.signal, axis=1) > 0  # False for NaN too
+        usable = _usable_rows(recording.signal)
         good = [n for n in rows if usable[rows[n]] and n not in recording.bad_channels]
         if broken := [name for name in dict.fromkeys(names) if name not in good]:
             weights = _spline_weights(recording, good, broken)
             for index, name in enumerate(names):
                 if name in broken:
                     used = np.flatnonzero(weights[name])
-                    signal[index] = weights[name][used] @ recording.signal[used]
+                    with np.errstate(invalid="ignore"):
+                        signal[index] = weights[name][used] @ recording.signal[used]
             notes.append(f"interpolated {listing(broken)}.")
     elif marked := [name for name in recording.bad_channels if name in names]:
         notes.append(
             f"{listing(marked)} marked as bad but used. Rebuild with --interpolate, or leave out "
             "with --channels."
         )
-    _check_finite(recording, signal, names)
-    return signal, notes
+    return signal, broken, notes
+
+
+def _usable_rows(signal: np.ndarray) -> np.ndarray:
+    """Those that vary and have no NaN of their own. NaN in most channels at once is a gap."""
+    finite = np.isfinite(signal)
+    if not finite.all():
+        recorded = 2 * finite.sum(axis=0) > len(signal)
+        signal = signal[:, recorded] if recorded.any() else signal
+    with np.errstate(invalid="ignore"):
+        spans = np.ptp(signal, axis=1)
+    return np.isfinite(spans) & (spans > 0)
 
 
 def _spline_weights(
@@ -104,18 +121,3 @@ def _spline_weights(
     weights = np.zeros((len(broken), len(recording.ch_names)), dtype=np.float32)
     weights[:, [recording.ch_names.index(name) for name in good]] = impulses.get_data()[len(good) :]
     return dict(zip(broken, weights, strict=True))
-
-
-def _check_finite(recording: Recording, signal: np.ndarray, names: Sequence[str]) -> None:
-    for name, channel in zip(names, signal, strict=True):
-        broken = ~np.isfinite(channel)
-        for start, stop in recording.bad_spans if broken.any() else ():
-            # Marked spans are never cut, but the filter would smear their NaN outwards.
-            span = slice(max(start, 0), stop)
-            channel[span][broken[span]] = np.median(channel[~broken]) if not broken.all() else 0
-        if broken.any() and not np.isfinite(channel).all():
-            seconds = np.argmin(np.isfinite(channel)) / recording.sfreq
-            raise RecordingError(
-                f"{recording.name}: channel {name} has NaN or infinite values, first at "
-                f"{seconds:.3f} s. Mend the file, or leave the channel out with --channels."
-            )

@@ -13,7 +13,7 @@ from eegkeras.datasets import Spec
 from eegkeras.errors import RecipeError
 from eegkeras.preprocessing import Recipe, _parsing
 from eegkeras.preprocessing._alignment import ALIGNED_UV, RIDGE
-from eegkeras.preprocessing._montage import spelled_as_in
+from eegkeras.preprocessing._montage import raw_channels
 from eegkeras.preprocessing._signal_path import SignalPath, signal_path
 
 _NARROWEST_BLOCK = 32
@@ -50,10 +50,8 @@ class RawInput:
                 f"The recipe makes windows of {path.n_times} samples, and the model takes "
                 f"{spec.n_times}. Give the recipe of the model's training data."
             )
-        named = spec.ch_names if recipe.reference == "average" else recipe.reference or ()
-        named = spelled_as_in(spec.ch_names, named)
-        channels = tuple(dict.fromkeys([*spec.ch_names, *named]))
-        return cls(recipe, rate, path, channels, tuple(map(channels.index, named)), spec.n_channels)
+        channels, references = raw_channels(spec.ch_names, recipe)
+        return cls(recipe, rate, path, channels, references, spec.n_channels)
 
     @property
     def shape(self) -> tuple[int, int]:
