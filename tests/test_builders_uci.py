@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 import eegkeras as ek
 from data_builders.uci_alcoholism import _archives, _trials
+from eegkeras import _limits
 from eegkeras.errors import EEGKerasWarning, RecordingError
 
 CHANNELS = ["FP1", "X", *(f"E{number}" for number in range(59)), "CZ", "nd", "Y"]
@@ -222,3 +223,63 @@ def test_any_bytes_give_members_or_our_error(name, data):
 def test_a_file_that_unzips_without_end_is_refused():
     with pytest.raises(RecordingError, match="too large"):
         _archives.contents("a.gz", io.BytesIO(gzip.compress(bytes(2**24), 1)))
+
+
+def tar_claiming(size, kind=tarfile.REGTYPE):
+    """A gzipped tar whose one header announces so many bytes, of which a few follow."""
+    member = tarfile.TarInfo("padding")
+    member.size, member.type = size, kind
+    return gzip.compress(member.tobuf(tarfile.GNU_FORMAT) + bytes(4096))
+
+
+def nested(depth):
+    name, content = f"{SUBJECT}.rd.000", original(0)
+    for level in range(depth):
+        pack, suffix = (zipped, "zip") if level % 2 else (lambda m: tar(m, "w:gz"), "tgz")
+        name, content = f"a.{suffix}", pack({name: content})
+    return name, content
+
+
+def zip_of(members, compression):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", compression) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return buffer.getvalue()
+
+
+def padded_trials():
+    trial = gzip.compress(b"#" * 2**20)
+    return tar({f"{SUBJECT}.rd.{number:03}.gz": trial for number in range(20)})
+
+
+PAST_A_LIMIT = {
+    "padded member": lambda: ("a.tgz", tar_claiming(2**35)),
+    "long name": lambda: ("a.tgz", tar_claiming(2**35, tarfile.GNUTYPE_LONGNAME)),
+    "padding within a zip": lambda: ("a.zip", zipped({"b.tgz": tar_claiming(2**35)})),
+    "padded zip": lambda: ("a.zip", zip_of({"b": bytes(2**24)}, zipfile.ZIP_DEFLATED)),
+    "empty members": lambda: ("a.tgz", tar({str(n): b"" for n in range(1100)}, "w:xz")),
+    "padded trials": lambda: ("a.tar", padded_trials()),
+}
+
+
+@pytest.mark.parametrize("kind", PAST_A_LIMIT)
+def test_archive_that_expands_too_far_is_refused(kind, tmp_path, monkeypatch):
+    monkeypatch.setattr(_limits, "ALWAYS_DECOMPRESSED_BYTES", 2**23)
+    name, content = PAST_A_LIMIT[kind]()
+    (tmp_path / name).write_bytes(content)
+    with pytest.raises(RecordingError, match=f"{name} expands to over"):
+        ek.datasets.study("uci_alcoholism")().sources(tmp_path)[0].read()
+
+
+def test_nesting_is_read_up_to_the_limit(tmp_path):
+    def read(name, content):
+        (tmp_path / name).write_bytes(content)
+        return ek.datasets.study("uci_alcoholism")().sources(tmp_path / name)[0].read()
+
+    signal = read(*nested(_limits.DEEPEST_NESTING)).signal
+    np.testing.assert_allclose(signal, values(0)[SCALP], rtol=1e-6)
+    with pytest.raises(RecordingError, match="nested too deeply"):
+        read(*nested(_limits.DEEPEST_NESTING + 1))
+    with pytest.raises(RecordingError, match="Unpack that archive"):
+        read("a.zip", zip_of({f"{SUBJECT}.rd.000": original(0)}, zipfile.ZIP_BZIP2))

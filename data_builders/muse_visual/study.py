@@ -9,7 +9,11 @@ from eegkeras.datasets import Study, StudyConfig
 from eegkeras.recordings import Source
 
 _EVOKED = Recipe(window=(0, 0.75), band=(1, 30), resample=128, reject=100)
-_EXPERIMENT = re.compile(r"p300|n170|ssvep|ssaep|cueing|gonogo|leftright|spatialfreq")
+_EXPERIMENT = re.compile(
+    r"p300|n170|ssvep|ssaep|cueing|go.?no.?go|left.?right|spatial.?freq"
+    r"|(?<![a-z])(?:vep|mmn)(?![a-z])"
+)
+_SENSE = re.compile(r"visual|auditory|audio|tactile|somatosensory")
 _FOLDERS_ABOVE_SOURCE = 3
 
 
@@ -34,13 +38,22 @@ class MuseVisual(Study):
     def sources(self, folder: Path | None) -> Sequence[Source]:
         assert folder is not None
         # The experiments all use the markers 1 and 2, so only a path tells them apart.
-        above = "/".join(folder.absolute().parts[-_FOLDERS_ABOVE_SOURCE:])
+        folders = map(str.lower, folder.absolute().parts[-_FOLDERS_ABOVE_SOURCE:])
+        above = "/".join(filter(_names_an_experiment, folders))
         tables = [source for source in self.find(folder) if source.name.lower().endswith(".csv")]
         named = [(source, _experiment(f"{above}/{source.name}")) for source in tables]
         own = [source for source, experiment in named if experiment == self.config.name]
         return own or [source for source, experiment in named if experiment is None]
 
 
+def _names_an_experiment(folder: str) -> bool:
+    """As `visual-p300` or a bare `auditory` does, and `auditory_lab` doesn't."""
+    return bool(_EXPERIMENT.search(folder) or _SENSE.fullmatch(folder)) or "oddball" in folder
+
+
 def _experiment(path: str) -> str | None:
-    """The last that a path names."""
-    return next(reversed(_EXPERIMENT.findall(path.lower())), None)
+    """The last that a path names. That of another sense is none of ours, though it is a P300."""
+    senses, experiments = _SENSE.findall(path.lower()), _EXPERIMENT.findall(path.lower())
+    if senses and senses[-1] != "visual":
+        return senses[-1]
+    return experiments[-1] if experiments else None

@@ -1,23 +1,47 @@
 """Reading through nested archives. Nothing is unpacked, so no archive can write anywhere."""
 
+import bz2
+import contextlib
 import gzip
 import lzma
 import tarfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from typing import IO
+from typing import IO, Any
 
+from eegkeras import _limits
 from eegkeras.errors import RecordingError
 
 _TAR_SUFFIXES = (".tar", ".tar.gz", ".tgz", ".tar.bz2", ".tar.xz")
-_DEEPEST = 5
+_TAR_MARK_OFFSET = 257
+_COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+    b"\x5d\x00\x00": lzma.open,
+}
+_BYTES_A_MEMBER = 2**13  # so that countless empty members are past the limit too
+_LARGEST_READ_BYTES = 2**26
 _LARGEST_FILE_BYTES = 2**23
 _END_BLOCK = bytes(tarfile.BLOCKSIZE)
 _DAMAGE = (
-    *(OSError, EOFError, ValueError, OverflowError, RuntimeError),
+    *(OSError, EOFError, ValueError, OverflowError, RuntimeError, MemoryError),
     *(tarfile.TarError, zipfile.BadZipFile, zlib.error, lzma.LZMAError),
 )
+
+
+class Expansion:
+    """How much has been decompressed from one file, at all depths. Past the limit it is refused."""
+
+    def __init__(self, file: object, compressed_bytes: int) -> None:
+        self.file = file
+        self._compressed_bytes = compressed_bytes
+        self._decompressed_bytes = 0
+
+    def add(self, n_bytes: int) -> None:
+        self._decompressed_bytes += n_bytes
+        _limits.check_decompressed_size(self.file, self._compressed_bytes, self._decompressed_bytes)
 
 
 def is_archive(name: str) -> bool:
@@ -25,19 +49,27 @@ def is_archive(name: str) -> bool:
 
 
 def walk(
-    name: str, stream: IO[bytes], enter: Callable[[str], bool], depth: int = 0
+    name: str,
+    stream: IO[bytes],
+    enter: Callable[[str], bool],
+    expansion: Expansion | None = None,
+    depth: int = 0,
 ) -> Iterator[tuple[str, IO[bytes]]]:
     """Yield `(path, stream)` for a file, or for each file in it if it is an archive to `enter`."""
     if not (is_archive(name) and enter(name)):
         yield name, stream
         return
-    if depth == _DEEPEST:
-        raise RecordingError(f"{name}: archives are nested too deeply. Unpack the outer ones.")
+    expansion = expansion or Expansion(name, 0)
+    if depth == _limits.DEEPEST_NESTING:
+        raise RecordingError(
+            f"{expansion.file}: archives in it are nested too deeply, over {depth} levels. Unpack "
+            "the outer ones."
+        )
     try:
         members = _zip_members if name.lower().endswith(".zip") else _tar_members
-        for inner, content in members(stream):
+        for inner, content in members(stream, expansion):
             if not inner.rpartition("/")[2].startswith("."):  # such as macOS's `._` twins
-                yield from walk(f"{name}/{inner}", content, enter, depth + 1)
+                yield from walk(f"{name}/{inner}", content, enter, expansion, depth + 1)
     except _DAMAGE as error:
         raise _damaged(name, error) from error
 
@@ -59,21 +91,68 @@ def contents(name: str, stream: IO[bytes], first: int | None = None) -> bytes:
     return data
 
 
-def _tar_members(stream: IO[bytes]) -> Iterator[tuple[str, IO[bytes]]]:
-    with tarfile.open(fileobj=stream) as archive:
+def _tar_members(stream: IO[bytes], expansion: Expansion) -> Iterator[tuple[str, IO[bytes]]]:
+    start = stream.read(tarfile.BLOCKSIZE)
+    stream.seek(0)
+    is_plain = start[_TAR_MARK_OFFSET:].startswith(b"ustar")
+    opener = next((o for mark, o in _COMPRESSIONS.items() if start.startswith(mark)), None)
+    with contextlib.ExitStack() as stack:
+        if opener and not is_plain:
+            guarded: Any = _GuardedTar(stack.enter_context(opener(stream)), expansion)
+        else:
+            guarded = _GuardedTar(stream, None)
+        archive = stack.enter_context(tarfile.open(fileobj=guarded, mode="r:"))
         for member in archive:
+            expansion.add(_BYTES_A_MEMBER + (member.size if member.issparse() else 0))
             if member.isfile() and (content := archive.extractfile(member)):
                 yield member.name, content
         # tarfile takes a cut between two members, or a spoilt header, for the end.
-        archive.fileobj.seek(archive.offset)
-        if archive.fileobj.read(len(_END_BLOCK)) != _END_BLOCK:
+        guarded.seek(archive.offset)
+        if guarded.read(len(_END_BLOCK)) != _END_BLOCK:
             raise EOFError("it has no end mark")
 
 
-def _zip_members(stream: IO[bytes]) -> Iterator[tuple[str, IO[bytes]]]:
+class _GuardedTar:
+    """A tar's bytes. How far a read or a seek goes is counted before anything is decompressed."""
+
+    def __init__(self, stream: IO[bytes], expansion: Expansion | None) -> None:
+        self._stream, self._expansion = stream, expansion
+        self._furthest = 0
+
+    def read(self, size: int) -> bytes:
+        self._reach(self.tell() + size)
+        if not 0 <= size <= _LARGEST_READ_BYTES:  # tarfile reads a member's name whole
+            raise ValueError(f"a header or index in it claims {size:,} bytes")
+        return self._stream.read(size)
+
+    def seek(self, position: int) -> int:
+        self._reach(position)
+        return self._stream.seek(position)
+
+    def tell(self) -> int:
+        return self._stream.tell()
+
+    def seekable(self) -> bool:
+        return True
+
+    def _reach(self, position: int) -> None:
+        if self._expansion and position > self._furthest:
+            self._expansion.add(position - self._furthest)
+            self._furthest = position
+
+
+def _zip_members(stream: IO[bytes], expansion: Expansion) -> Iterator[tuple[str, IO[bytes]]]:
     with zipfile.ZipFile(stream) as archive:
-        for member in archive.infolist():
-            if member.filename and not member.is_dir():
+        members = [member for member in archive.infolist() if member.filename]
+        # zipfile stops at the stated size, but bounds the memory that it takes only for Deflate.
+        expansion.add(sum(_BYTES_A_MEMBER + member.file_size for member in members))
+        for member in members:
+            if member.compress_type in (zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA):
+                raise RecordingError(
+                    f"{expansion.file}: {member.filename} is zipped with bzip2 or LZMA, which "
+                    "can't be read within a limit on memory. Unpack that archive first."
+                )
+            if not member.is_dir():
                 with archive.open(member) as content:
                     yield member.filename, content
 

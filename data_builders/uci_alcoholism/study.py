@@ -72,10 +72,14 @@ def _candidates(folder: Path) -> list[Path]:
     ]
 
 
-def _walk(file: Path, enter: Callable[[str], bool]) -> Iterator[tuple[str, IO[bytes]]]:
+def _walk(
+    file: Path, enter: Callable[[str], bool]
+) -> Iterator[tuple[str, IO[bytes], _archives.Expansion]]:
     try:
         with file.open("rb") as stream:
-            yield from _archives.walk(str(file), stream, enter)
+            expansion = _archives.Expansion(file, file.stat().st_size)
+            for path, member in _archives.walk(str(file), stream, enter, expansion):
+                yield path, member, expansion
     except OSError as error:
         raise RecordingError(
             f"{file}: this file can't be opened ({error.strerror}). Check its permissions."
@@ -89,7 +93,7 @@ def _subject_in_name(path: str) -> str | None:
 
 def _index(file: Path) -> Iterator[tuple[str, str]]:
     """Each subject's trials or archives in a file. It opens no more than it must."""
-    for member, stream in _walk(file, enter=lambda archive: not _subject_in_name(archive)):
+    for member, stream, _ in _walk(file, enter=lambda archive: not _subject_in_name(archive)):
         subject = _subject_in_name(member)
         if _CSV_NAME.search(member):
             subject = _trials.subject_in_csv(_archives.contents(member, stream, _PEEK_BYTES))
@@ -117,11 +121,13 @@ def _parse_members(file: Path, members: set[str]) -> Iterator[tuple[str, _trials
     def leads_there(archive: str) -> bool:
         return is_wanted(archive) or any(member.startswith(f"{archive}/") for member in members)
 
-    for path, stream in _walk(file, leads_there):
-        if is_wanted(path) and _CSV_NAME.search(path):
-            yield path, _trials.parse_csv(_archives.contents(path, stream), path)
-        elif is_wanted(path) and _ORIGINAL_NAME.search(path):
-            yield path, _trials.parse_original(_archives.contents(path, stream), path)
+    for path, stream, expansion in _walk(file, leads_there):
+        is_csv = _CSV_NAME.search(path)
+        if is_wanted(path) and (is_csv or _ORIGINAL_NAME.search(path)):
+            text = _archives.contents(path, stream)
+            if path.lower().endswith(".gz"):
+                expansion.add(len(text))
+            yield path, (_trials.parse_csv if is_csv else _trials.parse_original)(text, path)
 
 
 def _read(subject: str, places: dict[Path, set[str]]) -> Recording:

@@ -197,13 +197,15 @@ def add_training(parser: argparse.ArgumentParser) -> Any:
         "--patience", type=int, metavar="N", help="epochs without improvement before stopping"
     )
     group.add_argument(
-        "--unbalanced", action="store_true", help="draw classes as often as they occur"
+        "--unbalanced",
+        action="store_true",
+        help="let classes count as often as they occur (default: equally)",
     )
     group.add_argument(
         "--augment",
         default=(),
         metavar="A[,A]",
-        help="any of shift, noise, channel-dropout, mask, mixup",
+        help="any of shift, noise, channel-dropout, mask, mixup; or none, to turn off auto's own",
     )
     group.add_argument(
         "--freeze",

@@ -11,7 +11,8 @@ import numpy as np
 import tensorflow as tf
 import tensorflow_datasets as tfds
 
-from eegkeras._messages import quiet_log
+from eegkeras._messages import listing, quiet_log
+from eegkeras._storage import local_path
 from eegkeras.datasets import _cache, _records, _shards
 from eegkeras.datasets._assembly import Assembly, BuildOptions
 from eegkeras.datasets._dataset import has_label
@@ -20,6 +21,7 @@ from eegkeras.preprocessing._recipe import Recipe
 from eegkeras.recordings._sources import Source
 
 _SPLIT = "train"
+_RANDOM_ACCESS = "For random access, index the Dataset that `eegkeras.load` gives."
 
 # Without this, TFDS may look every dataset up on Google Cloud Storage.
 tfds.core.utils.gcs_utils._is_gcs_disabled = True
@@ -51,6 +53,8 @@ class EEGBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=True):  # ty
         **kwargs: Any,
     ) -> None:
         self._options = BuildOptions(jobs, skip_bad, verbose, scheduler)
+        check_file_format(kwargs.get("file_format"))
+        local_path(kwargs.get("data_dir") or _cache.cache_root(None), "data_dir")
         super().__init__(**kwargs)
 
     @abc.abstractmethod
@@ -63,12 +67,12 @@ class EEGBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=True):  # ty
 
     def download_and_prepare(self, **kwargs: Any) -> None:
         """Build the dataset unless it is there. It appears whole or not at all."""
+        self._check_request(**kwargs)
         folder = Path(self.data_dir)
         try:
             folder.parent.mkdir(parents=True, exist_ok=True)
             with filelock.FileLock(folder.parent / ".lock"):
-                for left_by_a_killed_build in folder.parent.glob("*incomplete*"):
-                    shutil.rmtree(left_by_a_killed_build)
+                _cache.remove_killed_builds(folder.parent)
                 super().download_and_prepare(**kwargs)
                 if not self.info.splits:  # another process built it while this one waited
                     self.info.read_from_directory(self.data_dir)
@@ -78,6 +82,38 @@ class EEGBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=True):  # ty
                 f"The dataset can't be written to {folder} ({cause}). Free some space, or choose "
                 "another place with --data-dir."
             ) from error
+
+    def _check_request(
+        self, *, file_format: Any = None, download_config: Any = None, **_: Any
+    ) -> None:
+        """Refuse what TFDS's own writer would honour and ours doesn't."""
+        check_file_format(file_format)
+        config = download_config or tfds.download.DownloadConfig()
+        for name in ("max_examples_per_split", "num_shards"):
+            if getattr(config, name) is not None:
+                raise StorageError(
+                    f"{self.name} doesn't take TFDS's {name}. Leave it out; for fewer examples, "
+                    "give subjects= or include=."
+                )
+        if config.download_mode.overwrite_dataset:  # TFDS then deletes the whole folder
+            entries = Path(self.data_dir).glob("*")
+            if others := [entry.name for entry in entries if not _cache.is_part_of_build(entry)]:
+                raise StorageError(
+                    f"Building {self.data_dir} anew would delete {listing(others)}, which "
+                    "eegkeras didn't write. Move that away first."
+                )
+
+    def as_data_source(self, *_: Any, **__: Any) -> Any:
+        """Refused, since it needs another file format. TFDS would advise deleting the data."""
+        raise StorageError(f"TFDS's data sources can't read TFRecord files. {_RANDOM_ACCESS}")
+
+    def _as_dataset(
+        self, split: Any, decoders: Any, read_config: Any, shuffle_files: bool
+    ) -> tf.data.Dataset:
+        if shuffle_files:  # which TFDS refuses for a dataset that has an order
+            read_config = read_config.replace(enable_ordering_guard=False)
+        with quiet_log("absl"):
+            return super()._as_dataset(split, decoders, read_config, shuffle_files)
 
     def _log_download_bytes(self) -> None:
         """TFDS would announce a download of unknown size, even where there is none."""
@@ -129,6 +165,8 @@ class EEGBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=True):  # ty
         _records.write_index(
             folder, shards, columns, assembly.spec, assembly.recipe, assembly.summary
         )
+        # One file is read in order anyway, and the mark makes TFDS refuse `shuffle_files`.
+        self.info.as_proto.disable_shuffling = len(shards) > 1
         split = tfds.core.SplitInfo(
             name=_SPLIT,
             shard_lengths=np.bincount(columns["shard"]).tolist(),
@@ -136,6 +174,15 @@ class EEGBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=True):  # ty
             filename_template=template,
         )
         return [split]
+
+
+def check_file_format(file_format: Any) -> None:
+    name = getattr(file_format, "value", file_format)
+    if name not in (None, "tfrecord"):
+        raise StorageError(
+            f"eegkeras writes TFRecord files, so file_format can't be {name!r}. Leave it out. "
+            + _RANDOM_ACCESS
+        )
 
 
 def _size(n_bytes: int) -> str:

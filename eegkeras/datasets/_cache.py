@@ -3,10 +3,12 @@
 import hashlib
 import json
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from eegkeras._storage import PathLike
+from eegkeras._storage import PathLike, local_path
+from eegkeras._storage.paths import is_plain_file, is_plain_folder, remove_empty_folders
 from eegkeras._version import __version__
 from eegkeras.errors import RecordingError
 from eegkeras.preprocessing._recipe import Recipe
@@ -14,11 +16,29 @@ from eegkeras.recordings._sources import Source
 
 RECORDINGS = "eegkeras_recordings"
 TFDS_VERSION = "1.0.0"
+_KILLED_BUILD = re.compile(r"incomplete\.[A-Z0-9]{6}_\d+\.\d+\.\d+")
+_FILE_OF_BUILD = re.compile(
+    r"shard-\d+|\w+-train\.tfrecord-\d+-of-\d+|index\.npz|label\.labels\.txt|LICENSE"
+    r"|(eegkeras|dataset_info|features)\.json"
+)
 
 
 def cache_root(data_dir: PathLike | None) -> Path:
     given = data_dir or os.environ.get("TFDS_DATA_DIR") or "~/tensorflow_datasets"
-    return Path(given).expanduser().absolute()
+    return local_path(given, "--data-dir" if data_dir else "TFDS_DATA_DIR").expanduser().absolute()
+
+
+def remove_killed_builds(parent: Path) -> None:
+    """Remove our files from the scratch folders that TFDS builds in, and then those folders."""
+    for folder in parent.iterdir():
+        if _KILLED_BUILD.fullmatch(folder.name) and is_plain_folder(folder):
+            for file in filter(is_part_of_build, folder.iterdir()):
+                file.unlink()
+            remove_empty_folders(folder, below=parent)
+
+
+def is_part_of_build(file: Path) -> bool:
+    return is_plain_file(file) and _FILE_OF_BUILD.fullmatch(file.name) is not None
 
 
 def cache_key(sources: Sequence[Source], recipe: Recipe, skip_bad: bool) -> str:

@@ -1,7 +1,14 @@
-"""Downloads. A file has its own name only once it is whole; until then it is a hidden part."""
+"""Downloads. A file has its own name only once it is whole; until then it is a hidden part.
 
+pooch can't stand in for this: it doesn't resume a cut transfer, doesn't read `Retry-After`, and
+without a checksum, which we don't have for these studies, it keeps a sign-in page as the file.
+"""
+
+import datetime
+import email.utils
 import http.client
 import re
+import time
 import urllib.error
 import urllib.parse
 import urllib.request
@@ -19,6 +26,9 @@ _ATTEMPTS_WITHOUT_PROGRESS = 3
 _TIMEOUT_SECONDS = 30
 _CHUNK_BYTES = 2**18
 _RANGE_NOT_SATISFIABLE = 416
+_BUSY = (429, 502, 503, 504)
+_PAUSES_SECONDS = (1, 2, 4, 8, 16)  # before each new try of one file, unless the server says
+_LONGEST_PAUSE_SECONDS = 60
 
 
 class _TransferError(Exception):
@@ -27,6 +37,14 @@ class _TransferError(Exception):
 
 class _CutOffError(_TransferError):
     """Worth another try."""
+
+
+class _BusyError(_TransferError):
+    """Worth another try after a pause, whose length the server may have given."""
+
+    def __init__(self, message: str, seconds: float | None) -> None:
+        super().__init__(message)
+        self.seconds = seconds
 
 
 def fetch(address: str, names: Sequence[str], folder: Path, *, verbose: bool) -> None:
@@ -72,10 +90,15 @@ def _fetch_file(url: str, target: Path, bar: tqdm) -> None:
     part = target.with_name(f".{target.name}.part")
     version = target.with_name(f".{target.name}.version")
     furthest = failures = 0
+    pauses = list(_PAUSES_SECONDS)
     while True:
         try:
             _transfer(url, part, version, bar)
             break
+        except _BusyError as busy:
+            if not pauses:
+                raise
+            _pause(busy, pauses.pop(0), bar)
         except _CutOffError:
             size = part.stat().st_size if part.exists() else 0
             failures = 0 if size > furthest else failures + 1
@@ -84,6 +107,27 @@ def _fetch_file(url: str, target: Path, bar: tqdm) -> None:
                 raise
     part.replace(target)
     version.unlink()
+
+
+def _pause(busy: _BusyError, usual_seconds: float, bar: tqdm) -> None:
+    seconds = usual_seconds if busy.seconds is None else busy.seconds
+    if seconds > _LONGEST_PAUSE_SECONDS:  # an earlier try would go against the server's wish
+        raise _TransferError(f"{busy}, and asks to wait {seconds:,.0f} s") from busy
+    bar.set_postfix_str(f"server busy, waiting {seconds:.0f} s")
+    time.sleep(seconds)
+    bar.set_postfix_str("")
+
+
+def _seconds_to_wait(retry_after: str) -> float | None:
+    """The header is a number of seconds or a date."""
+    if re.fullmatch(r"\s*[0-9]+\s*", retry_after):
+        return float(retry_after)
+    try:
+        date = email.utils.parsedate_to_datetime(retry_after)
+    except (ValueError, OverflowError):
+        return None
+    seconds = date.replace(tzinfo=date.tzinfo or datetime.UTC).timestamp() - time.time()
+    return seconds if seconds > 0 else None  # a past date may be due to a wrong clock
 
 
 def _transfer(url: str, part: Path, version: Path, bar: tqdm) -> None:
@@ -118,8 +162,12 @@ def _open(url: str, headers: dict[str, str]) -> Any:
         return urllib.request.urlopen(request, timeout=_TIMEOUT_SECONDS)
     except urllib.error.HTTPError as error:
         error.close()
+        answer = f"the server answered {error.code} {error.reason}"
+        if error.code in _BUSY:
+            seconds = _seconds_to_wait(error.headers.get("Retry-After", ""))
+            raise _BusyError(answer, seconds) from error
         kind = _CutOffError if error.code == _RANGE_NOT_SATISFIABLE else _TransferError
-        raise kind(f"the server answered {error.code} {error.reason}") from error
+        raise kind(answer) from error
     except (OSError, http.client.HTTPException) as error:
         raise _TransferError(f"no connection: {getattr(error, 'reason', error)}") from error
 

@@ -5,7 +5,7 @@ import hashlib
 import json
 from pathlib import Path
 
-from eegkeras._storage import PathLike
+from eegkeras._storage import PathLike, local_path
 from eegkeras.datasets import _cache, _download, _records
 from eegkeras.datasets._assembly import BuildOptions
 from eegkeras.datasets._study import Study
@@ -64,7 +64,7 @@ class Plan:
     def _files(self) -> Path | None:
         study = self.study
         if self.source_dir is not None:
-            given = Path(self.source_dir).expanduser()
+            given = local_path(self.source_dir, "--source-dir").expanduser()
             if not given.exists():
                 raise RecordingError(
                     f"{given}: there is no such file or folder. Check --source-dir."

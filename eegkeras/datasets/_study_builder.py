@@ -11,10 +11,11 @@ import tensorflow_datasets as tfds
 from eegkeras._storage import PathLike
 from eegkeras.datasets import _cache
 from eegkeras.datasets._assembly import Assembly, BuildOptions
-from eegkeras.datasets._builder import EEGBuilder
+from eegkeras.datasets._builder import EEGBuilder, check_file_format
 from eegkeras.datasets._plan import Plan
 from eegkeras.datasets._processing import OTHER_SUBJECT, Processed
 from eegkeras.datasets._study import Study
+from eegkeras.errors import StorageError
 from eegkeras.preprocessing._recipe import Recipe
 from eegkeras.recordings._sources import Source
 
@@ -48,6 +49,7 @@ class StudyBuilder(EEGBuilder, skip_registration=True):  # type: ignore[call-arg
         config: str | tfds.core.BuilderConfig | None = None,
         version: str | None = None,
         data_dir: PathLike | None = None,
+        file_format: Any = None,
         source_dir: PathLike | None = None,
         source_options: Mapping[str, Any] | None = None,
         recipe: Recipe | PathLike | None = None,
@@ -58,6 +60,7 @@ class StudyBuilder(EEGBuilder, skip_registration=True):  # type: ignore[call-arg
         **settings: Any,
     ) -> None:
         study = self.STUDY(getattr(config, "name", config), source_options, recipe, **settings)
+        check_file_format(file_format)
         options = BuildOptions(jobs, skip_bad, verbose, scheduler)
         self._start(Plan(study, source_dir, _cache.cache_root(data_dir), options), version)
 
@@ -85,7 +88,14 @@ class StudyBuilder(EEGBuilder, skip_registration=True):  # type: ignore[call-arg
         return self._sources or self._plan.locate()[0]
 
     def download_and_prepare(self, **kwargs: Any) -> None:
+        self._check_request(**kwargs)  # before a download
         if not self._sources and not self._folder.exists():
+            manual_dir = getattr(kwargs.get("download_config"), "manual_dir", None)
+            if kwargs.get("download_dir") or manual_dir:
+                raise StorageError(
+                    f"{self.name} downloads into its data_dir, and takes no download_dir or "
+                    "manual_dir. For a copy that you have, give the builder source_dir=."
+                )
             self._sources, self._folder = self._plan.locate()
             self._data_dir = str(self._folder)
         super().download_and_prepare(**kwargs)
