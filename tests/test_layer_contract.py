@@ -28,6 +28,7 @@ EXAMPLES = {
         (4, 2, 5, 3),
     ),
     "SelectFeatures": (lambda: layers.SelectFeatures([3, 0]), (4,)),
+    "SignalSubspace": (layers.SignalSubspace, (3, 20)),
     "SliceCNN": (lambda: layers.SliceCNN(2, 3, 5, 2), (3, 21)),
     "Tracer": (lambda: layers.Tracer(0.5), (1,)),
     "BandFrames": (lambda: layers.BandFrames(2), (3, 20)),

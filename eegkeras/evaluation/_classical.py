@@ -9,6 +9,7 @@ import scipy.special
 from eegkeras.datasets import Dataset
 from eegkeras.models import Entry
 from eegkeras.models._classical import fitted
+from eegkeras.models._subspace import projected, subspace_of
 
 
 def classical_outputs(
@@ -19,8 +20,10 @@ def classical_outputs(
     Without `predict_proba`, the scores are the softmax of the decision values: they rank and
     decide as the estimator does, but are not calibrated.
     """
-    estimator = fitted(entry.build(train.spec, **options), train[train.has_label])
-    return lambda test: _outputs(estimator, test)
+    labelled = train[train.has_label]
+    subspace = subspace_of(labelled)
+    estimator = fitted(entry.build(train.spec, **options), projected(labelled, subspace))
+    return lambda test: _outputs(estimator, projected(test, subspace))
 
 
 def _outputs(estimator: Any, test: Dataset) -> np.ndarray:

@@ -28,6 +28,7 @@ from eegkeras.layers._separable import SeparableTemporalConv
 from eegkeras.layers._side_branch import SideBranch
 from eegkeras.layers._slice_cnn import SliceCNN
 from eegkeras.layers._som import SOM, ClassMemory
+from eegkeras.layers._subspace import SignalSubspace
 from eegkeras.layers._temporal_spatial import TemporalSpatialConv
 from eegkeras.layers._topomap import Topomap
 from eegkeras.layers._tracer import GreedyProposal, Tracer
@@ -64,6 +65,7 @@ __all__ = [
     "SelfAttention",
     "SeparableTemporalConv",
     "SideBranch",
+    "SignalSubspace",
     "SliceCNN",
     "Standardize",
     "TangentSpace",

@@ -75,7 +75,10 @@ class AssemblyContext(Protocol):
 
     @property
     def data(self) -> Dataset:
-        """The labelled examples of both."""
+        """The labelled examples of both, less dead channels and empty directions.
+
+        The assembled model is put behind the same projection.
+        """
 
     @property
     def across_subjects(self) -> bool:

@@ -1,7 +1,6 @@
 """From a name and training data to a compiled model."""
 
 import contextlib
-import math
 import random
 from collections.abc import Callable, Iterator, Mapping
 from threading import get_ident
@@ -15,12 +14,12 @@ from eegkeras.datasets import Dataset, Spec
 from eegkeras.errors import DataError, ModelError
 from eegkeras.layers import FrontEnd, TargetScale
 from eegkeras.models import _registry
+from eegkeras.models._checking import check_shapes
 from eegkeras.models._entry import SUPERVISED, Entry
 from eegkeras.models._parts import fast_steps
+from eegkeras.models._subspace import behind, even_sample, projected, subspace_of
 
 ModelLike = str | Entry | Callable[[Spec], keras.Model]
-_VALUES_TO_ADAPT_ON = 2**22
-_FEWEST_EXAMPLES_TO_ADAPT_ON = 64
 
 
 def create(
@@ -125,8 +124,10 @@ def build_network(
             raise ModelError(
                 f"{entry.name} can't be built with {given} ({error}). Check these options."
             ) from error
-        _check_shapes(network, entry.name, data.spec)
-    _adapt(network, data)
+        check_shapes(network, entry.name, data.spec)
+    subspace = subspace_of(data, network)
+    _adapt(network, projected(data, subspace))
+    network = behind(subspace, network, data.spec)
     if not network.compiled:
         rate = entry.learning_rate if learning_rate is None else learning_rate
         regression = data.spec.regression
@@ -167,27 +168,9 @@ def seeded(seed: int | None) -> Iterator[None]:
         random.setstate(state)
 
 
-def _check_shapes(network: Any, name: str, spec: Spec) -> None:
-    if not isinstance(network, keras.Model):
-        raise ModelError(f"{name} must return a Keras model; got {type(network).__name__}.")
-    wanted = (None, len(spec.classes) if spec.classes else 1)
-    try:
-        shape = getattr(network(keras.Input(spec.shape)), "shape", None)
-    except ValueError as error:
-        raise ModelError(
-            f"{name} must take (batch, channels, times), here {(None, *spec.shape)}: {error}"
-        ) from error
-    if shape != wanted:
-        raise ModelError(
-            f"{name} must give {'a probability for each class' if spec.classes else 'one number'}, "
-            f"of shape {wanted}; got {shape}. Change its last layer."
-        )
-
-
 def _adapt(network: keras.Model, data: Dataset) -> None:
     """Fit each scaling layer, in order, to what it receives from an even sample of the data."""
-    count = max(_FEWEST_EXAMPLES_TO_ADAPT_ON, _VALUES_TO_ADAPT_ON // math.prod(data.spec.shape))
-    sample = data._read(np.linspace(0, len(data) - 1, min(count, len(data))).astype(int))
+    sample = even_sample(data)
     for layer in network.layers:
         if not layer.trainable:  # as in fine-tuning
             continue

@@ -7,6 +7,8 @@ from sklearn.base import BaseEstimator, TransformerMixin
 
 from eegkeras.layers._covariance import VARIANCE_FLOOR
 
+_EMPTY_SHARE = 1e-7  # of the mean power: above float32's rounding, and under any real EEG
+
 
 class _Step(TransformerMixin, BaseEstimator):
     def fit(self, X: np.ndarray, y: Any = None) -> "_Step":
@@ -66,15 +68,25 @@ class XdawnCovariances(_Step):
 
         # A number has no classes, so its low and high halves stand in.
         groups = y if y.dtype.kind != "f" else y > np.median(y)
-        noise = shrunk_covariances(np.hstack(list(X))[None])[0]  # a reference makes it singular
-        self.xdawn_ = Xdawn(self.filters, estimator=self.evoked_estimator, baseline_cov=noise).fit(
-            X, groups
-        )
+        # xDAWN seeks directions with little noise, and would choose an empty one before all others.
+        basis = _basis_of_signal(X)  # (rank, channels)
+        signal = X if len(basis) == X.shape[1] else basis @ X
+        noise = shrunk_covariances(np.hstack(list(signal))[None])[0]
+        self.xdawn_ = Xdawn(self.filters, estimator=self.evoked_estimator, baseline_cov=noise)
+        self.xdawn_.fit(signal, groups)
+        if signal is not X:
+            self.xdawn_.filters_ = self.xdawn_.filters_ @ basis
         return self
 
     def transform(self, X: np.ndarray) -> np.ndarray:
         templates = np.broadcast_to(self.xdawn_.evokeds_, (len(X), *self.xdawn_.evokeds_.shape))
         return shrunk_covariances(np.concatenate([templates, self.xdawn_.filters_ @ X], axis=1))
+
+
+def _basis_of_signal(X: np.ndarray) -> np.ndarray:
+    """Orthonormal rows that span the directions in which the channels vary."""
+    power, directions = np.linalg.eigh(np.atleast_2d(np.cov(np.hstack(list(X)))))
+    return directions.T[power >= _EMPTY_SHARE * power.mean()]
 
 
 def tangent_space(mean: str = "riemann") -> Any:

@@ -12,6 +12,7 @@ import numpy as np
 from eegkeras.datasets import Dataset
 from eegkeras.models import Entry
 from eegkeras.models._parts import copy_of
+from eegkeras.models._subspace import behind, projected, subspace_of
 from eegkeras.serving._inference import predict_dataset
 from eegkeras.training._checkpoint import Checkpoint
 from eegkeras.training._settings import Settings
@@ -38,16 +39,28 @@ class Assembling:
     history: "History" = dataclasses.field(default_factory=dict)
 
     @functools.cached_property
-    def data(self) -> Dataset:
+    def _labelled(self) -> Dataset:
         whole = self.train._joined(self.validation) if self.validation else self.train
         return whole[whole.has_label]
 
+    @functools.cached_property
+    def data(self) -> Dataset:
+        return projected(self._labelled, subspace_of(self._labelled))
+
+    def shielded(self, model: keras.Model) -> keras.Model:
+        """The assembled model, behind the projection that `data` went through."""
+        return behind(subspace_of(self._labelled, model), model, self.train.spec)
+
     @property
     def across_subjects(self) -> bool:
-        if self.data._holdout().label_belongs_to_person(np.arange(len(self.data))):
+        holdout = self.data._holdout()
+        if holdout.needs_whole_people:
             return True
-        held_out = set(self.validation.metadata["subject"]) if self.validation else set()
-        return bool(held_out) and held_out.isdisjoint(self.train.metadata["subject"])
+        if not self.validation:
+            return False
+        # Counted, since each part by itself may know one person under another spelling.
+        parts = (self.train[self.train.has_label], self.validation[self.validation.has_label])
+        return sum(len(set(part._holdout().subject)) for part in parts) == len(set(holdout.subject))
 
     @property
     def epochs(self) -> int | None:

@@ -11,7 +11,7 @@ import tensorflow as tf
 
 from eegkeras.datasets import Dataset
 from eegkeras.datasets._batches import IN_MEMORY_BYTES
-from eegkeras.layers import FrontEnd, PercentileScale, Standardize
+from eegkeras.layers import FrontEnd, PercentileScale, SignalSubspace, Standardize
 
 _CHUNK_SIZE = 64
 
@@ -62,7 +62,9 @@ class SplitModel:
             chain.append(calls[0].operation)
             (tensor,) = calls[0].outputs
         costly = (layer for layer in chain if isinstance(layer, FrontEnd))
-        if all(isinstance(layer, Standardize | PercentileScale) for layer in costly):
+        if all(
+            isinstance(layer, Standardize | PercentileScale | SignalSubspace) for layer in costly
+        ):
             return None
         return cls(model, graph, tensor)
 

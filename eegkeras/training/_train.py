@@ -16,6 +16,7 @@ from eegkeras.datasets._splits import split_off_validation
 from eegkeras.errors import DataError, ModelError
 from eegkeras.models import Entry
 from eegkeras.models._creation import ModelLike, as_entry, check_can_be_saved, check_training_data
+from eegkeras.models._subspace import ignored_channels
 from eegkeras.serving import Decoder
 from eegkeras.serving._run_folder import versions
 from eegkeras.training._callbacks import ExportSavedModel
@@ -120,6 +121,7 @@ def train(
         "n_unlabelled": len(unlabelled or ()),
         "simulated": data.summary.simulated,
         **repeatable,
+        "ignored_channels": ignored_channels(trained.model, data.spec.ch_names),
         "choices": trained.choices,
         "history": trained.history,
     }

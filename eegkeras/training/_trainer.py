@@ -10,6 +10,7 @@ import numpy as np
 from eegkeras.datasets import Dataset
 from eegkeras.errors import ModelError
 from eegkeras.models import Entry
+from eegkeras.models._checking import check_probabilities
 from eegkeras.models._creation import build_network, seeded
 from eegkeras.models._entry import SUPERVISED
 from eegkeras.training._assembling import Assembling
@@ -72,7 +73,8 @@ class Trainer:
                 made = self._entry.assemble(
                     self._entry.build(train.spec, **self._options), assembling
                 )
-            return Trained(made.model, self.settings, assembling.history, made.choices)
+            model = assembling.shielded(made.model)
+            return Trained(model, self.settings, assembling.history, made.choices)
 
         settings = self.settings.filled(self._entry, int(train.has_label.sum()))
         network = self._fresh_network(train, seed, settings)
@@ -113,8 +115,8 @@ class Trainer:
     def _fresh_network(self, train: Dataset, seed: int, settings: Settings) -> keras.Model:
         fresh = build_network(self._entry, train, self._options, seed, settings.learning_rate)
         kept = self._network
-        if kept is None and train.spec.classes:
-            _check_probabilities(fresh, self._entry.name, train)
+        if kept is None:
+            check_probabilities(fresh, self._entry.name, train.spec, train[:2].arrays()[0])
         if kept is not None and {id(w) for w in kept.weights} & {id(w) for w in fresh.weights}:
             raise ModelError(
                 f"{self._entry.name} returns layers that it returned before, so one fold would "
@@ -140,12 +142,6 @@ def thaw(network: keras.Model) -> None:
     for layer in network.layers:  # a functional model's own `trainable` doesn't reach them
         layer.trainable = True
     network.compile_from_config(network.get_compile_config())
-
-
-def _check_probabilities(network: keras.Model, name: str, data: Dataset) -> None:
-    outputs = np.asarray(network(data[:2].arrays()[0]), dtype=float)
-    if outputs.min() < 0 or not np.allclose(outputs.sum(axis=1), 1, atol=1e-2):
-        raise ModelError(f"{name} doesn't give probabilities that sum to 1. End it in a softmax.")
 
 
 def _blueprint(network: keras.Model) -> list[Any]:
