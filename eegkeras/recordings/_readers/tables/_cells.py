@@ -9,7 +9,6 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv
 
-from eegkeras._messages import warn
 from eegkeras.errors import RecordingError
 from eegkeras.recordings._readers.tables import _text, _values
 from eegkeras.recordings._readers.tables._layout import Layout, is_comment, split
@@ -42,11 +41,19 @@ class Cells:
 
 
 def read_cells(
-    layout: Layout, numbers: Collection[int], texts: Collection[int], times: Collection[int] = ()
+    layout: Layout,
+    numbers: Collection[int],
+    texts: Collection[int],
+    times: Collection[int] = (),
+    *,
+    only_start: bool = False,
 ) -> Cells:
-    """Read the columns asked for. `times` are those of `numbers` that hold dates or times."""
+    """Read the columns asked for. `times` are those of `numbers` that hold dates or times.
+
+    `only_start` stops after a few megabytes.
+    """
     if cell := layout.notation.doubtful:
-        warn(
+        layout.warn(
             f"the comma in {cell!r} was taken for a decimal mark. If it marks thousands, save "
             "the file without such marks."
         )
@@ -55,7 +62,7 @@ def read_cells(
     labels = {column: [np.empty(0, np.int32)] for column in texts}
     spellings: dict[int, dict[str, int]] = {column: {} for column in texts}
     faults: dict[int, tuple[int, str]] = {}
-    for first_line, block in _text.blocks(layout.path, layout.skip):
+    for first_line, block in _text.blocks(layout.path, layout.skip, layout.warn):
         table, places = _parse(layout, block, first_line, numbers, {*texts, *times})
         if not len(places):
             continue
@@ -71,6 +78,8 @@ def read_cells(
             known = spellings[column]
             ids = [known.setdefault(layout.notation.label(cell), len(known)) for cell in cells]
             labels[column].append(np.array(ids, np.int32)[codes])
+        if only_start:
+            break
     return Cells(
         np.concatenate(lines),
         {column: np.concatenate(floats.pop(column)) for column in numbers},
@@ -144,7 +153,9 @@ def _tidy_rows(layout: Layout, block: str, first_line: int) -> tuple[str, np.nda
     if cut_off:
         if block.endswith("\n"):
             raise cut_off[1]
-        warn(f"the last line, {cut_off[0]}, is cut off and was left out. Is the file complete?")
+        layout.warn(
+            f"the last line, {cut_off[0]}, is cut off and was left out. Is the file complete?"
+        )
     return "".join(f"{row}\n" for row in rows), np.array(places, int)
 
 

@@ -11,7 +11,10 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 _WINDOW = 256  # stamps within which a delayed clock catches up
 _EVEN_SHARE = 0.985
+_UNEVEN = 0.6  # of a step; stamps in whole milliseconds err by half a step at 512 Hz
 _FEWEST_STAMPS = 3
+_MOST_TICKS_SKIPPED = 32
+_WANDER_BLOCKS = 16
 
 
 @dataclasses.dataclass(frozen=True)
@@ -23,16 +26,23 @@ class Timing:
         doubt: The relative error that jitter could have put into `period`.
         rows: The rows at which the clock jumps for good.
         jumps: By how much, at each of `rows`. Negative is backwards.
+        wanders: Whether the stamps stray from a straight line for long, and by more than jitter.
     """
 
     period: float
     doubt: float
     rows: np.ndarray
     jumps: np.ndarray
+    wanders: bool
 
 
-def timing_of(stamps: np.ndarray, known_gaps: np.ndarray) -> Timing | None:
-    """None if the clock doesn't advance. Rows without a stamp are NaN."""
+def timing_of(
+    stamps: np.ndarray, known_gaps: np.ndarray, places: np.ndarray | None = None
+) -> Timing | None:
+    """None if the clock doesn't advance. Rows without a stamp are NaN.
+
+    `places` has the number of each row's sample, if samples are known to be missing between them.
+    """
     rows = np.flatnonzero(np.isfinite(stamps))
     times = stamps[rows]
     # Of the rows that share a stamp, the first counts. The file may start within a packet.
@@ -43,19 +53,21 @@ def timing_of(stamps: np.ndarray, known_gaps: np.ndarray) -> Timing | None:
     if len(rows) < _FEWEST_STAMPS or np.abs(times).max() > 1e20:
         return None
     times = times - times[0]
-    period, spread = _rough_period(rows, times)
+    samples = rows if places is None else places[rows]
+    period, spread = _rough_period(samples, times)
     jumps = np.empty(0, int)
     for attempt in range(2):  # a better period shows smaller jumps
         if not period > 0:
             return None
-        earlier, jumps = jumps, _jumps(rows, times, period, spread)
+        earlier, jumps = jumps, _jumps(samples, times, period, spread)
         if attempt and np.array_equal(earlier, jumps):
             break
-        period, doubt = _fit(rows, times, np.union1d(jumps, rows.searchsorted(known_gaps)), period)
+        breaks = np.union1d(jumps, rows.searchsorted(known_gaps))
+        period, doubt, errors = _fit(samples, times, breaks, period)
     if not period > 0:
         return None
-    sizes = times[jumps] - times[jumps - 1] - (rows[jumps] - rows[jumps - 1]) * period
-    return Timing(period, doubt, rows[jumps], sizes)
+    sizes = times[jumps] - times[jumps - 1] - (samples[jumps] - samples[jumps - 1]) * period
+    return Timing(period, doubt, rows[jumps], sizes, _wanders(errors / period))
 
 
 def _rough_period(rows: np.ndarray, times: np.ndarray) -> tuple[float, float | None]:
@@ -64,7 +76,7 @@ def _rough_period(rows: np.ndarray, times: np.ndarray) -> tuple[float, float | N
     usual = _median(steps)
     lag = int(np.clip(len(rows) // 8, 1, _WINDOW))
     overall = _median((times[lag:] - times[:-lag]) / (rows[lag:] - rows[:-lag]))
-    even = steps[np.abs(steps - usual) < 0.6 * usual]
+    even = steps[np.abs(steps - usual) < _UNEVEN * usual]
     # Stamps that a loop gives to a packet's samples are even too, but far too close together.
     if len(even) >= _EVEN_SHARE * len(steps) and 20 * usual > overall:
         return float(even.mean()), float(np.ptp(even) * _median(np.diff(rows)))
@@ -109,15 +121,15 @@ def _jumps(rows: np.ndarray, times: np.ndarray, period: float, spread: float | N
 
 def _fit(
     rows: np.ndarray, times: np.ndarray, breaks: np.ndarray, rough: float
-) -> tuple[float, float]:
-    """The slope of parallel lines, one through each unbroken stretch, and its relative error."""
+) -> tuple[float, float, np.ndarray]:
+    """The slope of parallel lines, one through each stretch; its relative error; the residuals."""
     some = np.arange(0, len(rows), 1 if len(breaks) else _stride(rows))
     stretch, x, y = breaks.searchsorted(some, "right"), rows[some].astype(float), times[some]
     for last in (False, True):
         counts = np.maximum(np.bincount(stretch), 1)
         dx, dy = (v - (np.bincount(stretch, v) / counts)[stretch] for v in (x, y))
         if not (variance := float(np.square(dx).mean())):
-            return rough, 1.0
+            return rough, 1.0, dy
         period = float((dx * dy).mean()) / variance
         errors = dy - period * dx
         distance = np.abs(errors - _median(errors))
@@ -125,20 +137,68 @@ def _fit(
         if last or close.all():
             break
         x, y, stretch = x[close], y[close], stretch[close]
-    return period, float(errors.std() / (np.sqrt(variance) * abs(period or 1)))
+    return period, float(errors.std() / (np.sqrt(variance) * abs(period or 1))), errors
 
 
-def counter_gaps(counter: np.ndarray) -> np.ndarray:
-    """The rows before which a sample counter skips. It may wrap around."""
-    steps = np.diff(counter)
-    if len(steps) < 16 or not np.isfinite(counter).all():
+def _wanders(errors: np.ndarray) -> bool:
+    """`errors` are in periods."""
+    size = len(errors) // _WANDER_BLOCKS
+    if size < _WANDER_BLOCKS:
+        return False
+    blocks = errors[: size * _WANDER_BLOCKS].reshape(_WANDER_BLOCKS, size)
+    return bool(np.ptp(blocks.mean(axis=1)) > max(4, blocks.std(axis=1).mean()))
+
+
+def is_even(stamps: np.ndarray) -> bool:
+    """Whether every row is one step after the last, but for rounding."""
+    steps = np.diff(stamps)
+    return bool(np.ptp(steps) < _UNEVEN * _median(steps))
+
+
+def skipped_ticks(stamps: np.ndarray) -> np.ndarray | None:
+    """For each row, the samples missing before it, if the clock is exact enough to count them."""
+    steps = np.diff(stamps)
+    if len(steps) < _WINDOW or not (np.isfinite(steps) & (steps > 0)).all():
+        return None
+    short = np.quantile(steps[:: _stride(steps)], 0.2, method="lower")
+    ticks = steps / steps[np.abs(steps / short - 1) < 0.4].mean()
+    counted = ticks < _MOST_TICKS_SKIPPED
+    whole = np.maximum(ticks.round(), 1)
+    if (np.abs(ticks - whole)[counted] > 0.3).mean() > 0.001:
+        return None
+    skipped = np.where(counted, whole - 1, 0).astype(int)
+    # Rounded stamps skip too, as do packets and trials, but at regular intervals.
+    behind = np.cumsum(skipped - skipped.mean())
+    return np.append(0, skipped) if np.ptp(behind) > 1.5 * skipped.max() else None
+
+
+def uneven_rows(stamps: np.ndarray) -> np.ndarray:
+    """The rows that interrupt an otherwise even clock, as the starts of short trials do."""
+    steps = np.diff(stamps)
+    usual = _median(steps)
+    uneven = ~(np.abs(steps - usual) < _UNEVEN * usual)
+    return np.flatnonzero(uneven) + 1 if uneven.mean() < 0.2 else np.empty(0, int)
+
+
+def jumps_among(stamps: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Those of `rows` at which the clock steps much further than it does elsewhere, or back."""
+    steps = np.diff(stamps)
+    others = np.delete(steps, rows - 1)
+    others = others[np.isfinite(others)]
+    if len(others) < len(rows) or not len(rows) or not (period := others.mean()) > 0:
         return np.empty(0, int)
-    step = _median(steps)
-    wraps = (counter[1:] < counter.min() + step) & (counter[:-1] >= counter.max() - step)
-    skips = (steps != step) & (steps != 0) & ~wraps
-    if step <= 0 or (steps == step).mean() < 0.9:  # it counts packets, or nothing
-        return np.empty(0, int)
-    return np.flatnonzero(skips) + 1
+    jitter = np.quantile(np.abs(others - period), 0.995)
+    return rows[np.abs(steps[rows - 1] - period) > max(0.7 * period, 1.25 * jitter)]
+
+
+def without_jumps(stamps: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """The stamps as if the stretches that start at `rows` followed straight on."""
+    if not len(rows):
+        return stamps
+    steps = np.diff(stamps)
+    jumps = np.zeros(len(stamps))
+    jumps[rows] = np.nan_to_num(steps[rows - 1] - np.nanmean(np.delete(steps, rows - 1)))
+    return stamps - np.cumsum(jumps)
 
 
 def without_wraps(times_of_day: np.ndarray) -> np.ndarray:

@@ -4,7 +4,8 @@ import dataclasses
 import re
 
 from eegkeras.errors import RecordingError
-from eegkeras.recordings._readers.tables import _names
+from eegkeras.recordings._readers.base import ReadOptions
+from eegkeras.recordings._readers.tables import _brainflow, _names
 from eegkeras.recordings._readers.tables._layout import Layout
 from eegkeras.recordings._readers.tables._values import is_time
 from eegkeras.recordings._units import unit_named
@@ -17,10 +18,6 @@ _RATE = re.compile(
 _RATE_IN_NAME = re.compile(r"time:(\d+) ?hz", re.IGNORECASE)
 _UNIT = re.compile(r"""\bunits?[\s:=,;"]+(\w+)""", re.IGNORECASE)
 _TITLE = re.compile(r"\W*(?:openbci raw|title:.*sampling)", re.IGNORECASE)
-_UNIX_SECONDS = (1e9, 4e9)
-# EEG channels by the number of columns, for boards that put them straight after the counter.
-_BRAINFLOW_CHANNELS = {7: 4, 8: 4, 11: 8, 13: 4, 15: 4, 24: 8, 25: 4, 32: 16, 35: 32}
-_UNICORN = ("Fz", "C3", "Cz", "C4", "Pz", "PO7", "Oz", "PO8")
 
 
 def has_device_title(layout: Layout) -> bool:
@@ -55,7 +52,7 @@ def lists_all_its_eeg(layout: Layout) -> bool:
     return has_device_title(layout) or is_mind_monitor(layout) or bool(names & known)
 
 
-def with_device_names(layout: Layout) -> Layout:
+def with_device_names(layout: Layout, options: ReadOptions) -> Layout:
     """Name the columns of the devices that don't do it in a row."""
     above = "\n".join((*layout.title, ",".join(layout.names or ())))
     if labels := re.search(r"title:.*\blabels:([^,;\t\n\"]+)", above, re.IGNORECASE):
@@ -66,8 +63,10 @@ def with_device_names(layout: Layout) -> Layout:
     width = layout.width
     while width and not layout.first_cells(width - 1):  # a separator may end each row
         width -= 1
-    name_columns = _old_openbci if "openbci" in above.casefold() else _brainflow
-    names = name_columns(dataclasses.replace(layout, width=width))
+    trimmed = dataclasses.replace(layout, width=width, fewest=min(layout.fewest, width))
+    if "openbci" in above.casefold():
+        return _named(layout, _old_openbci(trimmed))
+    names = _brainflow.column_names(trimmed, options)
     return _named(layout, names) if names else layout
 
 
@@ -81,22 +80,13 @@ def _named(layout: Layout, names: list[str]) -> Layout:
     )
 
 
-def _exg(count: int) -> list[str]:
-    """Named as the newer OpenBCI GUI does, so that all files of one board can share a dataset."""
-    return [f"EXG Channel {number}" for number in range(count)]
-
-
-def _number(layout: Layout, column: int) -> float:
-    cells = layout.first_cells(column)
-    return (layout.notation.number(cells[len(cells) // 2]) or 0.0) if cells else 0.0
-
-
 def _old_openbci(layout: Layout) -> list[str]:
     """A counter, the EEG, three accelerometer or AUX values, and up to two clocks."""
     clocks = [
         column
         for column in range(max(layout.width - 2, 1), layout.width)
-        if _number(layout, column) > _UNIX_SECONDS[0] or is_time(layout.sample[0][column])
+        if layout.middle_number(column) > _brainflow.UNIX_SECONDS[0]
+        or is_time(layout.sample[0][column])
     ]
     room = min(clocks, default=layout.width) - 1
     stated = re.search(r"number of channels\W+(\d+)", "\n".join(layout.title), re.IGNORECASE)
@@ -106,26 +96,7 @@ def _old_openbci(layout: Layout) -> list[str]:
             f"{layout.path}: this OpenBCI file has {layout.width} columns, too few for its "
             "channels. Copy or export it again."
         )
-    names = ["Sample Index", *_exg(count), *["Other"] * (layout.width - 1 - count)]
+    names = ["Sample Index", *_brainflow.exg_names(count), *["Other"] * (layout.width - 1 - count)]
     for column in clocks:
         names[column] = "Timestamp"
     return names
-
-
-def _brainflow(layout: Layout) -> list[str] | None:
-    """BrainFlow ends each row with Unix time and a marker. The width tells the board."""
-    width = layout.width
-    if width < 4 or not _UNIX_SECONDS[0] < _number(layout, width - 2) < _UNIX_SECONDS[1]:
-        return None
-    if width == 19:
-        return [*_UNICORN, *["Other"] * 7, "Sample Index", "Other", "Timestamp", "Marker"]
-    if not all((layout.notation.number(c) or 0.0).is_integer() for c in layout.first_cells(0)[:5]):
-        return None
-    if width not in _BRAINFLOW_CHANNELS:
-        raise RecordingError(
-            f"{layout.path}: this looks like a BrainFlow file, but its {width} columns don't "
-            "tell which are EEG. Add a first line that names each: an electrode, Timestamp, "
-            "Marker or Other."
-        )
-    count = _BRAINFLOW_CHANNELS[width]
-    return ["Sample Index", *_exg(count), *["Other"] * (width - count - 3), "Timestamp", "Marker"]

@@ -7,8 +7,11 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
+from eegkeras._limits import MOST_CHANNELS
+from eegkeras._messages import warn
 from eegkeras.errors import RecordingError
-from eegkeras.recordings._readers.tables import _names
+from eegkeras.recordings._readers.base import NotARecordingError
+from eegkeras.recordings._readers.tables import _names, _text
 from eegkeras.recordings._readers.tables._values import Notation, is_missing, is_value
 
 _SEPARATORS = "\t;|, "
@@ -33,6 +36,7 @@ class Layout:
         sample: The first rows, each with `width` cells.
         notation: How numbers are written.
         nominal: Columns that the file declares to hold classes.
+        is_recording: Whether the table is the recording itself, and not one beside it.
     """
 
     path: Path
@@ -46,10 +50,25 @@ class Layout:
     sample: tuple[list[str], ...]
     notation: Notation
     nominal: tuple[int, ...] = ()
+    is_recording: bool = False
+
+    def warn(self, message: str) -> None:
+        """Every warning is shown under the recording's name, so another table adds its own."""
+        warn(message if self.is_recording else f"in {self.path.name}, {message}")
+
+    @property
+    def suffix(self) -> str:
+        """The file's, in lower case and without `.gz`."""
+        return Path(self.path.name.casefold().removesuffix(".gz")).suffix
 
     def first_cells(self, column: int) -> list[str]:
         """The filled cells of a column in the first rows."""
         return [row[column] for row in self.sample if row[column]]
+
+    def middle_number(self, column: int) -> float:
+        """A number from the middle of the first rows, or 0 if there is none."""
+        cells = self.first_cells(column)
+        return (self.notation.number(cells[len(cells) // 2]) or 0.0) if cells else 0.0
 
     def holds_values(self, column: int) -> bool:
         cells = [cell for cell in self.first_cells(column)[:25] if not is_missing(cell)]
@@ -84,6 +103,7 @@ def split(lines: Iterable[str], separator: str, quote: str) -> Iterator[list[str
 
 
 def find_layout(path: Path, lines: Sequence[str]) -> Layout:
+    _refuse_huge_lines(path, lines)
     if any(line.lstrip()[:10].casefold() == "@attribute" for line in lines):
         return _arff_layout(path, lines)
     separator = _separator(lines)
@@ -101,6 +121,33 @@ def find_layout(path: Path, lines: Sequence[str]) -> Layout:
             names = ["", *names]  # R gives its row numbers no name
     sample = [rows[i] for i in body if i >= skip]
     return _layout(path, lines[:header], names, skip, separator, '"', sample)
+
+
+def _refuse_huge_lines(path: Path, lines: Sequence[str]) -> None:
+    """Before any work is done for each cell. Text that is no table at all is only passed over."""
+    for number, line in enumerate(lines, 1):
+        if len(line) < MOST_CHANNELS:
+            continue
+        cells = max(len(line.split()), *(line.count(mark) + 1 for mark in _SEPARATORS.strip(" ")))
+        if ";" in line or "\t" in line:  # commas may then be decimal marks
+            cells = max(line.count(";"), line.count("\t")) + 1
+        if len(line) >= _text.LONGEST_LINE:
+            finding = f"line {number} has over {_text.LONGEST_LINE:,} characters"
+        elif cells > MOST_CHANNELS and not is_comment(line):
+            finding = f"line {number} has {cells:,} cells, and the limit is {MOST_CHANNELS:,}"
+        else:
+            continue
+        if not any(map(_starts_like_a_table, (line, lines[0], lines[max(number - 2, 0)]))):
+            raise NotARecordingError(f"{path}: this is no recording: {finding}.")
+        raise RecordingError(
+            f"{path}: {finding}. It may have a row a channel. Transpose it, so that each channel "
+            "is a column; or if it is damaged, copy or export it again."
+        )
+
+
+def _starts_like_a_table(line: str) -> bool:
+    cells = [cell[:50] for cell in re.findall(r'[^\s;|,"]+', line[:2000])[:50]]
+    return 2 * sum(is_value(cell) or _names.is_channel(cell) for cell in cells) > len(cells)
 
 
 def _layout(

@@ -1,5 +1,6 @@
-"""One sampling rate from the title, the clock and `--sfreq`, and where the signal breaks off."""
+"""One sampling rate from the title, the clock, the counter and `--sfreq`."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -8,6 +9,7 @@ from eegkeras._messages import counted, warn
 from eegkeras.errors import RecordingError
 from eegkeras.recordings._readers.tables import _clock, _devices, _names, _screening
 from eegkeras.recordings._readers.tables._columns import Columns
+from eegkeras.recordings._readers.tables._counter import Losses, losses_of
 from eegkeras.recordings._readers.tables._layout import Layout
 from eegkeras.recordings._readers.tables._values import seconds_in
 
@@ -26,33 +28,108 @@ _LONGEST_STEP_BACK = 0.25  # seconds; a clock that goes back further has started
 _UNITS = (1.0, 1e-3, 1e-6, 1e-9, 86400.0)  # spreadsheets count days
 
 
-def rate_and_gaps(
-    layout: Layout, columns: Columns, asked: float | None
-) -> tuple[float, np.ndarray]:
-    """The rate, and the rows that follow a gap."""
+@dataclasses.dataclass(frozen=True)
+class Pace:
+    """What a table's clock and counter show together.
+
+    Attributes:
+        rate: Samples a second, those that were lost included; None if no clock shows it.
+        doubt: The relative error that jitter could have put into `rate`.
+        lost: For each row, how many samples are missing just before it.
+        breaks: The rows that follow a pause, a cut or a restart.
+        wanders: Whether the clock strays from a steady rate, as it does when samples are lost.
+    """
+
+    rate: float | None
+    doubt: float
+    lost: np.ndarray
+    breaks: np.ndarray
+    wanders: bool = False
+
+
+def rate_and_pace(layout: Layout, columns: Columns, asked: float | None) -> tuple[float, Pace]:
     stated = _devices.stated_rate(layout)
-    gaps = np.empty(0, int) if columns.counter is None else _clock.counter_gaps(columns.counter)
-    measured, doubt = None, 0.0
-    for column, stamps in columns.clocks.items():
-        timing = _clock.timing_of(stamps, gaps)
-        unit = timing and _unit(layout, columns, column, timing, asked or stated)
-        if timing and unit:
-            measured, doubt = 1 / (timing.period * unit), timing.doubt
-            _refuse_if_no_eeg_rate(layout, column, measured, asked)
-            jumps = timing.rows[(timing.jumps > 0) | (timing.jumps * unit < -_LONGEST_STEP_BACK)]
-            gaps = np.union1d(gaps, jumps)
+    losses = None if columns.counter is None else losses_of(columns.counter)
+    trials = np.empty(0, int)
+    if columns.trial is not None:
+        trials = np.flatnonzero(np.diff(columns.trial.codes)) + 1
+    for column in columns.clocks:
+        if pace := _pace_by_clock(layout, columns, column, losses, trials, asked or stated):
+            _refuse_if_no_eeg_rate(layout, column, pace.rate or 0.0, asked)
             _mention_lost_stamps(layout, columns, column)
             break
     else:
-        if columns.trial is not None:
-            gaps = np.union1d(gaps, np.flatnonzero(np.diff(columns.trial.codes)) + 1)
-    rate = _settle(layout, columns, asked, stated, measured, doubt)
-    if len(gaps):
-        warn(
-            f"the signal breaks off at {counted(len(gaps), 'place')}, first before line "
-            f"{columns.lines[gaps[0]]}. No window will span a break."
-        )
-    return rate, gaps
+        losses = losses or Losses.none(len(columns.lines))
+        lost = losses.lost.copy()
+        lost[trials] = 0  # a count may start again with each trial
+        pace = Pace(None, 0.0, lost, np.union1d(losses.restarts, trials))
+    return _settle(layout, columns, asked, stated, pace), pace
+
+
+def _pace_by_clock(
+    layout: Layout,
+    columns: Columns,
+    column: int,
+    losses: Losses | None,
+    trials: np.ndarray,
+    expected: float | None,
+) -> Pace | None:
+    stamps = columns.clocks[column]
+    cuts = _clock.jumps_among(stamps, trials)
+    if losses is None:
+        losses = Losses.none(len(stamps))
+        if (skipped := _clock.skipped_ticks(_clock.without_jumps(stamps, cuts))) is not None:
+            losses = dataclasses.replace(losses, lost=skipped)
+
+    def pace_with(cuts: np.ndarray, losses: Losses) -> Pace | None:
+        lost = losses.lost.copy()
+        lost[cuts] = 0
+        known = np.union1d(cuts, losses.restarts)
+        places = dataclasses.replace(losses, lost=lost).places
+        timing = _clock.timing_of(_clock.without_jumps(stamps, cuts), known, places)
+        unit = timing and _unit(layout, columns, column, timing, expected)
+        if not (timing and unit):
+            return None
+        lasting = (timing.jumps > 0) | (timing.jumps * unit < -_LONGEST_STEP_BACK)
+        breaks = np.union1d(known, timing.rows[lasting])
+        lost = _with_whole_cycles(lost, losses.cycle, timing)
+        return Pace(1 / (timing.period * unit), timing.doubt, lost, breaks, timing.wanders)
+
+    pace = pace_with(cuts, losses)
+    if losses.lost.any() and _clock.is_even(stamps):
+        # Such times were made up from row numbers, at the true rate or at that of the rows.
+        by_rows = pace_with(cuts, Losses.none(len(stamps)))
+        if by_rows and by_rows.rate:
+            stretched = by_rows.rate * (1 + losses.lost.mean())
+            rate = by_rows.rate if _is_likely(by_rows, expected) else stretched
+            return Pace(rate, by_rows.doubt, losses.lost, losses.restarts)
+    elif not _is_likely(pace, expected) and len(uneven := _clock.uneven_rows(stamps)):
+        # Short trials look like packets whose samples were stamped in a quick loop.
+        as_trials = pace_with(uneven, losses)
+        if _is_likely(as_trials, expected):
+            return as_trials
+    return pace
+
+
+def _is_likely(pace: Pace | None, expected: float | None) -> bool:
+    """Whether it gives the rate that is expected, or else one that devices have."""
+    if pace is None or pace.rate is None:
+        return False
+    if expected:
+        return abs(pace.rate / expected - 1) <= _CLASH
+    return _round(pace.rate, min(pace.doubt, _CLASH)) in _USUAL_RATES
+
+
+def _with_whole_cycles(lost: np.ndarray, cycle: int | None, timing: _clock.Timing) -> np.ndarray:
+    """A counter that wraps is blind to the loss of whole cycles. The clock tells how many."""
+    if cycle is None:
+        return lost
+    cycles = timing.jumps / timing.period / cycle
+    whole = np.abs(cycles - cycles.round()) < 0.1
+    rows, lost = timing.rows, lost.copy()
+    # If the two don't agree, the counter stood still or started again during a pause.
+    lost[rows] = np.where(whole, np.maximum(lost[rows] + cycles.round() * cycle, 0), 0)
+    return lost
 
 
 def _unit(
@@ -111,13 +188,10 @@ def _mention_lost_stamps(layout: Layout, columns: Columns, column: int) -> None:
 
 
 def _settle(
-    layout: Layout,
-    columns: Columns,
-    asked: float | None,
-    stated: float | None,
-    measured: float | None,
-    doubt: float,
+    layout: Layout, columns: Columns, asked: float | None, stated: float | None, pace: Pace
 ) -> float:
+    measured, doubt = pace.rate, pace.doubt
+
     def clock_denies(rate: float) -> bool:
         return measured is not None and abs(measured / rate - 1) > _CLASH + doubt
 
@@ -133,8 +207,16 @@ def _settle(
             f"{layout.path}: its header says {stated:g} Hz, but its clock shows {shown:g} Hz. "
             "Samples may have been lost. Say which is right with --sfreq."
         )
-    if stated or (shown and doubt < 2.5 * _CLASH):
-        return stated or shown or 0.0
+    if stated:
+        return stated
+    if shown and doubt < 2.5 * _CLASH:
+        if pace.wanders and shown not in _USUAL_RATES:
+            warn(
+                f"its clock is unsteady and shows {shown:g} Hz, which is no usual rate. Samples "
+                "may have been lost, and no counter tells where. If so, give the true rate with "
+                "--sfreq."
+            )
+        return shown
     why = "it doesn't state its sampling rate, and has no clock"
     if columns.clocks:
         name = layout.name_of(next(iter(columns.clocks)))
