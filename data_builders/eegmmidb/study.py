@@ -47,7 +47,7 @@ class Eegmmidb(Study):
     def sources(self, folder: Path | None) -> Sequence[Source]:
         assert folder is not None
         return [
-            dataclasses.replace(source, subject=parts[1].upper())
+            dataclasses.replace(source, subject=parts[1].upper(), doubts=())
             for source in self.find(folder)
             if (parts := _FILE_NAME.fullmatch(source.files[0].name))
             and int(parts[2]) in self._runs()

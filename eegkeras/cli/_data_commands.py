@@ -13,7 +13,7 @@ _LONGEST_NAME = 60
 
 def add_to(commands: Any) -> None:
     parser = _arguments.add_command(commands, "inspect", _inspect, "show what recordings hold")
-    parser.add_argument("path", metavar="PATH", help="a recording, or a folder of them")
+    parser.add_argument("path", metavar="PATH", nargs="+", help="recordings, folders or a glob")
     parser.set_defaults(needs_tensorflow=False)
     parser.add_argument("--json", action="store_true", help="print a JSON list")
     _arguments.add_recipe_flags(

@@ -21,7 +21,7 @@ from eegkeras.preprocessing._recipe import Recipe, as_recipe, read_options, with
 from eegkeras.recordings._identity import UNKNOWN
 from eegkeras.recordings._readers.base import ReadOptions
 from eegkeras.recordings._recording import Recording
-from eegkeras.recordings._sources import Source, choose_sources
+from eegkeras.recordings._sources import Source, choose_sources, with_participants
 from eegkeras.recordings._units import microvolts_in
 
 _MOST_CLASSES_AMONG_FLOATS = 10
@@ -242,6 +242,7 @@ def from_mne(objects: Any, recipe: Recipe, options: BuildOptions, units: str | N
         include=recipe.include,
         subjects=recipe.subjects,
     )
+    sources = with_participants(sources, read_options(recipe))
     return _in_memory(Assembly(sources, recipe, options))
 
 

@@ -1,20 +1,27 @@
 """`load`: from whatever the user has to a Dataset."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from eegkeras._messages import suggestion, warn
-from eegkeras._storage import PathLike
+import mne
+import numpy as np
+import pandas as pd
+
+from eegkeras._messages import listing, suggestion, warn
+from eegkeras._storage import PathLike, local_path
 from eegkeras.datasets import _cache, _catalogue, _records
 from eegkeras.datasets._arrays import from_mne
 from eegkeras.datasets._assembly import BuildOptions
 from eegkeras.datasets._dataset import Dataset
 from eegkeras.datasets._plan import Plan
 from eegkeras.errors import RecipeError, RecordingError
-from eegkeras.preprocessing._recipe import Recipe, as_recipe, read_options
+from eegkeras.preprocessing._recipe import Recipe, as_recipe, flag_of, read_options
+from eegkeras.recordings._finding import Paths, as_list, is_glob, matches_of
 from eegkeras.recordings._sources import Source, choose_sources, find_sources
+
+_COLLECTIONS = (list, tuple, set, frozenset, np.ndarray, pd.Series)
 
 
 def load(
@@ -36,9 +43,10 @@ def load(
     MNE objects stay in memory.
 
     Args:
-        source: A file; a folder of recordings; the folder of a built dataset; a dataset's `name`
-            or `name/config`; or an `mne.Epochs` or Raw, a list of them, or a dict of them by
-            subject. A name wins over a path: `./name` and `Path("name")` are the path.
+        source: A file, a folder of recordings, a glob such as `"study/*/rest.edf"`, or a list of
+            those; the folder of a built dataset; a dataset's `name` or `name/config`; or an
+            `mne.Epochs` or Raw, a list of them, or a dict of them by subject. A name wins over a
+            path: `./name` and `Path("name")` are the path. A path that exists is no glob.
         source_dir: A local copy of a named dataset. Without one, it is downloaded.
         source_options: A named dataset's own options, as in `{"subjects": 4, "seed": 1}`.
         recipe: A `Recipe` or its JSON file. Its settings win over those of a dataset's config.
@@ -53,6 +61,7 @@ def load(
     """
     options = BuildOptions(jobs, skip_bad, verbose, scheduler)
     if isinstance(source, str):
+        local_path(source)
         name, _, config = source.partition("/")
         if name in _catalogue.names():
             study = _catalogue.study(name)(config or None, source_options, recipe, **settings)
@@ -65,19 +74,57 @@ def load(
             "Drop them, or see `eegkeras datasets` for the names."
         )
     recipe = as_recipe(recipe, settings)
-    if not isinstance(source, str | os.PathLike):
-        if settings.get("sfreq"):
-            raise RecipeError("An MNE object states its own rate. To change it, use resample=.")
+    if isinstance(source, Iterator) and not isinstance(source, mne.BaseEpochs):  # as from Path.glob
+        source = list(source)
+    if not is_from_files(source):
+        _check_is_in_memory(source, settings)
+        unused = {name: settings.get(name) for name in ("subject_from", "session_from")}
+        _warn_of_unused(
+            unused | {"data_dir": data_dir},
+            "MNE objects, which stay in memory and name their subjects by the keys of a dict",
+        )
         return from_mne(source, recipe, options, settings.get("units"))
-    folder = Path(source).expanduser()
-    if not (folder / _records.MANIFEST).is_file():
-        folder = _build(sources_for(source, recipe), recipe, _cache.cache_root(data_dir), options)
+    paths = as_list(source)
+    folder = paths[0]
+    if not any((path / _records.MANIFEST).is_file() for path in paths):
+        sources = sources_for(source, recipe, for_labels=True)
+        folder = _build(sources, recipe, _cache.cache_root(data_dir), options)
+    elif len(paths) > 1:
+        raise RecordingError(
+            "A built dataset can't be joined with other sources. List the recordings themselves."
+        )
     elif recipe != Recipe():
         raise RecipeError(
-            f"{source} is a built dataset, whose recipe is fixed. Drop the recipe's settings, or "
+            f"{folder} is a built dataset, whose recipe is fixed. Drop the recipe's settings, or "
             "point at the recordings."
         )
-    return _open(folder, _origin(_absolute(source), recipe, skip_bad))
+    else:
+        _warn_of_unused({"data_dir": data_dir, "skip_bad": skip_bad}, "a dataset that is built")
+    absolute = [_absolute(path) for path in paths]
+    return _open(folder, _origin(absolute if len(paths) > 1 else absolute[0], recipe, skip_bad))
+
+
+def is_from_files(source: Any) -> bool:
+    """Whether a source is a path, a glob or a list of them, as against objects in memory."""
+    is_several = isinstance(source, _COLLECTIONS) and getattr(source, "ndim", 1) == 1
+    members = source if is_several else [source]
+    return len(members) > 0 and all(isinstance(member, str | os.PathLike) for member in members)
+
+
+def _check_is_in_memory(source: Any, settings: Mapping[str, Any]) -> None:
+    members = source.values() if isinstance(source, Mapping) else source
+    if isinstance(source, Mapping | list | tuple) and any(map(is_from_files, members)):
+        raise RecordingError(
+            "Paths go in a list of their own, without MNE objects or keys. To say whose each "
+            "file is, use subject_from=."
+        )
+    if settings.get("sfreq"):
+        raise RecipeError("An MNE object states its own rate. To change it, use resample=.")
+
+
+def _warn_of_unused(options: Mapping[str, Any], kind_of_source: str) -> None:
+    if given := [flag_of(name) for name, value in options.items() if value]:
+        warn(f"{listing(given)}: no effect on {kind_of_source}.")
 
 
 def _check_not_a_misspelt_name(source: str, name: str) -> None:
@@ -102,13 +149,15 @@ def _absolute(path: PathLike) -> str:
 
 
 def _origin(
-    source: str,
+    source: str | list[str],
     recipe: Recipe,
     skip_bad: bool,
     source_dir: PathLike | None = None,
     source_options: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
     """What `load_again` needs, as JSON."""
+    if recipe.participants:
+        recipe = recipe.replace(participants=_absolute(recipe.participants))
     return {
         "source": source,
         "source_dir": source_dir and _absolute(source_dir),
@@ -128,9 +177,10 @@ def load_again(origin: Mapping[str, Any], **changes: Any) -> Dataset:
 
 def is_at_hand(origin: Mapping[str, Any]) -> bool:
     """Whether `load_again` needs no download, and no files that have moved."""
-    name = origin["source"].partition("/")[0]
-    if name not in _catalogue.names():
-        return Path(origin["source"]).exists()
+    source = origin["source"]
+    name = source.partition("/")[0] if isinstance(source, str) else None
+    if name is None or name not in _catalogue.names():
+        return all(matches_of(p) if is_glob(p) else p.exists() for p in as_list(source))
     if origin["source_dir"]:
         return Path(origin["source_dir"]).exists()
     return not _catalogue.study(name).NEEDS_FILES
@@ -144,13 +194,16 @@ def _open(folder: Path, origin: dict[str, Any]) -> Dataset:
     return data
 
 
-def sources_for(path: PathLike, recipe: Recipe) -> list[Source]:
+def sources_for(path: Paths, recipe: Recipe, *, for_labels: bool = False) -> list[Source]:
+    """The recordings that a recipe chooses. Only `for_labels` are participants tables joined."""
     found = find_sources(
         path,
         read_options(recipe),
         include=recipe.include,
         subject_from=recipe.subject_from,
         session_from=recipe.session_from,
+        classes=recipe.label_from or (),
+        for_labels=for_labels,
     )
     return choose_sources(found, subjects=recipe.subjects)
 

@@ -103,7 +103,7 @@ def process(
         fingerprint=recording.fingerprint(),
         event_counts={str(name): int(n) for name, n in events["name"].value_counts().items()},
         codes_found={c for c in event_codes(rules.recipe) if match_events(events, c).any()},
-        notes=[*recording.doubts(), *notes, *windows.notes],
+        notes=[*source.doubts, *recording.doubts(), *notes, *windows.notes],
         simulated=recording.simulated,
     )
 

@@ -40,7 +40,8 @@ def declared_classes(recipe: Recipe) -> tuple[str, ...] | None:
     if is_regression(recipe) or recipe.label_column:
         return None
     groups = recipe.label_from or recipe.events
-    return sorted_classes(groups) if groups else None
+    background = [recipe.background] if recipe.background else []
+    return sorted_classes([*groups, *background]) if groups else None
 
 
 def class_of_path(recipe: Recipe, name: str) -> str | None:
@@ -61,8 +62,10 @@ def label_windows(
     values: Iterable[Any]
     if recipe.label_from:
         values = [class_of_path(recipe, name)] * len(windows)
+    elif column in recording.traces and not recipe.participants:
+        values = _from_trace(windows, recording, recipe, recording.traces[column])
     elif column:
-        values = _column(windows, recording, column)
+        values = _column(windows, recording, column, is_of_person=recipe.participants is not None)
     elif recipe.time_to:
         values = _time_to_next(windows["sample"].to_numpy(), recording, recipe)
     else:
@@ -101,10 +104,35 @@ def _as_number(value: Any) -> float:
     return number
 
 
-def _column(windows: pd.DataFrame, recording: Recording, column: str) -> Iterable[Any]:
+def _from_trace(
+    windows: pd.DataFrame, recording: Recording, recipe: Recipe, trace: np.ndarray
+) -> np.ndarray:
+    """The mean of a target over each window, leaving out the rows that have none.
+
+    A target that is written only on the rows of events is that of the window's event.
+    """
+    assert recipe.window
+    filled = np.isfinite(trace)
+    if "event" in windows:
+        at_event = trace[windows["sample"].to_numpy(int).clip(0, len(trace) - 1)]
+        on_events = np.isin(np.flatnonzero(filled), recording.events["sample"]).all()
+        if on_events and filled.mean() < 0.5:
+            return at_event
+    length = max(1, round((recipe.window[1] - recipe.window[0]) * recording.sfreq))
+    means = np.full(len(windows), np.nan)
+    for row, start in enumerate(windows["start"]):
+        values = trace[max(start, 0) : max(start + length, 0)]
+        if len(values := values[np.isfinite(values)]):
+            means[row] = values[0] + (values - values[0]).mean()  # exact if it is steady
+    return means
+
+
+def _column(
+    windows: pd.DataFrame, recording: Recording, column: str, is_of_person: bool
+) -> Iterable[Any]:
     of_events = [str(name) for name in recording.events.columns]
     for name in recording.attributes:
-        if name.casefold() == column.casefold() and column not in of_events:
+        if name.casefold() == column.casefold() and (is_of_person or column not in of_events):
             return [recording.attributes[name]] * len(windows)
     for name in sorted(of_events, key=lambda name: name != column):
         if name.casefold() == column.casefold():
@@ -118,6 +146,7 @@ def _column(windows: pd.DataFrame, recording: Recording, column: str) -> Iterabl
     raise RecipeError(
         f"{recording.name} has no column {column!r}.{suggestion(column, known)} "
         f"Its events and participant have: {listing(known, most=30)}."
+        + ("" if is_of_person else " If it is in a table of people, name that with --participants.")
     )
 
 

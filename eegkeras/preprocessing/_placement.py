@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from eegkeras._messages import listing
 from eegkeras.errors import RecipeError
 from eegkeras.preprocessing._recipe import Recipe
 from eegkeras.preprocessing._signal_path import SignalPath
@@ -12,22 +13,104 @@ from eegkeras.recordings._recording import Recording
 OUTSIDE = "outside the recording"
 ACROSS_BOUNDARY = "across a gap or boundary"
 MARKED_BAD = "marked as bad"
+NO_EVENT = -1
+
+# The cue of a trial lasts a few seconds, and one window for each is what is meant.
+_LONGEST_CUE_SECONDS = 8
+_UNUSED_SHARE_TO_MENTION = 0.25
 
 
 def chosen_events(recording: Recording, recipe: Recipe) -> pd.DataFrame | None:
     """The events that get windows, or None if windows tile the whole recording.
 
     `event` is each one's row in the recording's events, and `group` is the recipe's name for it.
+    A span of the recipe's `background` is `NO_EVENT`.
     """
     own = [c for c in ("onset", "duration", "sample", "name", "code") if c in recording.events]
     events = recording.events[own].assign(event=np.arange(len(recording.events)))
     if recipe.events is None:
-        return None if recording.layout == "continuous" else events.assign(group=events["name"])
+        tiles = recording.layout == "continuous" or _target_changes_in_windows(recording, recipe)
+        return None if tiles else events.assign(group=events["name"])
     matches = [
         events[np.any([match_events(events, code) for code in codes], axis=0)].assign(group=group)
         for group, codes in recipe.events.items()
     ]
-    return pd.concat(matches).sort_index(kind="stable").drop_duplicates(["sample", "group"])
+    chosen = pd.concat(matches).sort_index(kind="stable")
+    if recipe.background is None:
+        return chosen.drop_duplicates(["sample", "group"])
+    if recording.layout == "trials":
+        others = events.drop(index=chosen.index).assign(group=recipe.background)
+        return pd.concat([chosen, others]).drop_duplicates(["event", "group"]).sort_index()
+    return _with_background(chosen, recording, recipe.background)
+
+
+def _target_changes_in_windows(recording: Recording, recipe: Recipe) -> bool:
+    """Whether a target on each row is a measurement, as against one value for each block."""
+    if recipe.target not in recording.traces:
+        return False
+    if recipe.target not in recording.events or recipe.window is None:
+        return True
+    return bool(recording.events["duration"].median() < recipe.window[1] - recipe.window[0])
+
+
+def _with_background(marked: pd.DataFrame, recording: Recording, background: str) -> pd.DataFrame:
+    """The spans of each class, and those of the background around them, in time order."""
+    sfreq = recording.sfreq
+    if len(moments := marked[~(marked["duration"] > 0)]):
+        raise RecipeError(
+            f"{recording.name}: --background needs to know where each event ends, and "
+            f"{moments['name'].iloc[0]!r} at {moments['onset'].iloc[0]:g} s has no duration. "
+            "Give the events in a table with the columns start, end and label."
+        )
+    marked = marked.assign(stop=marked["sample"] + (marked["duration"] * sfreq).round().astype(int))
+    # A seizure that is marked once for each channel is one span.
+    parts = [_merged(spans) for _, spans in marked.groupby("group")]
+    covered = _merged(marked)
+    for first, stop in recording.segments:
+        starts = np.append(first, covered["stop"]).clip(first, stop).astype(int)
+        stops = np.append(covered["sample"], stop).clip(first, stop).astype(int)
+        between = pd.DataFrame({"onset": starts / sfreq, "sample": starts, "stop": stops})
+        parts.append(between[stops > starts].assign(group=background, event=NO_EVENT))
+    spans = pd.concat(parts).sort_values("sample", kind="stable", ignore_index=True)
+    return spans.assign(duration=(spans["stop"] - spans["sample"]) / sfreq).drop(columns="stop")
+
+
+def _merged(spans: pd.DataFrame) -> pd.DataFrame:
+    """Spans in time order, with those that overlap or touch made one."""
+    reach = spans["stop"].cummax()
+    opens = ~(spans["sample"] <= reach.shift()).to_numpy()
+    closes = np.roll(opens, -1)
+    return spans[opens].assign(stop=reach.to_numpy()[closes])
+
+
+def notes_on_unused_spans(
+    recording: Recording, recipe: Recipe, events: pd.DataFrame | None
+) -> list[str]:
+    """What of the chosen events gets no window, where that is unlikely to be meant."""
+    if events is None or recipe.window is None or recording.layout == "trials":
+        return []
+    start, end = recipe.window
+    durations, length = events["duration"].fillna(0), end - start
+    if recipe.background:
+        short = (durations < length - 0.5 / recording.sfreq) & (events["event"] != NO_EVENT)
+        if not short.any():
+            return []
+        return [
+            f"spans of {listing(sorted(set(events['group'][short])))} that are shorter than the "
+            f"window of {length:g} s get none. To use them, shorten --window."
+        ]
+    if recipe.stride or recipe.time_to or end <= 0:
+        return []
+    long = (durations > _LONGEST_CUE_SECONDS) & (durations >= 2 * length)
+    share = (durations[long] - length).sum() / durations.sum() if long.any() else 0
+    if share < _UNUSED_SHARE_TO_MENTION:
+        return []
+    # In tenths, so that the recordings of a study share a few warnings.
+    return [
+        f"events that last much longer than the window get only one, which leaves over "
+        f"{np.ceil(share * 10 - 1) / 10:.0%} of their time unused. To tile them, add "
+        f"--stride {length:g}."
+    ]
 
 
 def place_windows(

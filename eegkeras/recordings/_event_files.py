@@ -1,4 +1,4 @@
-"""Giving a recording the events of a table that lies beside it."""
+"""Giving a recording the events of a table or a hypnogram that lies beside it."""
 
 import dataclasses
 from pathlib import Path
@@ -9,6 +9,7 @@ import pandas as pd
 
 from eegkeras._messages import counted, warn
 from eegkeras.recordings import _events
+from eegkeras.recordings._hypnogram import hypnograms_for, read_hypnogram
 from eegkeras.recordings._readers import bids
 from eegkeras.recordings._readers.tables.sidecar import events_file_for, read_events
 from eegkeras.recordings._recording import Recording
@@ -18,13 +19,27 @@ def table_for(path: Path) -> Path | None:
     return events_file_for(path) or bids.sidecar(path, "events.tsv")
 
 
+def files_for(path: Path) -> list[Path]:
+    """The files beside a recording that hold its events."""
+    table = table_for(path)
+    return [*([table] if table else []), *hypnograms_for(path)]
+
+
 def read_table(
     path: Path, data: mne.io.BaseRaw | mne.BaseEpochs, states: bool, label_column: str | None
 ) -> pd.DataFrame | None:
-    """The table's events, if it has any. Its boundaries and bad spans are marked in `data`."""
-    if (file := table_for(path)) is None:
+    """The events of those files, if any. Their boundaries and bad spans are marked in `data`."""
+    sfreq, parts = data.info["sfreq"], []
+    is_raw = isinstance(data, mne.io.BaseRaw)
+    if file := table_for(path):
+        parts.append(read_events(file, sfreq, data.n_times / sfreq if is_raw else None))
+    if is_raw and (hypnograms := hypnograms_for(path)):
+        stages = read_hypnogram(hypnograms, path, data)
+        # A table that lists the stages too wins, as it does over the recording's own events.
+        parts.append(stages[~stages["name"].isin(parts[0]["name"])] if parts else stages)
+    if not parts:
         return None
-    table = read_events(file, data.info["sfreq"])
+    table = pd.concat(parts, ignore_index=True)
     if states and label_column and label_column.casefold() not in map(str.casefold, table.columns):
         return None  # the labels that were asked for are on the recording's own rows
     names = table["name"].fillna("").astype(str)
@@ -34,18 +49,19 @@ def read_table(
         )
     # In a table, a plain `bad` is more likely a class, as against `good`.
     marks = names.map(_events.is_mark).astype(bool) & (names.str.casefold() != "bad")
-    if isinstance(data, mne.io.BaseRaw):
+    if is_raw:
         _events.annotate(data, table.assign(name=names)[marks])
     return table[~marks] if not marks.all() else None
 
 
 def with_table(recording: Recording, table: pd.DataFrame, path: Path) -> Recording:
-    source = (table_for(path) or path).name
+    source = files_for(path)[0].name
     if recording.layout == "trials":
         return _with_trial_table(recording, table, source)
     events = _events.with_samples(table, recording.sfreq)
     length = recording.signal.shape[1]
-    if outside := int(((events["sample"] < 0) | (events["sample"] > length)).sum()):
+    before = (events["sample"] < 0) & (events["onset"] + events["duration"] <= 0)
+    if outside := int((before | (events["sample"] > length)).sum()):
         warn(
             f"{source} has {counted(outside, 'event')} outside the recording's "
             f"{length / recording.sfreq:g} s. Onsets are seconds from the first sample."

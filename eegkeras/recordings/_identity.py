@@ -1,8 +1,8 @@
-"""Subject and session, from the names of folders and files."""
+"""Subject and session, from the names of folders and files in one path."""
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -28,8 +28,8 @@ def _patterns(bids: str, words: str, letters: str) -> _Patterns:
     return _Patterns(
         # A label without a digit counts only among other entities: `sub-band` is no one.
         re.compile(
-            rf"(?<![A-Za-z0-9])({bids}-(?:[A-Za-z]*\d[A-Za-z0-9]*|"
-            r"[A-Za-z]+(?=_(?:ses|task|acq|run)-|_i?eeg\.)))"
+            rf"(?<![A-Za-z0-9])({bids}-(?:[A-Za-z+]*\d[A-Za-z0-9+]*|"
+            r"[A-Za-z+]+(?=_(?:ses|task|acq|run)-|_i?eeg\.)))"
         ),
         re.compile(rf"(?:(?<![a-z])|(?<=eeg))((?:{words})[ _-]?{number})", re.IGNORECASE),
         re.compile(
@@ -37,12 +37,15 @@ def _patterns(bids: str, words: str, letters: str) -> _Patterns:
             r"(?=$|[^a-z0-9]|[a-z](?![a-z])|(?:run|ses|day|trial|block))",
             re.IGNORECASE,
         ),
-        re.compile(rf"({bids}-(?!(?:{_WORDS_AFTER_SUB})$)[A-Za-z]+)"),
+        re.compile(rf"({bids}-(?!(?:{_WORDS_AFTER_SUB})$)[A-Za-z+]+)"),
     )
 
 
 _SUBJECT = _patterns("sub", "subject|subj|sbj|sub|participant|patient", "s|p|vp|pp")
 _SESSION = _patterns("ses", "session|sess|ses|visit", "day")
+# Public corpora whose names the general forms would misread, or miss.
+_TUH = re.compile(r"(?<![^/])(aaa[a-z]{5}|0\d{7})[/_](s\d{3})(?![a-z0-9])")
+_SLEEP_EDF = re.compile(r"((?:SC4|ST7)\d\d)(\d)[A-Z][A-Z0-9]-PSG\.")
 
 
 def identify(
@@ -53,15 +56,30 @@ def identify(
     # Someone who points at `subject3/session1` still means subject3.
     spellings = (Path(os.path.normpath(root.absolute())), root.resolve())
     above = [folder.parts[::-1][:_FOLDERS_ABOVE_SOURCE] for folder in spellings]
+    subject, session = _in_a_corpus(inside, above[0]) or (
+        _infer(_SUBJECT, inside, above),
+        _infer(_SESSION, inside, above),
+    )
     return (
-        _by_option(inside, subject_from, "--subject-from") or _infer(_SUBJECT, inside, above),
-        _by_option(inside, session_from, "--session-from") or _infer(_SESSION, inside, above),
+        by_option(inside, subject_from, "--subject-from") if subject_from else subject,
+        by_option(inside, session_from, "--session-from") if session_from else session,
     )
 
 
-def _by_option(path: Path, pattern: str | None, flag: str) -> str | None:
-    if pattern is None:
-        return None
+def _in_a_corpus(inside: Path, above: Sequence[str]) -> tuple[str, str] | None:
+    if match := _SLEEP_EDF.match(inside.name):
+        return match[1], f"night{match[2]}"
+    if match := _TUH.search("/".join([*above[::-1], *inside.parts])):
+        return match[1], match[2]
+    return None
+
+
+def short_ids(name: str) -> Iterator[re.Match[str]]:
+    """Each id in a path that is a mere letter and number, such as `s01` or `P3`, as group 1."""
+    return _SUBJECT.letter.finditer(name)
+
+
+def by_option(path: Path, pattern: str, flag: str) -> str:
     match = re.search(pattern, path.as_posix())
     found = match and match[1 if match.re.groups else 0]
     if not found:

@@ -1,14 +1,13 @@
 """What is in a folder, before anything is built from it."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from eegkeras._messages import listing, warn
-from eegkeras._storage import PathLike
 from eegkeras.errors import RecordingError
+from eegkeras.recordings import _finding
 from eegkeras.recordings._events import text_of
 from eegkeras.recordings._identity import natural_key
 from eegkeras.recordings._readers.base import NotARecordingError, ReadOptions
@@ -17,7 +16,7 @@ from eegkeras.recordings._sources import PUBLIC_STUDY_HINT, choose_sources, find
 
 
 def inspect(
-    path: PathLike,
+    path: _finding.Paths,
     *,
     include: str | Sequence[str] | None = None,
     subjects: str | Sequence[str] | None = None,
@@ -27,7 +26,9 @@ def inspect(
     units: str | None = None,
     label_column: str | None = None,
 ) -> list[dict[str, Any]]:
-    """Describe each recording in a file or folder. The keywords are those of `Recipe`.
+    """Describe each recording in a file, folder, glob or list of them.
+
+    The keywords are those of `Recipe`.
 
     Returns:
         For each recording: `path`, `subject`, `session`, `sfreq`, `n_times`, `channels` (EEG
@@ -56,16 +57,17 @@ def inspect(
                 rows.append(row | _unreadable(error))
             continue
         description = _describe(recording)
+        description["warnings"] += source.doubts
         twin = first_with_signal.setdefault(recording.fingerprint(), source.name)
         if twin != source.name:
             description["warnings"].append(f"the signal is identical to that of {twin}.")
         rows.append(row | description)
     if not first_with_signal:
         first = min(failures, key=lambda error: isinstance(error, NotARecordingError))
-        only_strays = Path(path).is_dir() and isinstance(first, NotARecordingError)
+        only_strays = isinstance(first, NotARecordingError) and not _finding.is_one_file(path)
         raise type(first)(f"{first} {PUBLIC_STUDY_HINT}") if only_strays else first
     if strays := [error for error in failures if isinstance(error, NotARecordingError)]:
-        warn(f"Passed over in {Path(path)}: {listing(strays, most=3)}")
+        warn(f"Passed over in {_finding.describe(path)}: {listing(strays, most=3)}")
     return rows
 
 

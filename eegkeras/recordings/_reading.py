@@ -72,7 +72,7 @@ def companions(path: Path) -> list[Path]:
     files = [
         *(reader.companions(path) if reader else ()),
         *bids.companions(path),
-        _event_files.table_for(path),
+        *_event_files.files_for(path),
     ]
     return [file for file in dict.fromkeys(files) if file and file != path and file.is_file()]
 
@@ -106,7 +106,7 @@ def _as_recording(contents: Contents, path: Path, options: ReadOptions) -> tuple
     fields = {
         "events": contents.events,
         "options": options,
-        "attributes": {**contents.attributes, **bids.participant(path)},
+        "attributes": contents.attributes,
         "simulated": contents.simulated,
         "unit": contents.unit,
         "traces": contents.traces,

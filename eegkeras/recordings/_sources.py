@@ -3,19 +3,20 @@
 import dataclasses
 import fnmatch
 import functools
-import os
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 
 from eegkeras._messages import listing, suggestion
-from eegkeras._storage import PathLike
 from eegkeras.errors import RecipeError, RecordingError
-from eegkeras.recordings._identity import UNKNOWN, identify, natural_key
-from eegkeras.recordings._readers import SUFFIXES, bids, reader_for
+from eegkeras.recordings import _participants
+from eegkeras.recordings._finding import Found, Paths, describe, find_files
+from eegkeras.recordings._identity import UNKNOWN, by_option, identify, natural_key
+from eegkeras.recordings._participants_table import Participants
+from eegkeras.recordings._readers import SUFFIXES
 from eegkeras.recordings._readers.base import ReadOptions
-from eegkeras.recordings._readers.tables.sidecar import is_sidecar
 from eegkeras.recordings._reading import companions, read_recording
 from eegkeras.recordings._recording import Recording
+from eegkeras.recordings._tree_identity import Identity, settle_sessions, settle_subjects
 
 PUBLIC_STUDY_HINT = (
     "A public study in a layout of its own is read by name, with --source-dir: see "
@@ -33,6 +34,7 @@ class Source:
         subject: Whose it is.
         session: Which of that person's sessions.
         files: Every file that `read` opens. A change to one outdates a built dataset.
+        doubts: Why `subject` may be wrong, if it is a guess.
     """
 
     name: str
@@ -40,6 +42,7 @@ class Source:
     subject: str = UNKNOWN
     session: str = UNKNOWN
     files: tuple[Path, ...] = ()
+    doubts: tuple[str, ...] = ()
 
 
 def matches_glob(name: str, patterns: Sequence[str]) -> bool:
@@ -51,36 +54,89 @@ def matches_glob(name: str, patterns: Sequence[str]) -> bool:
 
 
 def find_sources(
-    path: PathLike,
+    path: Paths,
     options: ReadOptions,
     *,
     include: Sequence[str] | None = None,
     subject_from: str | None = None,
     session_from: str | None = None,
+    classes: Collection[str] = (),
+    for_labels: bool = True,
 ) -> list[Source]:
-    """The recordings in a file or below a folder, in natural order of their paths."""
-    given = Path(path).expanduser()
-    if not given.exists():
-        raise RecordingError(f"{given}: there is no such file or folder. Check the path.")
-    root, files = (given, list(_walk(given))) if given.is_dir() else (given.parent, [given])
+    """The recordings in a file, folder, glob or list of them, in natural order of their paths.
+
+    Ids come from all of them, so that `include` changes none. `classes` are the names of
+    `label_from`. Without `for_labels`, a participants table only says who is who.
+    """
+    named = _participants.named_table(options)
+    found = find_files(path)
+    files = {name: found.files[name] for name in sorted(found.files, key=natural_key)}
+    if named and len(files) > 1:
+        files = {name: file for name, file in files.items() if not _is_same(file, named.file)}
     if not files:
         raise RecordingError(
-            f"{given} holds no recording. Point at a folder with files that end in "
+            f"{describe(path)} holds no recording. Point at a folder with files that end in "
             f"{listing(SUFFIXES, most=30)}. {PUBLIC_STUDY_HINT}"
         )
-    by_name = {file.relative_to(root).as_posix(): file for file in files}
-    sources = []
-    for name in _included(sorted(by_name, key=natural_key), include):
-        file = by_name[name]
-        sources.append(
-            Source(
-                name,
-                functools.partial(read_recording, file, options),
-                *identify(file, root, subject_from, session_from),
-                files=(file, *companions(file)),
-            )
+    included = _included(list(files), include)
+    tables = _participants.tables_for(Found(found.root, files), options.label_column, named)
+
+    identities = {
+        name: Identity(name, *identify(found.root / name, found.root, None, None)) for name in files
+    }
+    if subject_from is None:
+        settle_subjects(list(identities.values()), classes)
+        _participants.name_the_unknown(identities.values(), tables)
+    else:
+        for name in included:
+            identities[name].subject = by_option(Path(name), subject_from, "--subject-from")
+    settle_sessions(list(identities.values()))
+    if session_from is not None:
+        for name in included:
+            identities[name].session = by_option(Path(name), session_from, "--session-from")
+
+    sources = {}
+    for name in included:
+        file, one = files[name], identities[name]
+        read = functools.partial(read_recording, file, options)
+        doubts = (one.doubt,) if one.doubt else ()
+        sources[name] = Source(
+            name, read, one.subject, one.session, (file, *companions(file)), doubts
         )
-    return sources
+    for table in dict.fromkeys(tables.values()) if for_labels else ():
+        sharing = [identities[name] for name in tables if tables[name] is table]
+        sources |= _joined(sources, sharing, table, options)
+    return list(sources.values())
+
+
+def with_participants(sources: Sequence[Source], options: ReadOptions) -> list[Source]:
+    """Sources that are no files, with what the table that the user named says of their subjects."""
+    if (table := _participants.named_table(options)) is None:
+        return list(sources)
+    identities = [Identity(source.name, source.subject, source.session) for source in sources]
+    return list(_joined({s.name: s for s in sources}, identities, table, options).values())
+
+
+def _joined(
+    sources: Mapping[str, Source],
+    sharing: Sequence[Identity],
+    table: Participants,
+    options: ReadOptions,
+) -> dict[str, Source]:
+    """Those of the sources that are among the recordings `sharing` a table, joined with it."""
+    ids = _participants.ids_to_look_up(table, sharing)
+    everyone, joined = frozenset(ids.values()), {}
+    for source in (sources[name] for name in ids if name in sources):
+        read = _participants.Joined(
+            source.read, table.file, options, everyone, ids[source.name], source.session
+        )
+        files = (*source.files, table.file) if source.files else ()
+        joined[source.name] = dataclasses.replace(source, read=read, files=files)
+    return joined
+
+
+def _is_same(file: Path, other: Path) -> bool:
+    return file.exists() and file.samefile(other)
 
 
 def choose_sources(
@@ -123,32 +179,3 @@ def _included(names: list[str], include: Sequence[str] | None) -> list[str]:
                 f"--include {pattern!r} matches no recording. The paths are: {listing(names, 5)}."
             )
     return [name for name in names if include is None or matches_glob(name, include)]
-
-
-def _walk(root: Path) -> Iterator[Path]:
-    def refuse(error: OSError) -> None:
-        raise RecordingError(
-            f"{error.filename}: this folder can't be listed ({error.strerror}). Check its "
-            "permissions."
-        )
-
-    visited = set()
-    for folder, subfolders, files in os.walk(root, followlinks=True, onerror=refuse):
-        real = os.path.realpath(folder)
-        if real in visited:  # a link back to where we have been
-            subfolders.clear()
-            continue
-        visited.add(real)
-        subfolders[:] = sorted(s for s in subfolders if not s.startswith((".", "__MACOSX")))
-        if bids.is_root(files, subfolders):
-            subfolders[:] = [name for name in subfolders if name not in bids.OTHER_FOLDERS]
-        yield from (file for name in files if _is_recording(file := Path(folder, name)))
-
-
-def _is_recording(file: Path) -> bool:
-    reader = reader_for(file)
-    if reader is None or file.name.startswith((".", "~$")) or bids.is_other_data(file):
-        return False
-    # A link to nowhere is kept, to be reported. A pipe would block whoever opened it.
-    special = file.exists() and not file.is_file()
-    return not (special or is_sidecar(file) or reader.passes_over(file))

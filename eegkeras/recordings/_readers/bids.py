@@ -1,4 +1,4 @@
-"""What BIDS says of a recording from outside it: channels, electrodes and the participant."""
+"""What BIDS says of a recording from outside it: its channels and electrodes."""
 
 import functools
 import io
@@ -6,7 +6,6 @@ import json
 import re
 from collections.abc import Collection
 from pathlib import Path
-from typing import Any
 
 import mne
 import numpy as np
@@ -19,7 +18,7 @@ from eegkeras.recordings._readers.base import decoded
 
 OTHER_FOLDERS = ("derivatives", "sourcedata", "code", "stimuli", "phenotype")
 _DESCRIPTION = "dataset_description.json"
-_NAME = re.compile(r"sub-[A-Za-z0-9]+(?:_[a-z]+-[A-Za-z0-9+]+)*_([a-z]+)\.[A-Za-z0-9.]+")
+_NAME = re.compile(r"sub-[A-Za-z0-9+]+(?:_[a-z]+-[A-Za-z0-9+]+)*_([a-z]+)\.[A-Za-z0-9.]+")
 _OTHER_DATA = ("beh", "physio", "stim", "motion", "optodes", "emg")
 _FOLDERS_TO_ROOT = 4
 # The columns of electrodes.tsv that point right, to the nose and up, and their signs.
@@ -50,7 +49,7 @@ def _entities(name: str) -> frozenset[tuple[str, str]]:
     return frozenset((key, value) for key, value in entities.items() if value is not None)
 
 
-def _folders(path: Path) -> list[Path]:
+def folders_to_root(path: Path) -> list[Path]:
     """From the recording's folder up to the root of its dataset."""
     folders = []
     for folder in path.absolute().parents[:_FOLDERS_TO_ROOT]:
@@ -67,7 +66,7 @@ def _applying(path: Path, ending: str) -> list[Path]:
     if not is_named(path):
         return []
     own, found = _entities(path.name), []
-    for folder in _folders(path):
+    for folder in folders_to_root(path):
         files = sorted(f for f in folder.glob(f"*{ending}") if not f.name.startswith("."))
         fitting = {
             file: entities
@@ -83,14 +82,9 @@ def sidecar(path: Path, ending: str) -> Path | None:
     return next(iter(_applying(path, ending)), None)
 
 
-def _participants_file(path: Path) -> Path | None:
-    files = (folder / "participants.tsv" for folder in _folders(path))
-    return next((file for file in files if file.is_file()), None)
-
-
 def companions(path: Path) -> list[Path | None]:
     places = (*_applying(path, "electrodes.tsv"), *_applying(path, "coordsystem.json"))
-    return [sidecar(path, "channels.tsv"), _participants_file(path), *places]
+    return [sidecar(path, "channels.tsv"), *places]
 
 
 def _table(file: Path, *needed: str) -> pd.DataFrame:
@@ -107,29 +101,14 @@ def _table(file: Path, *needed: str) -> pd.DataFrame:
     return table
 
 
-def participant(path: Path) -> dict[str, Any]:
-    """The subject's row of participants.tsv. Numbers are numbers, and `n/a` is None."""
-    labels = re.findall(r"(?:^|/)sub-([A-Za-z0-9]+)", path.absolute().as_posix())
-    if not labels or (file := _participants_file(path)) is None:
-        return {}
-    table = _table(file, "participant_id")
-    rows = table[table["participant_id"].str.removeprefix("sub-") == labels[-1]].drop_duplicates()
-    if len(rows) != 1:
-        warn(f"{file.name} has {len(rows)} rows for sub-{labels[-1]}, and should have one.")
-        return dict.fromkeys(table.columns)
-    return {str(column): _value(text) for column, text in rows.iloc[0].items()}
+def describe_channels(data: mne.io.BaseRaw | mne.BaseEpochs, path: Path) -> dict[str, str]:
+    """Give `data` the types, bad channels and positions of its sidecars, in place.
 
-
-def _value(text: str) -> str | float | None:
-    if re.fullmatch(r"-?(?:0|[1-9]\d{0,14})(?:\.\d+)?", text):
-        return float(text) if "." in text else int(text)
-    return None if text in ("", "n/a") else text
-
-
-def describe_channels(data: mne.io.BaseRaw | mne.BaseEpochs, path: Path) -> None:
-    """Give `data` the types, bad channels and positions of its sidecars, in place."""
+    Returns the kind of each channel whose type channels.tsv states.
+    """
+    stated = {}
     if file := sidecar(path, "channels.tsv"):
-        _set_types(data, _table(file, "name"), file)
+        stated = _set_types(data, _table(file, "name"), file)
     for file in _applying(path, "electrodes.tsv"):
         system = file.with_name(file.name.replace("electrodes.tsv", "coordsystem.json"))
         if axes := _axes(system):
@@ -138,14 +117,17 @@ def describe_channels(data: mne.io.BaseRaw | mne.BaseEpochs, path: Path) -> None
             by_name = dict(zip(map(_key, table["name"]), places, strict=True))
             for channel in data.info["chs"]:
                 channel["loc"][:3] = by_name.get(_key(channel["ch_name"]), np.nan)
-            return
+            break
+    return stated
 
 
 def _key(name: str) -> str:
     return re.sub(r"[ _]", "", _channels.normalise_name(name).casefold())
 
 
-def _set_types(data: mne.io.BaseRaw | mne.BaseEpochs, table: pd.DataFrame, file: Path) -> None:
+def _set_types(
+    data: mne.io.BaseRaw | mne.BaseEpochs, table: pd.DataFrame, file: Path
+) -> dict[str, str]:
     rows = {_key(row["name"]): row for row in table.to_dict("records")}
     exact = {row["name"]: row for row in table.to_dict("records")}
     found = [exact.get(name) or rows.get(_key(name)) for name in data.ch_names]
@@ -157,13 +139,15 @@ def _set_types(data: mne.io.BaseRaw | mne.BaseEpochs, table: pd.DataFrame, file:
     elif unlisted := [name for name, row in zip(data.ch_names, found, strict=True) if not row]:
         warn(f"{file.name} doesn't list {listing(unlisted)}.")
     kinds, bads = data.get_channel_types(), list(data.info["bads"])
+    stated = {}
     for index, (name, row) in enumerate(zip(data.ch_names, found, strict=True)):
         if row and row.get("type", "") not in ("", "n/a"):
-            kinds[index] = _channels.kind_from_type(row["type"])
+            kinds[index] = stated[name] = _channels.kind_from_type(row["type"])
         if row and row.get("status", "").casefold() == "bad" and name not in bads:
             bads.append(name)
     _channels.set_kinds(data, kinds)
     data.info["bads"] = bads
+    return stated
 
 
 def _axes(system: Path) -> tuple[list[str], list[int]] | None:

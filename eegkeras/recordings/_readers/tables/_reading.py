@@ -17,6 +17,7 @@ from eegkeras.recordings._readers.tables._markers import events_of, has_numeric_
 from eegkeras.recordings._readers.tables._screening import screen
 from eegkeras.recordings._readers.tables._signal import raw_of
 from eegkeras.recordings._readers.tables._timeline import evenly_sampled
+from eegkeras.recordings._readers.tables._traces import take_trace
 from eegkeras.recordings._readers.tables.sidecar import is_sidecar
 
 _BIDS_TRACES = re.compile(r".*_(?:physio|physioevents|stim)\.tsv\.gz", re.IGNORECASE)
@@ -27,6 +28,7 @@ def read_table(path: Path, options: ReadOptions) -> Contents:
     columns = read_columns(layout, options.label_column)
     columns, timeline = evenly_sampled(layout, columns, options.sfreq)
     sfreq = timeline.sfreq
+    columns, traces = take_trace(layout, columns, sfreq, options)
     events, states = events_of(layout, columns, sfreq, options.label_column, options.trigger_mask)
     raw, unit, stated = raw_of(layout, columns, sfreq, options.units)
     timeline.mark(raw)
@@ -42,6 +44,7 @@ def read_table(path: Path, options: ReadOptions) -> Contents:
         states=states,
         unit=unit,
         unit_is_stated=stated,
+        traces=traces,
         mask_is_used=has_numeric_markers(columns),
     )
 

@@ -21,11 +21,12 @@ from eegkeras.recordings._readers.tables._values import (
     warn_of_lookalikes,
 )
 
+PARTICIPANTS_NAMES = r"(?:participant|subject)s?[ _-]info|participants|subjects|demographics"
 # Narrow, since `run_with_events.csv` and `14_channels.csv` may well be recordings.
 _SIDECAR = re.compile(
     r"(?:.*_)?(?:channels|electrodes|scans|sessions|beh)\.tsv"
     r"|(?:.*(?<!with)(?<!and)(?<![_ -]no)[_. -])?events\.(?:tsv|csv|txt)"
-    r"|(?:participants|scores|predictions|readme|licen[cs]e|changes)\.(?:tsv|csv|txt)",
+    rf"|(?:{PARTICIPANTS_NAMES}|scores|predictions|readme|licen[cs]e|changes)\.(?:tsv|csv|txt)",
     re.IGNORECASE,
 )
 _ENDINGS = (
@@ -34,9 +35,17 @@ _ENDINGS = (
     (".tsv", ".csv", ".txt", ".TSV", ".CSV"),
 )
 _ONSETS = ("onset", "onset time", "start", "start time", "time", "timestamp", "latency")
-_SAMPLES = ("sample", "samples", "sample index", "onset sample")
+_ONSETS_AT_NEED = ("begin", "begin time", "from", "t start", "time start", "tmin")
+_SAMPLES = ("sample", "samples", "sample index", "onset sample", "start sample", "begin sample")
+_DURATIONS = ("duration", "dur")
+_ENDS = ("end", "end time", "stop", "stop time", "finish", "t end", "t stop", "time end")
+_END_SAMPLES = ("end sample", "stop sample", "offset sample")
+# These end a span only beside their own word for its start.
+_PAIRED_ENDS = {"onset": "offset", "onset time": "offset time", "from": "to", "tmin": "tmax"}
+_STARTS_A_SPAN = re.compile(r"(.+ )(?:start|onset|begin)( time)?")  # seizure start time
 _NAMES = ("trial type", "name", "event", "event type", "event name", "type", "label")
-_NAMES_AT_NEED = ("description", "annotation", "condition", "stimulus", "class")
+_NAMES_AT_NEED = ("description", "annotation", "condition", "stimulus", "class", "stage")
+_NAMES_AT_LAST = ("sleep stage", "seizure type", "state")
 _CODES = ("value", "code", "event code", "event id", "marker", "trigger")
 _DATE = re.compile(r"\d[-./]\w+[-./]\d")
 _LONGEST_RECORDING = 30 * 86400
@@ -54,6 +63,7 @@ def events_file_for(path: Path) -> Path | None:
     names = ["".join(parts) for parts in itertools.product(stems, *_ENDINGS)]
     if stem.casefold() == "eeg":
         names += ["events.tsv", "events.csv"]
+    names.append(f"{stem}.csv_bi")  # the TUH corpus's table of seizures
     return next((file for name in names if _exists(file := path.with_name(name))), None)
 
 
@@ -64,32 +74,50 @@ def _exists(path: Path) -> bool:
         return False
 
 
-def read_events(path: Path, sfreq: float) -> pd.DataFrame:
-    """`onset` and `duration` in seconds, `name`, perhaps `code`, and the table's other columns."""
+def read_events(path: Path, sfreq: float, seconds: float | None = None) -> pd.DataFrame:
+    """`onset` and `duration` in seconds, `name`, perhaps `code`, and the table's other columns.
+
+    `seconds` is the length of the recording, which can show the unit of the onsets.
+    """
     layout = find_layout(path, _text.head(path))
     written = layout.names or ()
-    onset, duration = _find(written, _ONSETS + _SAMPLES), _find(written, ("duration",))
+    onset, duration = _onset_column(written), _find(written, _DURATIONS)
     name, code = _find(written, _NAMES + _NAMES_AT_NEED), _find(written, _CODES)
+    if name is None and code is None:
+        name = _find(written, _NAMES_AT_LAST)
     if onset is None:
         raise RecordingError(
             f"{path}: a table of events needs a column 'onset', in seconds from the start of the "
             f"recording. Its columns are: {listing(written)}. Name them in the first line."
         )
-    timed = [onset] if duration is None else [onset, duration]
-    others = [c for c, title in enumerate(written) if title and c not in timed]
+    end = _end_column(layout, onset) if duration is None else None
+    timed = [column for column in (onset, duration, end) if column is not None]
+    others = [c for c, title in enumerate(written) if title and c not in (onset, duration)]
     dated = [c for c in timed if any(map(is_time, layout.first_cells(c)[:3]))]
     cells = read_cells(layout, timed, others, dated)
     cells.check(layout, timed)
 
-    unit = 1.0 if onset in dated else _onset_unit(layout, onset, cells.numbers[onset], sfreq)
-    onsets = cells.numbers[onset] * unit
+    unit = 1.0
+    if onset not in dated:
+        unit = _onset_unit(layout, onset, cells.numbers[onset], sfreq, seconds)
+
+    def in_seconds(column: int) -> np.ndarray:
+        scale = 1.0 if column in dated else _stated_unit(written[column], sfreq) or unit
+        return cells.numbers[column] * scale
+
+    onsets = in_seconds(onset)
     durations = np.zeros(len(onsets))
     if duration is not None:
-        scale = 1.0 if duration in dated else _stated_unit(written[duration], sfreq) or unit
-        durations = np.nan_to_num(cells.numbers[duration] * scale, posinf=0, neginf=0)
+        durations = in_seconds(duration)
+    elif end is not None:
+        durations = _until(layout, cells, end, onsets, in_seconds(end))
+    durations = np.nan_to_num(durations, posinf=0, neginf=0)
     _check_times(
         layout, cells, onsets, durations, layout.first_cells(onset) if onset in dated else []
     )
+
+    if (sample := _find(written, _SAMPLES)) in others:
+        onsets = _checked_against_samples(path, cells, onsets, cells.texts[sample], sfreq)
 
     labels = {column: np.asarray(cells.texts[column], object) for column in others}
     names = np.full(len(onsets), "event", object)
@@ -117,18 +145,86 @@ def _find(written: Sequence[str], wanted: Sequence[str]) -> int | None:
     return next((names.index(name) for name in joined if name in names), None)
 
 
+def _onset_column(written: Sequence[str]) -> int | None:
+    column = _find(written, _ONSETS + _SAMPLES + _ONSETS_AT_NEED)
+    starts = [c for c, name in enumerate(written) if _STARTS_A_SPAN.fullmatch(_names.words(name))]
+    return starts[0] if column is None and len(starts) == 1 else column
+
+
+def _end_column(layout: Layout, onset: int) -> int | None:
+    written = layout.names or ()
+    start = _names.words(written[onset])
+    wanted = [*_ENDS, *_END_SAMPLES, *(end for key, end in _PAIRED_ENDS.items() if key == start)]
+    if span := _STARTS_A_SPAN.fullmatch(start):
+        wanted += [f"{span[1]}{word}{span[2] or ''}" for word in ("end", "stop", "offset")]
+    column = _find(written, wanted)
+    if column is None or not layout.holds_values(column):
+        return None
+    # `stop` may mark the stop trials of a task, and `offset` be that of a stimulus on the screen.
+    if start == "onset" or _names.words(written[onset]) in ("time", "timestamp", "latency"):
+        rows = ([layout.notation.number(row[c]) for c in (onset, column)] for row in layout.sample)
+        early = [end < begin for begin, end in rows if begin is not None and end is not None]
+        if 2 * sum(early) > len(early):
+            return None
+    return column
+
+
+def _until(
+    layout: Layout, cells: Cells, column: int, onsets: np.ndarray, ends: np.ndarray
+) -> np.ndarray:
+    """The duration of each event, from the column of its end."""
+    if (early := ends < onsets).any():
+        raise RecordingError(
+            f"{layout.path}: the event on line {cells.lines[early.argmax()]} ends before it "
+            f"starts. Mend its cell in column {layout.name_of(column)}."
+        )
+    return ends - onsets
+
+
+def _checked_against_samples(
+    path: Path, cells: Cells, onsets: np.ndarray, written: pd.Categorical, sfreq: float
+) -> np.ndarray:
+    """The onsets, or the times of the samples where the onsets are merely those rounded."""
+    times = pd.to_numeric(np.asarray(written), errors="coerce") / sfreq
+    both = np.isfinite(times) & np.isfinite(onsets)
+    # Some count samples from 1, and a millisecond is as exact as most write an onset.
+    slack = max(1.5 / sfreq, 1e-3)
+    gaps = np.where(both, np.abs(times - onsets), 0)
+    in_order = times[both][np.lexsort((times[both], onsets[both]))]
+    if not (gaps > slack).any() or (np.diff(in_order) < 0).sum() > len(in_order) / 5:
+        return onsets  # they agree, or this is another thing, as in a match-to-sample task
+    finding = (
+        f"in {path.name}, onset and sample disagree by up to {gaps.max():.3g} s at {sfreq:g} Hz, "
+        f"first on line {cells.lines[(gaps > slack).argmax()]}."
+    )
+    for decimals in (2, 1, 0):
+        is_rounded = np.allclose(onsets[both], onsets[both].round(decimals), rtol=0, atol=1e-9)
+        if is_rounded and gaps.max() < 10**-decimals and np.ptp((times - onsets)[both]) > slack:
+            warn(f"{finding} The onsets look rounded, so the samples were used.")
+            return np.where(both, times, onsets)
+    warn(f"{finding} The onsets were used. If the samples are right, remove the column of onsets.")
+    return onsets
+
+
 def _stated_unit(name: str, sfreq: float) -> float | None:
     unit = _names.split_unit(name)[1] or ""
-    in_samples = unit.casefold().startswith("sample") or _names.words(name) in _SAMPLES
+    in_samples = unit.casefold().startswith("sample") or _names.words(name) in (
+        _SAMPLES + _END_SAMPLES
+    )
     return 1 / sfreq if in_samples else seconds_in(unit)
 
 
-def _onset_unit(layout: Layout, column: int, values: np.ndarray, sfreq: float) -> float:
+def _onset_unit(
+    layout: Layout, column: int, values: np.ndarray, sfreq: float, seconds: float | None
+) -> float:
     name = (layout.names or ())[column]
     if unit := _stated_unit(name, sfreq):
         return unit
     values = np.unique(values[np.isfinite(values)])
     far_apart = len(values) > 2 and np.median(np.diff(values)) >= 100
+    # Seizures are far apart too. In a smaller unit, all would lie at the recording's very start.
+    if far_apart and seconds is not None and values[-1] <= seconds:
+        far_apart = False
     # BIDS fixes `onset` as seconds; EEGLAB counts `latency` in samples, and others don't.
     if _names.words(name) == "latency" or (far_apart and _names.words(name) != "onset"):
         raise RecordingError(
