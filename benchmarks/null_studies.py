@@ -1,10 +1,11 @@
 """How often the verdict is "better than chance" on simulated studies.
 
-    python benchmarks/null_studies.py            # the signal says nothing of the label
-    python benchmarks/null_studies.py --effect 1   # it does: how often is that found?
+    python benchmarks/null_studies.py              # the signal says nothing of the label
+    python benchmarks/null_studies.py --effect 2   # it does: how often is that found?
 
 Every person has their own mixing of channels and offset, every recording its own offset, and the
-signal drifts. Studies take turns at an SVM and at sparse logistic regression.
+signal drifts. Studies take turns at an SVM and at sparse logistic regression; numbers all go to
+the SVM.
 """
 
 import argparse
@@ -126,7 +127,8 @@ def main() -> None:
             )
     counts = pd.DataFrame(rows).groupby("design", sort=False).sum()
     counts.loc["all"] = counts.sum()
-    print(f"Simulated data, effect {arguments.effect:g}, seed {arguments.seed}\n{counts.to_string()}")
+    print(f"Simulated data, effect {arguments.effect:g}, seed {arguments.seed}")
+    print(counts.to_string())
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ from pathlib import Path
 from eegkeras.errors import RecordingError
 
 MOST_FILTER_TAPS = 2**22
+MOST_CAUSAL_FILTER_TAPS = 2**20  # its design takes a much longer spectrum
 MOST_CHANNELS = 8192
 HIGHEST_RATE = 1e6  # Hz
 DEEPEST_NESTING = 32  # archives in archives, and cells or structs in one another

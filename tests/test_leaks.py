@@ -4,12 +4,22 @@ import keras
 import numpy as np
 import pytest
 from helpers import noise
+from small_models import NETWORKS, SMALL, data_for
 
 import eegkeras as ek
 from eegkeras.datasets._splits import PROTOCOLS
 from eegkeras.evaluation import _evaluate, _learner
+from eegkeras.evaluation._single_run import train_and_test
+from eegkeras.models._entry import SUPERVISED
+from eegkeras.training._trainer import Trainer
 
 COUNT = 240
+STAGED = [entry for entry in NETWORKS if entry.stages != (SUPERVISED,)]
+FEW_STEPS = {
+    "drowsiness-dqn": {"steps_per_episode": 4},
+    "macnn": {"som_steps": 4},
+    "san": {"adversarial_steps": 4},
+}
 
 
 def linear(spec):
@@ -76,3 +86,78 @@ def test_shuffled_labels_score_at_chance(protocol):
         assert (
             abs(np.mean(rows["label"] == rows["prediction"]) - 0.5) < 3.3 * 0.5 / len(rows) ** 0.5
         )
+
+
+def staged_weights(data, entry, monkeypatch, **how):
+    """After all its stages, in the fold that tests the last third of the data."""
+    found = []
+
+    def spy(network, test):
+        found.append(np.concatenate([np.ravel(weight) for weight in network.get_weights()]))
+        return np.full((len(test), len(test.spec.classes or "1")), 0.5)
+
+    rows = np.arange(len(data))
+    fold = np.split(rows, [len(rows) // 2, len(rows) * 2 // 3])
+    options = SMALL.get(entry.name, {}) | FEW_STEPS.get(entry.name, {})
+    monkeypatch.setattr(_learner, "network_outputs", spy)
+    how |= {"folds": [fold], "options": options, "epochs": 1, "verbose": False}
+    ek.evaluate(data, entry.name, "cross-subject", **how)
+    return found[0]
+
+
+def with_other_test_data(data, *, signal):
+    X, y = data.arrays()
+    test = np.arange(len(y)) >= len(y) * 2 // 3
+    y[test] = 5 - y[test] if data.spec.regression else 1 - y[test]
+    if signal:
+        X[test] = 20 * X[test] + 300
+    return data._with_examples(X)._with_labels(y)
+
+
+@pytest.mark.filterwarnings("ignore:Mode collapse")  # of a few steps
+@pytest.mark.parametrize("entry", STAGED, ids=lambda entry: entry.name)
+def test_no_stage_learns_from_test_data(entry, monkeypatch):
+    data = data_for(entry, entry.tasks[0], count=48)
+    weights = staged_weights(data, entry, monkeypatch)
+    again = staged_weights(with_other_test_data(data, signal=True), entry, monkeypatch)
+    np.testing.assert_array_equal(weights, again)
+    if entry.uses_unlabelled:  # then test signal does count, and test labels still don't
+        adapted = staged_weights(data, entry, monkeypatch, adapt_to_test=True)
+        relabelled = with_other_test_data(data, signal=False)
+        again = staged_weights(relabelled, entry, monkeypatch, adapt_to_test=True)
+        assert np.array_equal(adapted, again) and not np.array_equal(adapted, weights)
+
+
+@pytest.mark.parametrize("task", ["classification", "regression"])
+def test_identity_gives_nothing_away_by_default(task, monkeypatch):
+    """Anyone can be recognised by their offsets, and their label is drawn at random."""
+    rng, people = np.random.default_rng(0), np.repeat(np.arange(40), 8)
+    labels = rng.uniform(20, 70, 40) if task == "regression" else rng.permutation(40) % 2
+    X = noise(320, 12, 16) + 3 * noise(40, 12, 16, seed=1)[people]
+    data = ek.from_arrays(X, labels[people], sfreq=16, subject_ids=people)
+    measure = "r" if task == "regression" else "auc"
+
+    leaking = ek.evaluate(data, "svm", "pooled", folds=2, verbose=False)
+    assert leaking.summary().loc["svm", measure] > 0.9 and "is not shown" in leaking.verdict
+
+    fit, seen = Trainer.fit, []
+    monkeypatch.setattr(Trainer, "fit", lambda *a, **k: seen.append(a[1:3]) or fit(*a, **k))
+    decoder, result = train_and_test(data, "auto", ratios="5:1:4", verbose=False)
+    parts = [part.metadata for part in seen[0]] + [result.predictions]
+    assert sum(part["subject"].nunique() for part in parts) == 40
+    assert result.summary().loc["auto", measure] < 0.8 and "is not shown" in result.verdict
+    # Its inner folds hold out people too, or some member would seem all but perfect.
+    assert max(choice["agreement"] for choice in decoder.run["choices"]) < 0.6
+
+
+def test_drift_and_overlap_give_nothing_away_within_a_person():
+    """A slow random signal, in windows that overlap, with labels that last 12 windows."""
+    rng, starts = np.random.default_rng(0), np.arange(1200)
+    signal = rng.normal(size=(12, len(starts) + 16)).cumsum(axis=1)
+    X = np.stack([signal[:, start : start + 16] for start in starts])
+    y = rng.permutation(100)[starts // 12] % 2
+    data = ek.from_arrays(X - X.mean(axis=2, keepdims=True), y, sfreq=16, onsets=starts / 16)
+    leaking = ek.evaluate(data, "svm", "pooled", verbose=False)
+    result = ek.evaluate(data, "svm", "within-subject", verbose=False)
+    assert leaking.summary().loc["svm", "auc"] > 0.9 and "is not shown" in leaking.verdict
+    assert result.summary().loc["svm", "auc"] < 0.65 and "is not shown" in result.verdict

@@ -9,11 +9,14 @@ import mne
 import numpy as np
 import scipy.signal
 
+from eegkeras import _limits
 from eegkeras.errors import RecipeError
 
 _LARGEST_RATIO_TERM = 4096
 _SAMPLES_AT_ONCE = 2**20
 _SPECTRUM_OVERSAMPLING = 64
+_NOTCH_TRANSITION_HZ = 0.5
+_HAMMING_LENGTH = 3.3  # seconds of filter for a transition band of 1 Hz, in MNE's design
 
 
 def design_filter(
@@ -26,9 +29,11 @@ def design_filter(
 
     It is symmetric and of odd length; or if `causal`, of the same gain and the least delay.
     """
-    kernels = [np.ones(1)]
     if band:
         _check_below_nyquist("--band", max(edge or 0 for edge in band), sfreq)
+    _check_length(sfreq, band, len(notch or ()), causal)
+    kernels = [np.ones(1)]
+    if band:
         kernels.append(mne.filter.create_filter(None, sfreq, *band, verbose="error"))
     for frequency in notch or ():
         half_width = frequency / 400 + 0.5
@@ -41,13 +46,43 @@ def design_filter(
                 sfreq,
                 frequency + half_width,
                 frequency - half_width,
-                l_trans_bandwidth=0.5,
-                h_trans_bandwidth=0.5,
+                l_trans_bandwidth=_NOTCH_TRANSITION_HZ,
+                h_trans_bandwidth=_NOTCH_TRANSITION_HZ,
                 verbose="error",
             )
         )
-    kernel = functools.reduce(np.convolve, kernels)
+    kernel = functools.reduce(scipy.signal.convolve, kernels)
     return _minimum_phase(kernel) if causal and len(kernel) > 1 else kernel
+
+
+def _check_length(
+    sfreq: float, band: tuple[float | None, float | None] | None, n_notches: int, causal: bool
+) -> None:
+    """Refuse a filter that is too long before it is made. The transition bands are MNE's."""
+    low, high = band or (None, None)
+    transitions = []
+    if low:
+        transitions.append(min(max(low / 4, 2), low))
+    if high:
+        transitions.append(min(max(high / 4, 2), sfreq / 2 - high))
+    band_seconds = _HAMMING_LENGTH / min(transitions, default=math.inf)
+    notch_seconds = n_notches * _HAMMING_LENGTH / _NOTCH_TRANSITION_HZ
+    taps = (band_seconds + notch_seconds) * sfreq
+    most = _limits.MOST_CAUSAL_FILTER_TAPS if causal else _limits.MOST_FILTER_TAPS
+    if taps <= most:
+        return
+    if notch_seconds > band_seconds:
+        flag, remedy = "--notch", "Give fewer frequencies, or cut the mains off with --band."
+    else:
+        flag = "--band"
+        remedy = (
+            f"Keep its edges, which are in hertz, further from 0 and from {sfreq / 2:g}; for no "
+            "edge, write none."
+        )
+    raise RecipeError(
+        f"{flag} needs a {'causal ' if causal else ''}filter of {taps:.3g} samples at {sfreq:g} "
+        f"Hz, and the limit is {most:,}. {remedy}"
+    )
 
 
 def _minimum_phase(kernel: np.ndarray) -> np.ndarray:
@@ -109,6 +144,11 @@ class Resampler:
 
     @classmethod
     def between(cls, source_rate: float, rate: float, causal: bool = False) -> "Resampler":
+        if rate > _limits.HIGHEST_RATE:
+            raise RecipeError(
+                f"--resample {rate:g} is over the limit of {_limits.HIGHEST_RATE:,.0f} Hz. It is "
+                "in hertz: try 128."
+            )
         ratio = Fraction(rate / source_rate).limit_denominator(_LARGEST_RATIO_TERM)
         if not 0 < ratio <= _LARGEST_RATIO_TERM:
             raise RecipeError(
