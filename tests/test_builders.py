@@ -230,6 +230,54 @@ def test_real_muse_experiments_are_kept_apart(real_data, config, counts):
         ek.load(f"muse_visual/{config}", source_dir=other)
 
 
+@pytest.mark.parametrize(
+    ("source_dir", "folder", "taken"),
+    [
+        ("data", "visual-P300/eegnb_examples/muse2016", True),
+        ("data", "auditory-P300/eegnb_examples/muse2016", False),
+        ("data", "auditory/P300", False),
+        ("data", "P300_tactile", False),
+        ("data", "auditory-oddball", False),
+        ("data", "visual-VEP", False),
+        ("auditory-P300/local", "", False),
+        ("auditory/P300", "", False),
+        ("auditory_lab/muse-p300", "", True),
+        ("auditory_lab/data", "", True),
+    ],
+)
+def test_muse_takes_only_the_visual_experiment(tmp_path, source_dir, folder, taken):
+    file = tmp_path / source_dir / folder / "subject1/session1/data.csv"
+    file.parent.mkdir(parents=True)
+    file.write_text("timestamps,TP9,AF7,AF8,TP10,Marker0\n" + "0,1,2,3,4,0\n" * 9)
+    sources = ek.datasets.study("muse_visual")("p300").sources(tmp_path / source_dir)
+    assert len(sources) == taken
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [
+        ("simulated", {"units": "mV"}),
+        ("uci_alcoholism", {"sfreq": 128}),
+        ("mind_load", {"session_from": "(.)"}),
+        ("eegmmidb", {"subject_from": "(.)"}),
+    ],
+)
+def test_a_setting_that_a_study_would_ignore_is_refused(name, settings):
+    study = ek.datasets.study(name)
+    with pytest.raises(RecipeError, match=f"has no effect on {name}"):
+        study(**settings)
+    with pytest.warns(ek.EEGKerasWarning, match="has no effect"):
+        assert study(recipe=ek.Recipe(**settings)).recipe == study().recipe
+
+
+def test_the_recall_interval_is_not_lost_under_other_events():
+    study, recall = ek.datasets.study("simulated"), {"interval": "recall"}
+    with pytest.raises(RecipeError, match="recall_face"):
+        study("visual_category", recall, events="face,word")
+    recipe = study("visual_category", recall).recipe
+    assert study("visual_category", recall, recipe).recipe == recipe
+
+
 def test_real_eye_state_from_either_file(real_data):
     folder = real_data / "formats/eye-state"
     arff, table = (ek.load("eye_state", source_dir=p) for p in (folder, *folder.glob("*.csv")))

@@ -1,8 +1,11 @@
 """Downloads, against a server on the loopback address."""
 
+import email.utils
 import http.server
 import socket
 import threading
+import time
+import types
 import urllib.parse
 import zlib
 from concurrent.futures import ThreadPoolExecutor
@@ -12,6 +15,7 @@ from helpers import noise, write_edf
 
 import eegkeras as ek
 from data_builders.eegmmidb.study import Eegmmidb
+from eegkeras.datasets import _download
 from eegkeras.datasets._download import fetch
 from eegkeras.errors import RecipeError, RecordingError, StorageError
 
@@ -25,6 +29,11 @@ class Handler(http.server.BaseHTTPRequestHandler):
         server, name = self.server, urllib.parse.unquote(self.path[1:])
         server.asked.append((name, self.headers["Range"]))
         self.close_connection = True
+        if server.refusals and (refusal := server.refusals.pop(0)):
+            self.send_response(refusal[0])
+            self.send_header("Retry-After", refusal[1])
+            self.end_headers()
+            return
         if name not in server.files:
             self.send_error(404)
             return
@@ -60,9 +69,13 @@ def no_proxy(monkeypatch):
 
 @pytest.fixture
 def server(monkeypatch):
-    """Serves `files`. Each of `cuts` breaks one answer off after so many bytes."""
+    """Serves `files`. Each of `cuts` breaks one answer off after so many bytes.
+
+    Each of `refusals` is a status and a Retry-After in place of one answer, or None.
+    """
     with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.files, server.cuts, server.asked = {"a b/data.bin": CONTENT}, [], []
+        server.refusals = []
         server.resumes, server.framing, server.kind = True, "length", "application/octet-stream"
         server.address = f"http://127.0.0.1:{server.server_port}/"
         monkeypatch.setattr(Eegmmidb, "ADDRESS", server.address)
@@ -132,6 +145,40 @@ def test_what_may_not_be_the_file_is_refused(server, tmp_path, setting, value, c
     with pytest.raises(RecordingError, match=cause):
         download(server, tmp_path)
     assert not list((tmp_path / "a b").iterdir())
+
+
+@pytest.fixture
+def pauses(monkeypatch):
+    """The seconds that a download would have slept."""
+    slept = []
+    monkeypatch.setattr(
+        _download, "time", types.SimpleNamespace(sleep=slept.append, time=time.time)
+    )
+    return slept
+
+
+def test_a_busy_server_is_waited_for_and_the_part_is_kept(server, tmp_path, pauses):
+    soon = email.utils.formatdate(time.time() + 50, usegmt=True)
+    server.cuts = [10_000]
+    server.refusals = [None, (503, ""), (429, "7"), (503, "-1"), (429, soon)]
+    assert download(server, tmp_path) == CONTENT
+    assert pauses[:3] == [1, 7, 4] and 16 < pauses[3] <= 50
+    assert server.asked[-1][1] == "bytes=10000-"
+
+
+@pytest.mark.parametrize(
+    ("refusal", "expected", "cause"),
+    [
+        ((503, "later"), [1, 2, 4, 8, 16], "answered 503"),
+        ((429, "86400"), [], "asks to wait 86,400 s"),
+        ((403, "1"), [], "answered 403"),
+    ],
+)
+def test_waiting_has_an_end(server, tmp_path, pauses, refusal, expected, cause):
+    server.refusals = [refusal] * 20
+    with pytest.raises(RecordingError, match=cause):
+        download(server, tmp_path)
+    assert pauses == expected
 
 
 def test_nothing_lands_outside_the_folder(server, tmp_path):

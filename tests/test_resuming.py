@@ -98,6 +98,8 @@ def test_killed_command_resumes_and_repeats(study, tmp_path, capsys):
     assert (out / "scores.csv").read_text() == (tmp_path / "run-repeat/scores.csv").read_text()
     assert run("train", "--repeat", out, "--epochs", 3, "--out", tmp_path / "other") == 2
     assert "--epochs can't apply" in capsys.readouterr().err
+    assert run("train", "--repeat", out, "--seed", 0, "--out", tmp_path / "other") == 2
+    assert "--seed can't apply" in capsys.readouterr().err
 
 
 def test_run_from_python_repeats_and_notices_other_data(study, tmp_path, capsys):

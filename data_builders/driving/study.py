@@ -28,6 +28,7 @@ class Driving(Study):
         "Get the .set files of figshare 6427334 (raw) or 7666055 (cleaned), unpacked and under "
         "their own names, or the BIDS release"
     )
+    FIXED_SETTINGS = ("subject_from", "session_from")
     CONFIGS = tuple(
         dataclasses.replace(config, recipe=config.recipe.replace(channels=_SCALP))
         for config in (_lane_keeping.FATIGUE, _lane_keeping.REACTION_TIME, _lane_keeping.SESSIONS)

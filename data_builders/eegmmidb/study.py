@@ -26,6 +26,7 @@ class Eegmmidb(Study):
         "Get the files S001R01.edf and so on: runs 1 and 2 for eyes; 4, 8 and 12 for imagery; "
         "3, 7 and 11 for imagery with --source-option movement=executed"
     )
+    FIXED_SETTINGS = ("subject_from",)
     CONFIGS = (
         StudyConfig(
             "eyes",

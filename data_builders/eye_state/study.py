@@ -25,6 +25,7 @@ class EyeState(Study):
     HOMEPAGE = "https://doi.org/10.24432/C57G7J"
     ADDRESS = "https://archive.ics.uci.edu/ml/machine-learning-databases/00264/"
     INSTRUCTIONS = "Get 'EEG Eye State.arff', or a CSV copy of it"
+    FIXED_SETTINGS = ("subject_from",)
     CONFIGS = (
         StudyConfig(
             "eyes",

@@ -34,6 +34,7 @@ class MindLoad(Study):
     LICENCE = "GPL-2.0, that of the EEGLearn repository"
     HOMEPAGE = "https://github.com/pbashivan/EEGLearn"
     INSTRUCTIONS = f"Get the folder 'Sample data' from {HOMEPAGE}"
+    FIXED_SETTINGS = Study.READING_SETTINGS
     CONFIGS = (
         StudyConfig(
             "band_power",

@@ -36,11 +36,17 @@ def _category_events(interval: str) -> dict[str, str]:
     return {name: _INTERVALS[interval] + name for name in _CATEGORIES}
 
 
+def _names_recall(recipe: Recipe) -> bool:
+    groups = recipe.to_dict().get("events", {}).values()
+    return any(code.startswith(_INTERVALS["recall"]) for codes in groups for code in codes)
+
+
 class Simulated(Study):
     NAME = "simulated"
     LICENCE = "none needed: it is made on your machine"
     NEEDS_FILES = False
     INSTRUCTIONS = "To follow real drives, get their *_events.tsv files"
+    FIXED_SETTINGS = Study.READING_SETTINGS
     CONFIGS = (
         StudyConfig(
             "oddball",
@@ -85,6 +91,11 @@ class Simulated(Study):
         interval = self.options.get("interval")
         if interval and self.recipe.events == self.config.recipe.events:
             self.recipe = self.recipe.replace(events=_category_events(interval))
+        elif interval == "recall" and not _names_recall(self.recipe):
+            raise RecipeError(
+                "interval=recall chooses the events, and your labels take their place. Leave the "
+                "option out, and name the events yourself: --events recall_face,recall_scene."
+            )
 
     def sources(self, folder: Path | None) -> Sequence[Source]:
         if not self.config.name.startswith(_DRIVING):

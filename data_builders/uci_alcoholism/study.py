@@ -31,6 +31,7 @@ class UciAlcoholism(Study):
     HOMEPAGE = "https://doi.org/10.24432/C5TS3D"
     ADDRESS = "https://archive.ics.uci.edu/ml/machine-learning-databases/eeg-mld/"
     INSTRUCTIONS = "Get the UCI EEG Database: its archives, their trial files or Kaggle's CSVs"
+    FIXED_SETTINGS = Study.READING_SETTINGS
     CONFIGS = (
         StudyConfig(
             "group",
@@ -159,10 +160,6 @@ def _read(subject: str, places: dict[Path, set[str]]) -> Recording:
             "trial": [trial.number for _, trial in found],
         }
     )
-    kept = signal[~events["name"].isin([_EMPTY, _ERR, _COPY])]
-    flat = (
-        () if kept.any(axis=2).all() else ("some trials have an all-zero channel; they are kept.",)
-    )
     return Recording.from_trials(
         signal,
         _SFREQ,
@@ -170,5 +167,4 @@ def _read(subject: str, places: dict[Path, set[str]]) -> Recording:
         subject,
         events=events,
         attributes={"group": _GROUPS[subject[3]]},
-        warnings=flat,
     )

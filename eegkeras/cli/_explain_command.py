@@ -48,10 +48,11 @@ def _check(arguments: argparse.Namespace) -> None:
 
 def _explain(arguments: argparse.Namespace) -> None:
     from eegkeras.explain import write_explanation
+    from eegkeras.explain._explanation import verdict_of
     from eegkeras.serving import Decoder
 
     decoder = Decoder.load(arguments.folder)
     report = Path(arguments.folder, REPORT)
     settings = _arguments.recipe_settings(arguments)
     write_explanation(decoder, report, arguments.path, seed=arguments.seed, **settings)
-    print(f"Report: {report}")
+    print(f"{verdict_of(decoder)}\nReport: {report}")

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar
 
-from eegkeras._messages import check_count, listing, suggestion
+from eegkeras._messages import check_count, listing, suggestion, warn
 from eegkeras._storage import PathLike
 from eegkeras.errors import DataError, RecipeError, RecordingError
 from eegkeras.preprocessing._recipe import Recipe, as_recipe, read_options
@@ -64,6 +64,9 @@ class Study:
         ADDRESS: The web folder that `downloads` lie in, if there is a public one.
         INSTRUCTIONS: How to get the files by hand.
         NEEDS_FILES: False for a study that makes its own data.
+        FIXED_SETTINGS: Settings of `Recipe` that `sources` takes no notice of. They are refused.
+        READING_SETTINGS: Those that act only through `find`: the `FIXED_SETTINGS` of a study that
+            reads its files itself.
     """
 
     NAME: ClassVar[str]
@@ -74,6 +77,11 @@ class Study:
     ADDRESS: ClassVar[str | None] = None
     INSTRUCTIONS: ClassVar[str] = "Get a copy of its recordings"
     NEEDS_FILES: ClassVar[bool] = True
+    FIXED_SETTINGS: ClassVar[Sequence[str]] = ()
+    READING_SETTINGS: ClassVar[Sequence[str]] = (
+        *("sfreq", "units", "channel_names", "exclude", "montage", "trigger_mask"),
+        *("participants", "subject_from", "session_from"),
+    )
 
     def __init__(
         self,
@@ -85,7 +93,7 @@ class Study:
         self.config = self._find_config(config)
         self.options = self._settle_options({} if options is None else options)
         self._check_no_option_among(settings)
-        given = as_recipe(recipe, {}).to_dict() | settings
+        given = self._without_fixed(as_recipe(recipe, {}).to_dict(), settings)
         defaults = self.config.recipe.to_dict()
         if any(given.get(rule) for rule in _LABEL_RULES):
             defaults |= dict.fromkeys((*_LABEL_RULES, "target_range"))
@@ -172,6 +180,21 @@ class Study:
                 f"{name} is an option of {self.full_name}, and no setting of the recipe: give it "
                 "in source_options."
             )
+
+    def _without_fixed(
+        self, of_recipe: Mapping[str, Any], settings: Mapping[str, Any]
+    ) -> dict[str, Any]:
+        """A recipe may have been made for other files, so a fixed setting there only warns."""
+        given = {**of_recipe, **settings}
+        for name in self.FIXED_SETTINGS:
+            if given.pop(name, None) is None:
+                continue
+            cause = f"--{name.replace('_', '-')} has no effect on {self.NAME}, which settles that"
+            if name in settings:
+                other_way = " To choose channels, use --channels." if name == "exclude" else ""
+                raise RecipeError(f"{cause} itself. Leave it out.{other_way}")
+            warn(f"The recipe's {cause} itself.")
+        return given
 
     def _settle_options(self, given: Mapping[str, Any]) -> dict[str, Any]:
         if not isinstance(given, Mapping):

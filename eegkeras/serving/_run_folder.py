@@ -10,6 +10,7 @@ import keras
 import numpy as np
 import tensorflow as tf
 
+from eegkeras._messages import listing
 from eegkeras._storage import (
     REQUEST,
     UNFINISHED,
@@ -82,9 +83,11 @@ def read_run(path: PathLike) -> tuple[keras.Model, Spec, Recipe, dict[str, Any],
         _check_parts_agree(model, spec, recipe)
     except Exception as error:  # Keras raises every kind of error on a damaged archive
         cause = str(error).strip().splitlines() or [type(error).__name__]
+        remedy = "Restore it from a copy; if the model has layers of your own, import them first."
+        if (own_code := run.get("own_code")) and isinstance(own_code, list):
+            remedy = f"First import what it needs of your own code: {listing(own_code)}."
         raise StorageError(
-            f"The run in {path} can't be opened ({cause[-1][:300]}). Restore it from a "
-            "copy; if the model has layers of your own, import them first."
+            f"The run in {path} can't be opened ({cause[-1][:300]}). {remedy}"
         ) from error
     return model, spec, recipe, run, alignment
 

@@ -63,8 +63,19 @@ class Reproduction:
     def _title(self) -> str:
         return f'{self.study}, from "{self.paper}"'
 
+    @property
+    def _verdicts_on_scores(self) -> list[str]:
+        return [
+            f"{table}. {line}"
+            for table, result in self.results.items()
+            for line in result.verdict.splitlines()
+        ]
+
     def _repr_html_(self) -> str:
-        return _display.card(self._title, {"data": self.verdict}, [self.table], self.departures)
+        facts = {"data": self.verdict}
+        return _display.card(
+            self._title, facts, [self.table], self.departures, self._verdicts_on_scores
+        )
 
     def __repr__(self) -> str:
         def wrapped(text: str, mark: str = "") -> str:
@@ -72,6 +83,7 @@ class Reproduction:
 
         table = self.table.to_string(index=False, float_format="{:.3f}".format, na_rep="-")
         notes = dict.fromkeys(note for result in self.results.values() for note in result.notes)
-        lines = [self._title, wrapped(self.verdict), "", table, "", "Departures from the paper:"]
+        lines = [self._title, *map(wrapped, [self.verdict, *self._verdicts_on_scores])]
+        lines += ["", table, "", "Departures from the paper:"]
         lines += [wrapped(departure, "- ") for departure in self.departures]
         return "\n".join([*lines, *(wrapped(note, "Note: ") for note in notes)])
