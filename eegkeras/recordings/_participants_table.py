@@ -7,17 +7,16 @@ import hashlib
 import io
 import re
 import unicodedata
-import warnings
 import zipfile
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 import pandas as pd
 
 from eegkeras._limits import check_decompressed_size
 from eegkeras._messages import listing
-from eegkeras.errors import EEGKerasWarning, RecordingError
+from eegkeras.errors import RecordingError
 from eegkeras.recordings._events import text_of
 from eegkeras.recordings._readers.tables import _text
 from eegkeras.recordings._readers.tables._values import tidy
@@ -64,31 +63,32 @@ class Participants:
 
 @functools.lru_cache(maxsize=8)
 def _parsed(file: Path, wanted_column: str | None, digest: bytes) -> Participants:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        try:
-            cells = _cells(file, wanted_column)
-        except RecordingError as error:
-            return Participants(file, pd.DataFrame(), problem=str(error))
-    said = [str(warning.message) for warning in caught if warning.category is EEGKerasWarning]
-    notes = [note if file.name in note else f"{file.name}: {note}" for note in said]
-    return Participants(file, cells, notes=tuple(notes))
+    notes: list[str] = []
+    try:
+        cells = _cells(file, wanted_column, notes.append)
+    except RecordingError as error:
+        return Participants(file, pd.DataFrame(), problem=str(error))
+    return Participants(file, cells, notes=tuple(f"in {file.name}, {note}" for note in notes))
 
 
 def has_column(titles: Iterable[object], column: str | None) -> bool:
     return column is not None and column.casefold() in (str(title).casefold() for title in titles)
 
 
-def _cells(file: Path, wanted_column: str | None) -> pd.DataFrame:
+def _cells(file: Path, wanted_column: str | None, warn: Callable[[str], None]) -> pd.DataFrame:
     """Every cell as text. Of a workbook, the first sheet that has the wanted column."""
     if file.suffix.lower() in _OTHER_SPREADSHEETS:
         raise RecordingError(f"{file}: this kind of table can't be read. Save it as xlsx or CSV.")
-    sheets = _sheets(file) if file.suffix.lower() in (".xlsx", ".xlsm") else [_text_rows(file)]
+    sheets = _sheets(file) if _is_workbook(file) else [_text_rows(file, warn)]
     filled = [rows for sheet in sheets if len(rows := [row for row in sheet if any(row)]) > 1]
     if not filled:
         raise RecordingError(f"{file} is empty. Give it column names and a row a person.")
     having = (rows for rows in filled if has_column(rows[_header_place(rows)], wanted_column))
     return _as_table(file, next(having, filled[0]))
+
+
+def _is_workbook(file: Path) -> bool:
+    return file.suffix.lower() in (".xlsx", ".xlsm")
 
 
 def value_of(text: str) -> str | float | None:
@@ -105,9 +105,9 @@ def _clean(cell: object) -> str:
     return " ".join(unicodedata.normalize("NFC", text_of(cell)).strip("\ufeff\u200b").split())
 
 
-def _text_rows(file: Path) -> list[list[str]]:
+def _text_rows(file: Path, warn: Callable[[str], None]) -> list[list[str]]:
     _text.head(file)  # refuses what is no text
-    text = "".join(block for _, block in _text.blocks(file, 0))
+    text = "".join(block for _, block in _text.blocks(file, 0, warn))
     lines = [line for line in text.split("\n") if line.strip()][:_LINES_TO_JUDGE_BY]
     separator = max(_SEPARATORS, key=lambda sign: sum(sign in line for line in lines))
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
@@ -159,9 +159,9 @@ def _as_table(file: Path, rows: list[list[str]]) -> pd.DataFrame:
     uses = Counter(title.casefold() for title in header if title)
     if twice := [title for title in dict.fromkeys(header) if uses[title.casefold()] > 1]:
         raise RecordingError(f"{file}: more than one column is named {listing(twice)}. Rename one.")
-    is_workbook = file.suffix.lower().startswith(".xls")  # where a note beside a row shifts nothing
     for row in body:
-        if any(row[len(header) :]) and not is_workbook:
+        # In a workbook, a note beside a row shifts no cell.
+        if any(row[len(header) :]) and not _is_workbook(file):
             raise RecordingError(
                 f"{file}: the row of {row[0][:40]!r} has {len(row)} cells where the table has "
                 f"{len(header)} columns. Put quotes around a cell that holds the separator."
