@@ -1,5 +1,6 @@
 """Turning what users type or pass into a recipe's immutable values."""
 
+import itertools
 import math
 import numbers
 import os
@@ -11,6 +12,10 @@ from typing import Any
 from eegkeras.errors import RecipeError
 
 _CLEANING_STEPS = ("prep", "ica")
+# A whole name in double quotes, with each of its own doubled. Quotes around a name that needs
+# none are part of that name.
+_QUOTED = re.compile(r"""(?:^|(?<=[,=+]))\s*"((?:[^",=+]|"")*[,=+](?:[^"]|"")*)"\s*(?=[,=+]|$)""")
+_HOW_TO_QUOTE = "Put a name that holds a comma, = or + in double quotes, as in"
 
 
 class Groups(Mapping[str, tuple[str, ...]]):
@@ -114,7 +119,7 @@ def names(flag: str, value: Any, separator: str | None = ",") -> tuple[str, ...]
 
 
 def codes(flag: str, value: Any) -> tuple[str, ...]:
-    return names(flag, value, "+")
+    return names(flag, _members(value) if isinstance(value, str) else value, None)
 
 
 def globs(flag: str, value: Any) -> tuple[str, ...]:
@@ -146,14 +151,27 @@ def alignment(flag: str, value: Any) -> str:
 
 
 def groups(flag: str, value: Any) -> Groups:
-    """From a mapping, a list of names, or text such as `target=2,drift=251+252,T1`."""
+    """From a mapping, a list of names, or text such as `target=2,drift=251+252,T1`.
+
+    In text, double quotes keep a name whole, as in `a="switch,3"`. A mapping needs none.
+    """
     pairs: list[tuple[Any, Any]] = []
     if isinstance(value, Mapping):
         pairs.extend(value.items())
     else:
-        for item in _items(flag, value, ","):
-            name, equals, members = text(flag, item).partition("=")
-            pairs.append((name, members.split("+") if equals else name))
+        for item in _split(value, ",") if isinstance(value, str) else _items(flag, value):
+            name, *rest = _split(text(flag, item), "=")
+            pairs.append((_unquoted(name), _members("=".join(rest)) if rest else _unquoted(name)))
+    try:
+        return _checked_groups(flag, pairs)
+    except RecipeError as error:
+        if isinstance(value, Mapping) or not re.search("[,=+]", str(value)):
+            raise
+        example = f'{flag} \'a="switch,3",b="x=1"\''
+        raise RecipeError(f"{error} {_HOW_TO_QUOTE} {example}.") from None
+
+
+def _checked_groups(flag: str, pairs: list[tuple[Any, Any]]) -> Groups:
     class_names = names(flag, [name for name, _ in pairs])
     parsed = {
         name: names(f"{flag} {name}=", members, None)
@@ -176,10 +194,23 @@ def quoting_advice(event_names: Iterable[str]) -> str:
     if awkward is None:
         return ""
     quoted = '"' + awkward.replace('"', '""') + '"'
-    return (
-        " Put a name that holds a comma, = or + in double quotes, as in "
-        f"--events {shlex.quote(f'a={quoted}')}."
-    )
+    return f" {_HOW_TO_QUOTE} --events {shlex.quote(f'a={quoted}')}."
+
+
+def _split(written: str, separator: str) -> list[str]:
+    """Split at each separator that is not in a quoted name."""
+    hidden = _QUOTED.sub(lambda quoted: "_" * len(quoted[0]), written)
+    edges = [-1, *(at for at, letter in enumerate(hidden) if letter == separator), len(written)]
+    return [written[start + 1 : stop] for start, stop in itertools.pairwise(edges)]
+
+
+def _members(written: str) -> list[str]:
+    return [_unquoted(member) for member in _split(written, "+")]
+
+
+def _unquoted(name: str) -> str:
+    quoted = _QUOTED.fullmatch(name)
+    return quoted[1].replace('""', '"') if quoted else name
 
 
 def _items(flag: str, value: Any, separator: str | None = None) -> list[Any]:

@@ -13,6 +13,7 @@ from eegkeras.recordings._triggers import Line, decode_channel
 BOUNDARY = "EDGE boundary"
 
 _NUMBERED = re.compile(r"(?:s\s*)?([+-]?\d{1,30})(?:\.0*)?")
+_CODE = re.compile(r"-?[0-9]{1,15}")
 _BOUNDARY = re.compile(
     r"(?:bad[ _]|edge[ _])?boundary|edge|new segment(?:/.*)?|bad_acq_skip", re.IGNORECASE
 )
@@ -45,6 +46,15 @@ def text_of(value: object) -> str:
     return "" if value is None else str(value).strip()
 
 
+def masked_name(name: str, mask: int | None) -> str:
+    """A marker that is a whole number, with only the bits of `mask`. Empty if none is left."""
+    return str(int(name) & mask or "") if mask and is_code(name) else name
+
+
+def is_code(name: str) -> bool:
+    return _CODE.fullmatch(name) is not None
+
+
 def _category(name: str) -> str:
     return name.rpartition("/")[0].strip().casefold()
 
@@ -62,6 +72,8 @@ def match_events(events: pd.DataFrame, code: str) -> np.ndarray:
     for names in columns:
         if (exact := (names == code).to_numpy(dtype=bool)).any():
             return exact
+    if len(code) > 2 and code[0] == code[-1] == '"':  # quotes that the name didn't need
+        return match_events(events, code[1:-1])
     for names in columns:
         if alike := _alike(code, list(names.dropna().unique())):
             return names.isin(alike).to_numpy(dtype=bool)

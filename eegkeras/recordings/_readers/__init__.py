@@ -10,6 +10,7 @@ from eegkeras.recordings._readers import (
     eeglab,
     fif,
     gdf,
+    other_formats,
     tables,
     xdf,
 )
@@ -22,7 +23,9 @@ SUFFIXES = tuple(suffix for reader in READERS for suffix in reader.suffixes)
 
 
 def reader_for(path: Path) -> Reader | None:
-    return next((r for r in READERS if path.name.lower().endswith(r.suffixes)), None)
+    """By the suffix; for the formats that are left to MNE, also by what the file holds."""
+    own = next((r for r in READERS if path.name.lower().endswith(r.suffixes)), None)
+    return own or other_formats.reader_for(path)
 
 
 def is_folder_recording(path: Path) -> bool:

@@ -5,14 +5,18 @@ from collections import Counter
 from pathlib import Path, PureWindowsPath
 
 import mne
+import numpy as np
 
 from eegkeras._messages import listing, warn
 from eegkeras.errors import RecordingError
-from eegkeras.recordings._channels import has_standard_place
+from eegkeras.recordings._channels import ChannelFacts, has_standard_place
+from eegkeras.recordings._readers import sizes
 from eegkeras.recordings._readers.base import Contents, Reader, ReadOptions, decoded
+from eegkeras.recordings._readers.lazy import LazyRaw
 from eegkeras.recordings._units import unit_named
 
 _PARTS = {"DataFile": (".eeg", ".dat"), "MarkerFile": (".vmrk",)}
+_TYPES = {"INT_16": "<i2", "INT_32": "<i4", "IEEE_FLOAT_32": "<f4"}
 
 
 def _header(path: Path) -> str:
@@ -22,10 +26,14 @@ def _header(path: Path) -> str:
         return ""
 
 
+def _setting(header: str, key: str) -> str:
+    match = re.search(rf"^{key} *=(.*)", header, re.MULTILINE | re.IGNORECASE)
+    return match[1].strip() if match else ""
+
+
 def _part(path: Path, header: str, key: str) -> Path | None:
     """Where a part should be. Renamed or copied files still give their old names inside."""
-    match = re.search(rf"^{key}=(.*\S)", header, re.MULTILINE | re.IGNORECASE)
-    name = PureWindowsPath(match[1].strip().replace("$b", path.stem)).name if match else ""
+    name = PureWindowsPath(_setting(header, key).replace("$b", path.stem)).name
     named = [path.parent / name] if name and "\0" not in name and len(name) < 200 else []
     suffixes = [file.suffix for file in named if file.suffix] + list(_PARTS[key])
     options = [*(path.with_suffix(suffix) for suffix in suffixes), *named]
@@ -51,7 +59,10 @@ def _read(path: Path, options: ReadOptions) -> Contents:
         "data_fname": signal.name,
         "marker_fname": str(markers.absolute()) if markers else False,
     }
+    if (count := _setting(header, "NumberOfChannels")).isdecimal():
+        sizes.check_channel_count(path, int(count))
     raw = mne.io.read_raw_brainvision(path, eog=(), overrides=parts)
+    raw = _counted_samples(raw, header, signal)
     # Each entry is `name,reference,resolution,unit`, and the unit may be left out.
     entries = re.findall(r"^Ch\d+=(.*)", header.split("[Coordinates]")[0], re.MULTILINE)
     units = Counter(
@@ -62,7 +73,34 @@ def _read(path: Path, options: ReadOptions) -> Contents:
     left_out = [name for name in kinds if kinds[name] != "eeg" and has_standard_place(name)]
     if unit and left_out:
         warn(f"{listing(left_out)}: not taken for EEG, since the header gives no unit of voltage.")
-    return Contents(raw, unit=unit or "V", unit_is_stated=unit is not None)
+    facts = ChannelFacts(unscaled={name: 1.0 for name in kinds if kinds[name] == "misc"})
+    return Contents(raw, unit=unit or "V", unit_is_stated=unit is not None, facts=facts)
+
+
+def _counted_samples(raw: mne.io.BaseRaw, header: str, signal: Path) -> mne.io.BaseRaw:
+    """MNE goes by the size of the file, even where the header counts the samples."""
+    stated, sfreq = _setting(header, "DataPoints"), raw.info["sfreq"]
+    dtype = _TYPES.get(_setting(header, "BinaryFormat").upper())
+    count = int(stated) if stated.isdecimal() else 0
+    if count in (0, raw.n_times) or dtype is None:
+        return raw
+    by_channel = _setting(header, "DataOrientation").upper() == "VECTORIZED"
+    if count > raw.n_times:
+        finding = f"{signal.name} has {raw.n_times:,} of the {count:,} samples in its header"
+        if by_channel:
+            raise ValueError(finding)
+        warn(f"{finding}, and is read as far as it goes.")
+        return raw
+    if (raw.annotations.onset * sfreq > count + 0.5).any():
+        warn(f"its header counts {count:,} samples, but its markers go on, so all are read.")
+        return raw
+    shape = (len(raw.ch_names), count)
+    values = np.memmap(signal, dtype, "r", shape=shape, order="C" if by_channel else "F")
+    size = signal.stat().st_size
+    sizes.warn_of_unread(signal, values.nbytes, size, count / sfreq, values[:, 0].nbytes * sfreq)
+    gains = np.array([channel["cal"] * channel["range"] for channel in raw.info["chs"]])
+    counted = LazyRaw(raw.info, count, lambda rows, a, b: values[rows, a:b], gains, signal)
+    return counted.set_annotations(raw.annotations, emit_warning=False)
 
 
 READER = Reader("BrainVision", (".vhdr",), _read, _companions)

@@ -3,6 +3,7 @@
 import dataclasses
 import datetime
 import functools
+import io
 import re
 import warnings
 from collections.abc import Callable
@@ -15,7 +16,7 @@ import pandas as pd
 from eegkeras._messages import counted, listing, warn
 from eegkeras.errors import RecordingError
 from eegkeras.recordings import _channels, _events
-from eegkeras.recordings._readers import stated_units
+from eegkeras.recordings._readers import sizes, stated_units
 from eegkeras.recordings._readers.base import (
     Contents,
     NotARecordingError,
@@ -28,6 +29,8 @@ from eegkeras.recordings._readers.lazy import gains_to_volts, rescaled
 SIMULATOR_CODE = "eegkeras-simulator"
 _RECORDING_FIELD = slice(88, 168)
 _START_FIELD = slice(168, 184)
+_COUNT_FIELD = slice(236, 244)
+_DURATION_FIELD = slice(244, 252)
 _ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
 _TIMED_LIST = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)")
 # MNE knows these spellings, and takes every other for volts.
@@ -50,6 +53,7 @@ class _Header:
             if not start[252:256].strip(b" \0").isdigit():
                 raise ValueError("it has no EDF or BDF header")
             count = int(start[252:256].strip(b" \0"))
+            sizes.check_channel_count(path, count)
             rest = file.read(256 * count)
         if len(rest) < 256 * count:
             raise ValueError("it ends within its header")
@@ -72,6 +76,10 @@ class _Header:
         return self.start[192:197] in (b"EDF+D", b"BDF+D")
 
     @property
+    def record_seconds(self) -> float:
+        return float(self.start[_DURATION_FIELD].split(b"\0")[0]) or 1.0
+
+    @property
     def edges(self) -> np.ndarray:
         """The byte of a record at which each signal starts, and lastly the record's size."""
         return np.cumsum([0, *self.counts]) * (3 if self.is_bdf else 2)
@@ -91,7 +99,7 @@ def _read(path: Path, options: ReadOptions) -> Contents:
         raise NotARecordingError(f"{path} holds annotations but no signal. Leave it out.")
     labels, counts = [header.labels[s] for s in signals], header.counts[signals]
     written = [header.units[s] for s in signals]
-    channels = stated_units.interpret(labels, written)
+    channels = stated_units.interpret(labels, written, options)
     kinds = np.array(channels.kinds)
     if (
         "eeg" in kinds
@@ -103,7 +111,10 @@ def _read(path: Path, options: ReadOptions) -> Contents:
     count = counts[kinds == "eeg"].max() if "eeg" in kinds else counts.max()
     apart = (counts > count) | ((counts < count) & (kinds == "stim"))
     kept = np.flatnonzero(~apart)
-    open_raw = functools.partial(_open, path, header)
+    n_records = _records_to_read(path, header)
+    sizes.check_signal_size(path, len(kept), n_records * int(count), path.stat().st_size)
+    has_gaps = header.is_interrupted or _ends_late(path, header, n_records)
+    open_raw = functools.partial(_open, path, header, n_records, has_gaps)
     raw = open_raw(exclude=[labels[index] for index in np.flatnonzero(apart)])
     _channels.set_kinds(raw, list(kinds[kept]))
     gains = gains_to_volts(raw.info, [channels.units[index] for index in kept])
@@ -112,36 +123,89 @@ def _read(path: Path, options: ReadOptions) -> Contents:
     applied[[header.is_bdf and label.casefold() == "status" for label in labels]] = 1
     raw = rescaled(raw, gains / applied[kept], path)
 
-    if header.is_interrupted:
+    if has_gaps:
         _place_between_gaps(raw, path, header, count)
-    for index in np.flatnonzero(apart & (kinds == "stim")):
-        line = open_raw(include=[labels[index]])
-        levels = line.get_data() / applied[index]
-        rate = raw.info["sfreq"] * counts[index] / count
-        _events.annotate(raw, _events.pulse_events(levels, line.ch_names, rate))
+    lines = apart & (kinds == "stim")
+    for line_count in np.unique(counts[lines]):
+        alike = np.flatnonzero(lines & (counts == line_count))
+        triggers = open_raw(include=[labels[index] for index in alike])
+        levels = triggers.get_data() / applied[alike, np.newaxis]
+        rate = raw.info["sfreq"] * line_count / count
+        events = _events.pulse_events(levels, triggers.ch_names, rate, options.trigger_mask)
+        _events.annotate(raw, events)
     return Contents(
         raw,
         simulated=SIMULATOR_CODE.encode() in header.start[_RECORDING_FIELD],
         unit=channels.unit,
         unit_is_stated=channels.unit_is_stated,
+        mask_is_used=bool(lines.any()),
+        facts=channels.facts,
     )
 
 
-def _open(path: Path, header: _Header, **choice: list[str]) -> mne.io.BaseRaw:
+def _records_to_read(path: Path, header: _Header) -> int:
+    """As many as the header counts, unless that count was evidently never brought up to date."""
+    stated, room = int(header.start[_COUNT_FIELD].split(b"\0")[0]), header.records_in(path)
+    # A recorder starts with -1, 0 or 1. MNE warns wherever the size is what counts.
+    if not 0 < stated < room or (stated == 1 and room > 2):
+        return room
+    last, first_uncounted, end = (
+        _start_of(path, header, at) for at in (stated - 1, stated, room - 1)
+    )
+    if last < first_uncounted <= end:
+        return room
+    size = int(header.edges[-1])
+    start, seconds = 256 * len(header.edges) + stated * size, header.record_seconds
+    sizes.warn_of_unread(path, start, path.stat().st_size, stated * seconds, size / seconds)
+    return stated
+
+
+def _start_of(path: Path, header: _Header, record: int) -> float:
+    """The time that a record of an EDF+ file states for itself; NaN where there is none."""
+    index = next((i for i, label in enumerate(header.labels) if label in _ANNOTATIONS), None)
+    if index is None:
+        return np.nan
+    with path.open("rb") as file:
+        file.seek(256 * len(header.edges) + record * header.edges[-1] + header.edges[index])
+        stated = _TIMED_LIST.match(file.read(64))
+    return float(stated[1]) if stated else np.nan
+
+
+def _ends_late(path: Path, header: _Header, n_records: int) -> bool:
+    """Whether a file that calls itself continuous has gaps, by the times of its records."""
+    if n_records < 3:
+        return False
+    first, second, last = (_start_of(path, header, at) for at in (0, 1, n_records - 1))
+    seconds = header.record_seconds
+    keeps_time = abs(second - first - seconds) < 1e-6
+    return keeps_time and last - first > (n_records - 0.5) * seconds
+
+
+def _open(
+    path: Path, header: _Header, n_records: int, has_gaps: bool, **choice: list[str]
+) -> mne.io.BaseRaw:
     read: Callable[..., mne.io.BaseRaw] = (
         mne.io.read_raw_bdf if header.is_bdf else mne.io.read_raw_edf
     )
     # As a trigger channel, a scaled one would be truncated by MNE, so that 1.999 became 1.
-    read = functools.partial(read, path, stim_channel="Status" if header.is_bdf else None, **choice)
+    read = functools.partial(read, stim_channel="Status" if header.is_bdf else None, **choice)
+
+    def attempt(encoding: str) -> mne.io.BaseRaw:
+        if n_records == header.records_in(path):
+            return read(path, encoding=encoding)
+        with path.open("rb") as file:  # MNE goes by the size, so it is given the counted part
+            counted_part = file.read(256 * len(header.edges) + n_records * header.edges[-1])
+        return read(io.BytesIO(counted_part), encoding=encoding, preload=True)
+
     with warnings.catch_warnings():
-        if header.is_interrupted:
+        if has_gaps:
             warnings.filterwarnings("ignore", message="Omitted .* annotation")
         try:
-            return read()
+            return attempt("utf8")
         except Exception as error:
             if not isinstance(error.__cause__, UnicodeDecodeError):
                 raise
-            return read(encoding="latin1")
+            return attempt("latin1")
 
 
 def _place_between_gaps(raw: mne.io.BaseRaw, path: Path, header: _Header, count: int) -> None:
@@ -190,7 +254,7 @@ def holds_only_annotations(path: Path) -> bool:
     """Whether it is an EDF+ or BDF+ file without a signal, such as a hypnogram. Never raises."""
     try:
         return path.is_file() and set(_Header.of(path).labels) <= set(_ANNOTATIONS)
-    except (OSError, ValueError):
+    except (OSError, ValueError, RecordingError):
         return False
 
 
@@ -206,7 +270,7 @@ def start_time(path: Path) -> datetime.datetime | None:
     try:
         written = _Header.of(path).start[_START_FIELD].decode("latin-1")
         return datetime.datetime.strptime(written, "%d.%m.%y%H.%M.%S")
-    except (OSError, ValueError):
+    except (OSError, ValueError, RecordingError):
         return None
 
 

@@ -15,12 +15,14 @@ from eegkeras._messages import counted, warn
 from eegkeras.errors import RecordingError
 from eegkeras.recordings import _events
 from eegkeras.recordings._channels import kind_from_type
+from eegkeras.recordings._readers import sizes
 from eegkeras.recordings._readers.base import Contents, Reader, ReadOptions
 from eegkeras.recordings._readers.lazy import epochs_of, raw_over
 from eegkeras.recordings._readers.matlab import read_variables, rows_of, scalar
 
 _NEEDED = {"data", "srate", "nbchan", "pnts"}
 _OWN_FIELDS = ("type", "latency", "duration", "urevent", "epoch")
+_NUMERIC_BOUNDARY = "-99"  # where the types of events are numbers, as in ERPLAB
 _NOSE_TURNS = {"+X": 0, "+Y": 1, "-X": 2, "-Y": 3}
 
 
@@ -43,7 +45,8 @@ def contents_of(dataset: dict[str, Any], path: Path) -> Contents:
     if isinstance(dataset["srate"], list):
         raise RecordingError(f"{path} holds several EEGLAB datasets. Save each by itself.")
     n_channels, length, count = (int(dataset.get(key, 1)) for key in ("nbchan", "pnts", "trials"))
-    signal = _signal(dataset["data"], (n_channels, length, count), path)
+    sizes.check_channel_count(path, n_channels)
+    signal = _signal(dataset["data"], (n_channels, length, count), float(dataset["srate"]), path)
     info = _info(dataset, n_channels)
     fields = pd.DataFrame(
         [
@@ -68,7 +71,7 @@ def contents_of(dataset: dict[str, Any], path: Path) -> Contents:
     return Contents(raw, _continuous_events(fields, raw), attributes=attributes, unit="uV")
 
 
-def _signal(stored: Any, shape: tuple[int, int, int], path: Path) -> np.ndarray:
+def _signal(stored: Any, shape: tuple[int, int, int], sfreq: float, path: Path) -> np.ndarray:
     if not isinstance(stored, str):
         values = np.asarray(stored)
         if [n for n in values.shape if n != 1] != [n for n in shape if n != 1]:
@@ -82,8 +85,10 @@ def _signal(stored: Any, shape: tuple[int, int, int], path: Path) -> np.ndarray:
             f"{path}: its signal, {options[0].name}, is missing. Put it beside this file."
         )
     size, expected = file.stat().st_size, 4 * shape[0] * shape[1] * shape[2]
-    if size != expected:
+    # A size that suits more channels is that of another dataset's signal, whose frames are longer.
+    if size < expected or (size > expected and size % (expected // shape[0]) == 0):
         raise ValueError(f"{file.name} has {size:,} bytes, and should have {expected:,}")
+    sizes.warn_of_unread(file, expected, size, shape[1] * shape[2] / sfreq, 4 * shape[0] * sfreq)
     return np.memmap(file, "<f4", "r", shape=shape, order="F")
 
 
@@ -120,6 +125,7 @@ def _continuous_events(fields: pd.DataFrame, raw: mne.io.BaseRaw) -> pd.DataFram
     sfreq = raw.info["sfreq"]
     durations = pd.to_numeric(fields["duration"], errors="coerce").fillna(0).to_numpy(float) / sfreq
     names = [_events.text_of(name) for name in fields["type"]]
+    names = ["boundary" if name == _NUMERIC_BOUNDARY else name for name in names]
     events = _events.event_table(fields["latency"].to_numpy(float) / sfreq, names, durations)
     marks = events["name"].map(_events.is_mark).astype(bool)
     # The duration of a boundary is that of the signal that was cut out.

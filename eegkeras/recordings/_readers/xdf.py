@@ -17,14 +17,16 @@ from eegkeras._messages import counted, listing, warn
 from eegkeras.errors import RecordingError
 from eegkeras.recordings import _events
 from eegkeras.recordings._channels import kind_from_type
-from eegkeras.recordings._readers import stated_units
+from eegkeras.recordings._readers import sizes, stated_units
 from eegkeras.recordings._readers.base import Contents, NotARecordingError, Reader, ReadOptions
 from eegkeras.recordings._readers.lazy import raw_over
 from eegkeras.recordings._readers.stamps import StampedClock
 
 Stream = dict[str, Any]
 
+_HEADER_CHUNK = 2
 _SAMPLES_CHUNK = 3
+_SLOWEST_LINE = 20  # Hz. A slower stream without zeros sends a marker with each sample.
 _MARKER_TYPES = re.compile(r"marker|event|trigger|stim", re.IGNORECASE)
 _RATE_TOLERANCE = 0.01
 
@@ -41,17 +43,22 @@ def _read(path: Path, options: ReadOptions) -> Contents:
     sfreq = _rate(_nominal_rate(eeg), clock.rate, options.sfreq)
 
     values = np.asarray(eeg["time_series"]).T
+    sizes.check_channel_count(path, len(values))
     described = _described_channels(eeg, len(values))
     names = [_text(channel, "label") or f"ch{n}" for n, channel in enumerate(described, 1)]
-    channels = stated_units.interpret(names, [_text(channel, "unit") for channel in described])
+    channels = stated_units.interpret(
+        names, [_text(channel, "unit") for channel in described], options
+    )
     kinds = [
         kind_from_type(_text(channel, "type")) if kind == "eeg" else kind
         for channel, kind in zip(described, channels.kinds, strict=True)
     ]
     raw = raw_over(values, mne.create_info(names, sfreq, kinds), channels.units, path)
     _events.mark_boundaries(raw, clock.breaks)
+    has_codes = False
     for stream in streams:
-        if stream is not eeg and (markers := _markers(stream)) is not None:
+        if stream is not eeg and (markers := _markers(stream, options.trigger_mask)) is not None:
+            has_codes |= not _is_text(stream) or markers["name"].map(_events.is_code).any()
             samples = clock.samples_at(markers["onset"].to_numpy())
             if lost := int((samples < 0).sum()):
                 warn(
@@ -59,12 +66,19 @@ def _read(path: Path, options: ReadOptions) -> Contents:
                     "without EEG: left out."
                 )
             _events.annotate(raw, markers.assign(onset=samples / sfreq)[samples >= 0])
-    return Contents(raw, unit=channels.unit, unit_is_stated=channels.unit_is_stated)
+    return Contents(
+        raw,
+        unit=channels.unit,
+        unit_is_stated=channels.unit_is_stated,
+        mask_is_used=bool(has_codes),
+        facts=channels.facts,
+    )
 
 
 def _whole_chunks(path: Path) -> io.BufferedIOBase:
     """The file up to its last whole chunk. pyxdf trusts every length, however large."""
     size = path.stat().st_size
+    channel_counts: dict[bytes, int] = {}
 
     def number(file: io.BufferedIOBase) -> int:
         width = file.read(1)
@@ -82,8 +96,14 @@ def _whole_chunks(path: Path) -> io.BufferedIOBase:
                 warn("the file is cut short, and is read as far as it goes.")
                 file.seek(0)
                 return io.BytesIO(file.read(start))
-            has_samples = int.from_bytes(file.read(6)[:2], "little") == _SAMPLES_CHUNK
-            if length < 2 or (has_samples and number(file) > length):
+            tag, stream_id = int.from_bytes(file.read(2), "little"), file.read(4)
+            if tag == _HEADER_CHUNK and length > 6:
+                stated = re.search(rb"<channel_count>\s*\+?(\d+)", file.read(length - 6))
+                channel_counts[stream_id] = max(1, int(stated[1])) if stated else 1
+            n_values = (
+                number(file) * channel_counts.get(stream_id, 1) if tag == _SAMPLES_CHUNK else 0
+            )
+            if length < 2 or n_values > length:
                 raise ValueError(f"its chunk at byte {start:,} is smaller than it claims")
             file.seek(end)
     return path.open("rb")
@@ -164,18 +184,30 @@ def _rate(nominal: float, measured: float, asked: float | None) -> float:
     return nominal
 
 
-def _markers(stream: Stream) -> pd.DataFrame | None:
+def _markers(stream: Stream, mask: int | None) -> pd.DataFrame | None:
     """The events of a marker stream, with time stamps for onsets."""
     if not _is_text(stream) and not _MARKER_TYPES.search(_text(stream["info"], "type")):
         return None
-    stamps = stream["time_stamps"]
-    if not _is_text(stream) and _nominal_rate(stream):
-        name = _text(stream["info"], "name")
-        pulses = _events.pulse_events([stream["time_series"][:, 0]], [name], sfreq=1)
-        return pulses.assign(onset=stamps[pulses["onset"].to_numpy(int)])
-    names = ["/".join(filter(None, map(_events.text_of, row))) for row in stream["time_series"]]
-    events = _events.event_table(stamps, names)
-    return events[events["name"] != ""]
+    stamps, rate = stream["time_stamps"], 0 if _is_text(stream) else _nominal_rate(stream)
+    if rate and _is_sampled(stream, rate):
+        rows, name = stream["time_series"].T, _text(stream["info"], "name")
+        described = enumerate(_described_channels(stream, len(rows)), 1)
+        lines = [_text(channel, "label") or f"{name} {n}" for n, channel in described]
+        pulses = _events.pulse_events(rows, lines if len(rows) > 1 else [name], rate, mask)
+        return pulses.assign(onset=stamps[(pulses["onset"].to_numpy() * rate).round().astype(int)])
+    # A stream that states a rate stands for a trigger line, whose 0 is no code.
+    rows = stream["time_series"][:, :1] if rate else stream["time_series"]
+    names = ["/".join(filter(None, map(_events.text_of, row))) for row in rows]
+    events = _events.event_table(stamps, [_events.masked_name(name, mask) for name in names])
+    return events[~events["name"].isin(("", "0") if rate else ("",))]
+
+
+def _is_sampled(stream: Stream, rate: float) -> bool:
+    """Whether a stream sends a level all the time. Many state a rate but send only the markers."""
+    intervals = np.diff(stream["time_stamps"])
+    if not len(intervals) or (rate < _SLOWEST_LINE and stream["time_series"].all()):
+        return False
+    return bool(intervals.mean() <= 2 / rate or np.quantile(intervals, 0.9) <= 2 / rate)
 
 
 READER = Reader("XDF", (".xdf",), _read)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from eegkeras._messages import counted, warn
-from eegkeras.recordings._events import event_table
+from eegkeras.recordings._events import event_table, is_code, masked_name
 from eegkeras.recordings._readers.tables import _openvibe
 from eegkeras.recordings._readers.tables._columns import Columns, is_named
 from eegkeras.recordings._readers.tables._layout import Layout
@@ -14,7 +14,6 @@ from eegkeras.recordings._readers.tables._values import as_column, warn_of_looka
 from eegkeras.recordings._triggers import Runs, decode_column, digital_column
 
 _OWN_COLUMNS = ("onset", "duration", "name", "sample", "code")
-_CODE = re.compile(r"-?[0-9]{1,15}")
 _SEVERAL_CODES = re.compile(r"[0-9]{1,15}(?:(?: ?[:;|,+] ?| )[0-9]{1,15})+")
 
 
@@ -71,7 +70,7 @@ def events_of(
 def has_numeric_markers(columns: Columns) -> bool:
     """Whether the table has codes for `--trigger-mask` to act on."""
     names = (name for markers in columns.markers.values() for name in markers.categories)
-    return any(_CODE.fullmatch(name) or _SEVERAL_CODES.fullmatch(name) for name in names)
+    return any(is_code(name) or _SEVERAL_CODES.fullmatch(name) for name in names)
 
 
 def _marks(
@@ -82,11 +81,11 @@ def _marks(
     if _openvibe.lists_stimulations(layout, column):
         events = _openvibe.stimulations(layout, columns, column, markers, sfreq)
     else:
-        markers = _renamed(markers, [_masked(name, mask) for name in markers.categories])
+        markers = _renamed(markers, [masked_name(name, mask) for name in markers.categories])
         codes = _decoded(markers, f"column {layout.name_of(column)}", sfreq, mask)
         events = _split_cells(_as_events(_held(markers) if codes is None else codes, sfreq))
     if mask:
-        events = events.assign(name=[_masked(name, mask) for name in events["name"]])
+        events = events.assign(name=[masked_name(name, mask) for name in events["name"]])
     return events[events["name"] != ""]
 
 
@@ -125,10 +124,6 @@ def _split_cells(events: pd.DataFrame) -> pd.DataFrame:
     if names.isdisjoint(code for codes in parts.values() for code in codes):
         return events
     return events.assign(name=[parts.get(name, name) for name in events["name"]]).explode("name")
-
-
-def _masked(name: str, mask: int | None) -> str:
-    return str(int(name) & mask or "") if mask and _CODE.fullmatch(name) else name
 
 
 def _renamed(markers: pd.Categorical, names: list[str]) -> pd.Categorical:
