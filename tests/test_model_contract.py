@@ -91,7 +91,8 @@ def test_model_learns_saves_loads_exports_and_fine_tunes(entry, task, tmp_path, 
     protocol = "cross-session" if entry.sessions else "within-subject"
     train, validation, test = data_for(entry, task).split(protocol, ratios=(6, 1, 3))
     options = SMALL.get(entry.name)
-    decoder = ek.train(train, entry.name, validation=validation, options=options, epochs=15)
+    epochs = None if "epochs" in entry.ignores(train.spec, options or {}) else 15
+    decoder = ek.train(train, entry.name, validation=validation, options=options, epochs=epochs)
     X, y = test.arrays()
     expected = np.asarray(decoder.model(X))
     if entry.sessions:
@@ -129,14 +130,18 @@ def assert_runs_anywhere(folder):
 
 
 def assert_fine_tunes(decoder, data):
-    """With the body frozen, and for classes that it has never seen."""
+    """With the body frozen, for classes that it has never seen, and with a dead channel."""
     X, y = data.arrays()
     if data.spec.classes:
         names = np.array(["x", "y", "z"])[np.where(np.arange(len(y)) % 3, y, 2)]
         data = ek.from_arrays(X, names, sfreq=SFREQ, ch_names=data.spec.ch_names)
+    dead = X.copy()
+    dead[:, 1] = 0
+    data = data._with_examples(dead)
     before = {layer.name: layer.get_weights() for layer in decoder.model.layers}
     tuned = ek.fine_tune(decoder, data, freeze="body", validation=data[:0], epochs=1)
     assert tuned.model.output_shape == (None, 3 if data.spec.classes else 1)
+    np.testing.assert_array_equal(tuned.model(X[:4]), tuned.model(dead[:4]))
 
     def changed(model):
         return {

@@ -13,7 +13,7 @@ from eegkeras.models._subspace import projected, subspace_of
 
 
 def classical_outputs(
-    entry: Entry, options: Mapping[str, Any], train: Dataset
+    entry: Entry, options: Mapping[str, Any], train: Dataset, *, balanced: bool
 ) -> Callable[[Dataset], np.ndarray]:
     """Fit it. The function returned gives `(examples, classes or 1)`, like a network's output.
 
@@ -22,7 +22,8 @@ def classical_outputs(
     """
     labelled = train[train.has_label]
     subspace = subspace_of(labelled)
-    estimator = fitted(entry.build(train.spec, **options), projected(labelled, subspace))
+    estimator = entry.build(train.spec, **options)
+    estimator = fitted(estimator, projected(labelled, subspace), balanced=balanced)
     return lambda test: _outputs(estimator, projected(test, subspace))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from eegkeras._messages import check_count, listing
 from eegkeras._storage import PathLike
 from eegkeras._workers import Workers
-from eegkeras.datasets import Dataset
+from eegkeras.datasets import Dataset, Spec
 from eegkeras.datasets._sessions import check_sessions
 from eegkeras.datasets._splits import FINE_TUNE, Fold, make_folds, make_tuning_folds
 from eegkeras.errors import DataError, ModelError
@@ -21,9 +21,17 @@ from eegkeras.evaluation._saved_folds import SavedFolds
 from eegkeras.evaluation._scoreboard import Scoreboard
 from eegkeras.models import Entry
 from eegkeras.models._creation import ModelLike, as_entry, build_network, check_training_data
-from eegkeras.models._tuning import Freeze, freeze_layers
+from eegkeras.models._entry import Reasons
+from eegkeras.models._registry import is_built_in
+from eegkeras.models._tuning import Freeze, as_network, freeze_layers
 from eegkeras.training._settings import Settings
-from eegkeras.training._train import check_adapts, check_augments, warn_of_missing_classes
+from eegkeras.training._train import check_adapts, warn_of_missing_classes
+from eegkeras.training._unused import (
+    check_augments,
+    unused_by,
+    unused_without_networks,
+    warn_of_unused,
+)
 
 # Each fold, with the splits on which its model is fine-tuned.
 Plan = list[tuple[Fold, list[Fold]]]
@@ -54,6 +62,8 @@ def evaluate(
 ) -> Result:
     """Train and test each model in the same folds. No model sees a test label in training.
 
+    An argument that has no effect on any of the models gets a warning.
+
     Args:
         data: The examples.
         models: Names from `models.names()`, or functions from a Spec to a Keras model that ends
@@ -72,8 +82,8 @@ def evaluate(
         batch_size: Examples in a step.
         learning_rate: Of Adam.
         patience: Epochs without a better validation loss before training stops.
-        balanced: Draw each class equally often.
-        augment: Names of augmentations.
+        balanced: Let each class count equally.
+        augment: Names of augmentations, or `none`.
         seed: One or several. Each trains anew in the same folds, which the first one draws.
         jobs: Local processes among which models, folds and seeds are shared; -1 for every core.
         scheduler: The address of a Dask scheduler whose workers do that work instead.
@@ -84,7 +94,9 @@ def evaluate(
     entries = _entries(models)
     options_of = _options_by_model(options or {}, entries)
     settings = Settings(epochs, batch_size, learning_rate, patience, balanced, augment)
-    check_augments(list(entries.values()), settings)
+    tunes = protocol == FINE_TUNE
+    tuned = [as_network(entry) for entry in entries.values() if tunes and entry.can_be_saved]
+    check_augments([*entries.values(), *tuned], settings)
     workers = Workers(jobs, scheduler)
     seeds = _seeds(seed)
     check_training_data(data, "The data")
@@ -99,6 +111,14 @@ def evaluate(
     _check_freeze(data, protocol, freeze, entries, options_of)
     board = Scoreboard(data, protocol, positive, sessions=sessions)
     plan = _plan(data, protocol, folds, ratios, seeds[0])
+    every_fold = [fold for general, own in plan for fold in (general, *own)]
+    validates = any(len(fold.validation) for fold in every_fold)
+    unused = {}
+    for name, entry in entries.items():
+        entry._warn_of_unused_options(data.spec, options_of[name])
+        unused[name] = _unused(entry, data.spec, options_of[name], tunes=tunes, validates=validates)
+    others = {"freeze": freeze, "seeds": len(seeds) > 1, "checkpoint": checkpoint is not None}
+    given = warn_of_unused([*settings.given(), *(n for n, v in others.items() if v)], unused)
 
     contenders = {n: Contender(e, options_of[n], n in adapting) for n, e in entries.items()}
     contest = Contest(data, contenders, settings, sessions, freeze, uuid.uuid4().hex)
@@ -113,8 +133,33 @@ def evaluate(
     saved = None if checkpoint is None else SavedFolds(checkpoint, contest)
     run_tasks(contest, tasks, workers, saved, board, verbose)
     notes = [f"{name} saw the test examples in training, without labels." for name in adapting]
-    every_fold = [fold for general, own in plan for fold in (general, *own)]
-    return board.result([*notes, *notes_on(data, protocol, every_fold)])
+    notes += [
+        f"{name} can't be fine-tuned. It was fitted anew, on the others' data and the person's own."
+        for name, entry in entries.items()
+        if tunes and not entry.can_be_saved
+    ]
+    result = board.result([*notes, *notes_on(data, protocol, every_fold)])
+    if not tunes:
+        for name in entries.keys() - {model for model, _, _ in result.histories}:
+            unused[name] = unused_without_networks(entries[name]) | unused[name]
+        warn_of_unused((setting for setting in given if setting != "checkpoint"), unused)
+    return result
+
+
+def _unused(
+    entry: Entry, spec: Spec, options: Mapping[str, Any], *, tunes: bool, validates: bool
+) -> Reasons:
+    """What has no effect on the model in any part of the protocol."""
+    reasons = unused_by(entry, spec, options, validates=validates)
+    if not entry.can_be_saved:
+        reasons["freeze"] = "it has no layers"
+    elif tunes:
+        in_tuning = unused_by(as_network(entry), spec, {}, validates=validates)
+        reasons = {name: why for name, why in reasons.items() if name in in_tuning}
+    reasons.pop("checkpoint", None)  # here it keeps folds, and not epochs
+    if not is_built_in(entry):
+        reasons["checkpoint"] = "only the folds of the registry's own models are saved"
+    return reasons
 
 
 def _plan(data: Dataset, protocol: str, folds: Any, ratios: Any, seed: int) -> Plan:

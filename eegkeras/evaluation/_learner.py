@@ -111,9 +111,9 @@ class Learner:
         return outcomes
 
     def _fine_tune(self, task: Task, fold: Fold, title: str | None) -> Fitted:
-        """A model that is no network is fitted anew, on both folds' data."""
+        """As `fine_tune` does. A model that is no Keras model is fitted anew, on both folds."""
         entry, spec = self._contender.entry, self._contest.data.spec
-        if not entry.is_network:
+        if not entry.can_be_saved:
             train = joined([task.general.train, task.general.validation, fold.train])
             return self._fit(
                 self._trainer, dataclasses.replace(fold, train=train), task.seed, title
@@ -129,7 +129,10 @@ class Learner:
         contest, contender = self._contest, self._contender
         if not contender.entry.can_be_saved:
             everything = contest.part(joined([fold.train, fold.validation]))
-            return classical_outputs(contender.entry, contender.options, everything), {}, ()
+            outputs = classical_outputs(
+                contender.entry, contender.options, everything, balanced=contest.settings.balanced
+            )
+            return outputs, {}, ()
         unlabelled = contest.data[fold.test] if adapts else None
         train, validation = contest.part(fold.train), contest.part(fold.validation)
         trained = trainer.fit(train, validation, seed, unlabelled=unlabelled, title=title)

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import inspect
+import itertools
 import numbers
 import tempfile
 from collections.abc import Mapping
@@ -12,14 +13,15 @@ import numpy as np
 import pandas as pd
 
 from eegkeras._extras import import_extra
-from eegkeras._messages import check_count
-from eegkeras.datasets import Dataset
+from eegkeras._messages import check_count, warn
+from eegkeras.datasets import Dataset, Spec
 from eegkeras.errors import DataError, ModelError
 from eegkeras.evaluation._evaluate import evaluate
 from eegkeras.evaluation._result import Result
 from eegkeras.models import Assembled, AssemblyContext, Entry
 from eegkeras.models._auto_members import example_weights
 from eegkeras.models._creation import ModelLike, as_entry, check_can_be_saved, check_training_data
+from eegkeras.models._entry import Reasons
 from eegkeras.serving import Decoder
 from eegkeras.training import train
 
@@ -94,15 +96,37 @@ def tune(
     )
     _check_space(space, fixed)
     entry.check(data.spec, options | {n: None for n in space if n not in _SEARCHED_SETTINGS})
+    unused = _unused_in_every_trial(entry, data.spec, options, space)
+    for name in (name for name in (*options, *space) if name in unused):
+        warn(f"{name} has no effect on {entry.name} ({unused[name]}). Leave it out of the search.")
+    unused.pop("seeds", None)  # they draw the trials
     searching = dataclasses.replace(
         entry,
         build=lambda spec: None,
         stages=(),
+        tuning_stages=entry.tuning_stages or entry.stages,
+        ignores=lambda spec, options: unused,
         min_times=lambda spec: 1,
         assemble=functools.partial(_search, entry, options, space, trials),
     )
     of_train = {name: value for name, value in settings.items() if name in _SETTINGS_OF_TRAIN}
     return Tuning(evaluate(data, searching, protocol, **settings), searching, of_train)
+
+
+def _unused_in_every_trial(
+    entry: Entry, spec: Spec, options: Mapping[str, Any], space: Space
+) -> Reasons:
+    """A range is tried at its two ends."""
+    trials = (
+        dict(zip(space, values, strict=True)) for values in itertools.product(*space.values())
+    )
+    unused = entry._unused(spec, {**options, **next(trials)})
+    for values in trials:
+        if not unused:
+            break
+        also = entry._unused(spec, {**options, **values})
+        unused = {name: why for name, why in unused.items() if name in also}
+    return unused
 
 
 def _usual_space(entry: Entry) -> dict[str, Any]:
@@ -171,7 +195,7 @@ def _search(
             values = {n: _proposed(trial.hyperparameters, n, v) for n, v in space.items()}
             # A model that is no network would learn from the validation data.
             network, predict = fit(values, len(rows), validation if entry.is_network else None)
-            loss = _loss(predict(validation), validation.labels)
+            loss = _loss(predict(validation), validation.labels, balanced=context.balanced)
             if loss < best["loss"] or not rows:
                 best.update(loss=loss, trial=len(rows), model=network, values=values)
             rows.append({"trial": len(rows), **values, "validation_loss": loss})
@@ -197,8 +221,9 @@ def _search(
     return Assembled(best["model"], [row | {"kept": row["trial"] == best["trial"]} for row in rows])
 
 
-def _loss(outputs: np.ndarray, labels: np.ndarray) -> float:
+def _loss(outputs: np.ndarray, labels: np.ndarray, *, balanced: bool) -> float:
     """Without any weight penalty, which would differ between trials."""
     if labels.dtype.kind == "f":
         return float(np.mean((outputs[:, 0] - labels) ** 2))
-    return float(-example_weights(labels) @ np.log(outputs[np.arange(len(labels)), labels] + 1e-7))
+    losses = -np.log(outputs[np.arange(len(labels)), labels] + 1e-7)
+    return float(example_weights(labels) @ losses if balanced else losses.mean())

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import keras
@@ -18,7 +19,7 @@ from eegkeras.errors import ModelError
 from eegkeras.models import _as_layers, _auto_members, _auto_networks, _eegnet
 from eegkeras.models._auto_blend import blend
 from eegkeras.models._contexts import AssemblyContext
-from eegkeras.models._entry import Assembled, Entry
+from eegkeras.models._entry import OF_NETWORKS, Assembled, Entry, Reasons
 from eegkeras.models._parts import eeg_input, output
 
 _MOST_EXAMPLES = 4096  # for the linear members, whose cost grows faster than the data
@@ -42,6 +43,17 @@ def _plan(spec: Spec, *, folds: int = 4, networks: bool | None = None) -> _Plan:
     if networks not in (None, True, False):
         raise ModelError(f"networks must be true or false; got {networks!r}.")
     return _Plan(folds, networks)
+
+
+def _ignores(spec: Spec, options: Mapping[str, Any]) -> Reasons:
+    if not _auto_networks.can_take(spec):
+        why = "its networks can't take such short windows, or band powers"
+        return dict.fromkeys(
+            (*OF_NETWORKS, *(["networks"] if options.get("networks") else [])), why
+        )
+    if options.get("networks") not in (None, True):
+        return dict.fromkeys(OF_NETWORKS, "it trains no network with networks=false")
+    return dict.fromkeys(("patience", "early_stopping"), "its networks train for a set length")
 
 
 def _assemble(plan: _Plan, context: AssemblyContext) -> Assembled:
@@ -91,7 +103,14 @@ def _assemble(plan: _Plan, context: AssemblyContext) -> Assembled:
         {"member": name, "agreement": _auto_members.agreement(held_out, y, targets), "share": share}
         for (name, held_out), share in zip(scores.items(), shares.tolist(), strict=True)
     ]
-    return Assembled(keras.Model(eeg, _summed(parts, spec, y), name="auto"), choices)
+    log_prior = 0.0 if context.balanced or spec.regression else _log_prior(data.labels)
+    return Assembled(keras.Model(eeg, _summed(parts, spec, y, log_prior), name="auto"), choices)
+
+
+def _log_prior(labels: np.ndarray) -> np.ndarray:
+    """By Bayes's rule, this turns logits for equally likely classes into those for the data's."""
+    counts = np.unique(labels, return_counts=True)[1]
+    return np.log(counts / counts.mean())
 
 
 def _sample(data: Dataset) -> np.ndarray:
@@ -134,10 +153,10 @@ def _member_scores(member: _auto_members.Member, scaled: Any, factor: float) -> 
     )
 
 
-def _summed(parts: list[Any], spec: Spec, y: np.ndarray) -> Any:
+def _summed(parts: list[Any], spec: Spec, y: np.ndarray, log_prior: np.ndarray | float) -> Any:
     """Through a Dense layer, which fine-tuning takes for the head."""
     width = parts[0].shape[1]
-    kernel, bias = np.tile(np.eye(width), (len(parts), 1)), np.zeros(width)
+    kernel, bias = np.tile(np.eye(width), (len(parts), 1)), np.zeros(width) + log_prior
     if spec.classes:
         kernel, bias = _as_layers.over_all_classes(kernel, bias, np.unique(y), len(spec.classes))
     joined = (
@@ -157,5 +176,6 @@ ENTRY = Entry(
     inputs=("signal", "band-power"),
     stages=(),
     assemble=_assemble,
+    ignores=_ignores,
     export_formats=("savedmodel",),
 )

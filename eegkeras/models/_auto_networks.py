@@ -77,6 +77,7 @@ def train(context: AssemblyContext, folds: Sequence[Fold]) -> tuple[list[keras.M
             number=number,
             epochs=context.epochs or -(-steps // max(1, passes * len(fold.train) // size)),
             augment=("shift", "mixup"),
+            balanced=True,  # like the other members; class frequencies enter once, in the head
         )
         networks.append(network)
         outputs[fold.test] = predict(data[fold.test])

@@ -13,7 +13,7 @@ from eegkeras.layers._band_power import Bands
 from eegkeras.layers._topomap import FEWEST_ELECTRODES
 from eegkeras.models._band_mlp import PAPER
 from eegkeras.models._contexts import StageContext
-from eegkeras.models._entry import SUPERVISED, Entry, Stage
+from eegkeras.models._entry import SUPERVISED, Entry, Reasons, Stage
 from eegkeras.models._parts import eeg_input, head, learning_rate_of
 from eegkeras.models._scalp_images import min_times_for_one_frame, topomap_for, window_power
 
@@ -128,6 +128,10 @@ def _classify(model: keras.Model, context: StageContext) -> Mapping[str, list[fl
     return context.fit(classifier, source=autoencoder.input)
 
 
+def _ignores(spec: Spec, options: Mapping[str, Any]) -> Reasons:
+    return {"tied": "training=none uses no decoder"} if options.get("training") == "none" else {}
+
+
 ENTRY = Entry(
     "autoencoder",
     Autoencoder,
@@ -138,6 +142,7 @@ ENTRY = Entry(
     min_times=min_times_for_one_frame,
     stages=(Stage("reconstruction", _reconstruct), Stage("classifier", _classify)),
     tuning_stages=(SUPERVISED,),
+    ignores=_ignores,
     patience=10,
     learning_rate=5e-3,
 )

@@ -3,6 +3,7 @@
 import functools
 import math
 import numbers
+from collections.abc import Mapping
 from typing import Any
 
 import threadpoolctl
@@ -19,7 +20,7 @@ from eegkeras.errors import ModelError
 from eegkeras.models import _pipeline_steps as steps
 from eegkeras.models._as_layers import as_model
 from eegkeras.models._contexts import AssemblyContext
-from eegkeras.models._entry import Assembled, Entry
+from eegkeras.models._entry import Assembled, Entry, Reasons, fitted_in_one_step
 from eegkeras.models._visual import PAPER
 
 
@@ -78,8 +79,22 @@ def _xdawn(spec: Spec, *, filters: int = 4, C: float = 1.0) -> Pipeline:
     return _in_tangent_space(steps.XdawnCovariances(filters), spec, C)
 
 
-def fitted(estimator: Any, data: Dataset) -> Any:
+def _xdawn_ignores(spec: Spec, options: Mapping[str, Any]) -> Reasons:
+    reasons, filters = fitted_in_one_step(spec, options), options.get("filters")
+    if isinstance(filters, int) and filters > spec.n_channels:
+        reasons["filters"] = f"there are at most {spec.n_channels}, one for each channel"
+    return reasons
+
+
+def fitted(estimator: Any, data: Dataset, *, balanced: bool) -> Any:
     """On one thread, so that every worker gets the same result."""
+    if not balanced and hasattr(estimator, "get_params"):
+        weighting = (
+            name
+            for name, value in estimator.get_params().items()
+            if name.endswith("class_weight") and value == "balanced"
+        )
+        estimator.set_params(**dict.fromkeys(weighting))
     X, y = data.arrays()
     with threadpoolctl.threadpool_limits(1):
         return estimator.fit(X, y)
@@ -87,11 +102,17 @@ def fitted(estimator: Any, data: Dataset) -> Any:
 
 def _assemble(name: str, pipeline: Pipeline, context: AssemblyContext) -> Assembled:
     """There is no epoch to choose, so it learns from the validation data too."""
-    return Assembled(as_model(fitted(pipeline, context.data), context.data.spec, name))
+    pipeline = fitted(pipeline, context.data, balanced=context.balanced)
+    return Assembled(as_model(pipeline, context.data.spec, name))
 
 
 def _entry(name: str, build: Any, description: str, paper: str, **facts: Any) -> Entry:
-    facts = {"assemble": functools.partial(_assemble, name), **facts}
+    facts = {
+        "assemble": functools.partial(_assemble, name),
+        "ignores": fitted_in_one_step,
+        "takes_augmentation": False,
+        **facts,
+    }
     return Entry(name, build, description=description, paper=paper, stages=(), **facts)
 
 
@@ -128,6 +149,7 @@ ENTRIES = (
         _xdawn,
         "The same on xDAWN's filters and templates; for evoked responses",
         "xDAWN algorithm to enhance evoked potentials: application to brain-computer interface",
+        ignores=_xdawn_ignores,
         **_OF_COVARIANCES,
     ),
 )

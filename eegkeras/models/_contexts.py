@@ -95,6 +95,10 @@ class AssemblyContext(Protocol):
     def batch_size(self) -> int | None:
         """Likewise."""
 
+    @property
+    def balanced(self) -> bool:
+        """Whether classes are to count equally, and not as often as they occur."""
+
     def train_network(
         self,
         entry: "Entry",
@@ -107,5 +111,6 @@ class AssemblyContext(Protocol):
     ) -> tuple[keras.Model, Callable[[Dataset], np.ndarray]]:
         """Train one of several. Gives it, and a function that predicts with it until the next.
 
-        `defaults` are settings of `train`, over which the user's win.
+        `defaults` are settings of `train`, over which the user's win; but for `balanced`,
+        which a model sets if it applies the user's choice itself.
         """

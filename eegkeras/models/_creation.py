@@ -9,7 +9,7 @@ from typing import Any
 import keras
 import numpy as np
 
-from eegkeras._messages import listing
+from eegkeras._messages import listing, warn
 from eegkeras.datasets import Dataset, Spec
 from eegkeras.errors import DataError, ModelError
 from eegkeras.layers import FrontEnd, TargetScale
@@ -36,11 +36,13 @@ def create(
         model: A name from `names()`, or a function from a Spec to a Keras model.
         data: The training data. Give neither validation nor test data: the scaling is learned.
         seed: For the weights and dropout; by default as `keras.utils.set_random_seed` left it.
-        learning_rate: Of Adam; by default the registry's.
+        learning_rate: Of Adam; by default the registry's. A function's model that is compiled
+            already keeps its optimizer, and by default its rate.
         **options: Passed to the architecture, as in `dropout=0.5`.
     """
     entry = as_entry(model)
     network = build_network(entry, data, options, seed, learning_rate)
+    entry._warn_of_unused_options(data.spec, options)
     if entry.stages != (SUPERVISED,):
 
         def refuse(*args: Any, **kwargs: Any) -> None:
@@ -139,7 +141,19 @@ def build_network(
             ],
             **fast_steps(entry.jit_compile, entry.steps_per_execution),
         )
+    elif learning_rate is not None:
+        _set_learning_rate(network, learning_rate, entry.name)
     return network
+
+
+def _set_learning_rate(network: keras.Model, rate: float, name: str) -> None:
+    try:
+        network.optimizer.learning_rate = rate
+    except (TypeError, AttributeError):  # Keras lets nothing replace a schedule
+        warn(
+            f"--learning-rate (learning_rate=) has no effect on {name}, which is compiled with a "
+            "schedule of its own or without an optimizer. Leave it out."
+        )
 
 
 @contextlib.contextmanager

@@ -194,6 +194,8 @@ ENTRIES = (
         _build,
         description="Deep Q-network that traces a driver's reaction time through whole sessions",
         stages=(Stage("reinforcement", _reinforce),),
+        takes_augmentation=False,
+        tuning_options=tuple(_OF_AGENT),
         epochs=30,
         patience=30,
         **_SHARED,

@@ -8,10 +8,18 @@ from typing import Any
 
 import keras
 
-from eegkeras._messages import listing, suggestion
+from eegkeras._messages import listing, suggestion, warn
 from eegkeras.datasets import Spec
 from eegkeras.errors import DataError, ModelError
 from eegkeras.models._contexts import AssemblyContext, StageContext
+
+# By the name of a setting or an option, why it has no effect.
+Reasons = dict[str, str]
+# What only the training of a network has a use for. `seeds` are several seeds.
+OF_NETWORKS = (
+    *("epochs", "batch_size", "learning_rate", "patience", "augment"),
+    *("callbacks", "checkpoint", "seeds"),
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -69,6 +77,10 @@ class Entry:
         steps_per_execution: Keras's. Above 1 only where a step is so short that Python's share
             of it counts: batch callbacks then run that much less often.
         export_formats: What it can be exported as.
+        ignores: From a Spec and the options to the reason for each option, or argument of
+            `train`, that then has no effect. A user who gives one is warned.
+        takes_augmentation: Whether `augment` can change its training at all.
+        tuning_options: The options that fine-tuning reads. The others shaped the architecture.
     """
 
     name: str
@@ -92,6 +104,9 @@ class Entry:
     jit_compile: bool = False
     steps_per_execution: int = 1
     export_formats: tuple[str, ...] = ("savedmodel", "litert", "onnx")
+    ignores: Callable[[Spec, Mapping[str, Any]], Reasons] = lambda spec, options: {}
+    takes_augmentation: bool = True
+    tuning_options: tuple[str, ...] = ()
 
     @property
     def is_network(self) -> bool:
@@ -124,6 +139,17 @@ class Entry:
             check_length(self.name, spec, self.min_times(spec))
         self._check_options(options)
 
+    def _unused(self, spec: Spec, options: Mapping[str, Any]) -> Reasons:
+        reasons = {} if self.can_be_saved else fitted_in_one_step(spec, options)
+        if not self.takes_augmentation:
+            reasons["augment"] = "it takes no augmentation"
+        return reasons | self.ignores(spec, options)
+
+    def _warn_of_unused_options(self, spec: Spec, options: Mapping[str, Any] | None) -> None:
+        for option, why in self.ignores(spec, options or {}).items():
+            if option in (options or {}):
+                warn(f"The option {option} has no effect on {self.name} ({why}). Leave it out.")
+
     def _check_options(self, options: Mapping[str, Any] | None) -> None:
         parameters = list(inspect.signature(self.build).parameters.values())[1:]
         known = [parameter.name for parameter in parameters]
@@ -133,6 +159,11 @@ class Entry:
                     f"{self.name} has no option {option!r}.{suggestion(option, known)} "
                     f"Its options are: {listing(known, most=30)}."
                 )
+
+
+def fitted_in_one_step(spec: Spec, options: Mapping[str, Any]) -> Reasons:
+    """What a model without epochs ignores."""
+    return dict.fromkeys(OF_NETWORKS, "it is fitted in one step, with nothing left to chance")
 
 
 def check_labelled(spec: Spec) -> None:

@@ -1,5 +1,6 @@
 """The recurrent residual network."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import keras
@@ -8,7 +9,7 @@ from eegkeras import layers
 from eegkeras._messages import check_count
 from eegkeras.datasets import Spec
 from eegkeras.errors import ModelError
-from eegkeras.models._entry import Entry, check_length
+from eegkeras.models._entry import Entry, Reasons, check_length
 from eegkeras.models._parts import eeg_input, head, preset_settings
 from eegkeras.models._scalp_images import MOST_FRAMES_TO_UNROLL
 
@@ -110,11 +111,19 @@ def _block(rows: Any, index: int, steps: int, maps: int, kernel_size: int, last:
     return keras.layers.Reshape((-1, *shape[1:]), name=f"rows_{number}")(x)
 
 
+def _ignores(spec: Spec, options: Mapping[str, Any]) -> Reasons:
+    mixtures = options.get("mixtures")
+    if isinstance(mixtures, int) and mixtures > spec.n_channels:
+        return {"mixtures": f"there are only {spec.n_channels} channels to mix down"}
+    return {}
+
+
 ENTRY = Entry(
     "rrn",
     RRN,
     description="Recurrent residual network on the waveform, in steps of a second",
     paper=PAPER,
+    ignores=_ignores,
     epochs=30,
     patience=6,
     batch_size=32,

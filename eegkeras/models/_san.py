@@ -14,7 +14,7 @@ from eegkeras.errors import ModelError
 from eegkeras.layers._band_power import Bands
 from eegkeras.models._adversarial_training import AdversarialTraining, KeepClosest, check_game
 from eegkeras.models._contexts import StageContext
-from eegkeras.models._entry import SUPERVISED, Entry, Stage, check_length
+from eegkeras.models._entry import SUPERVISED, Entry, Reasons, Stage, check_length
 from eegkeras.models._parts import eeg_input, fast_steps, head
 from eegkeras.models._scalp_images import scalp_images
 from eegkeras.models._targets import Gamma, GaussianMixture, Target
@@ -172,6 +172,11 @@ def _classify(model: keras.Model, context: StageContext) -> Mapping[str, list[fl
     return context.fit(keras.Model(features, model.outputs[0]), source=features)
 
 
+def _ignores(spec: Spec, options: Mapping[str, Any]) -> Reasons:
+    has_images = spec.bands or options.get("form") == "2d"
+    return {} if has_images else {"image_size": "only form=2d has images"}
+
+
 ADVERSARIAL = Stage("adversarial", _adapt, uses_unlabelled=True)
 ENTRY = Entry(
     "san",
@@ -182,6 +187,7 @@ ENTRY = Entry(
     min_times=lambda spec: len(spec.bands) if spec.bands else _FEWEST_SAMPLES,
     stages=(ADVERSARIAL, Stage("classifier", _classify)),
     tuning_stages=(SUPERVISED,),
+    ignores=_ignores,
     patience=10,
     learning_rate=3e-4,
 )

@@ -11,7 +11,7 @@ from eegkeras.datasets import Spec
 from eegkeras.errors import ModelError
 from eegkeras.layers._band_power import Bands
 from eegkeras.layers._topomap import FEWEST_ELECTRODES
-from eegkeras.models._entry import Entry
+from eegkeras.models._entry import Entry, Reasons
 from eegkeras.models._parts import eeg_input, head
 from eegkeras.models._scalp_images import DEFAULT_IMAGING, MOST_FRAMES_TO_UNROLL, scalp_images
 
@@ -128,6 +128,14 @@ def _learning_rate(options: Mapping[str, Any]) -> Any:
     return 1e-3
 
 
+def _ignores(spec: Spec, options: Mapping[str, Any]) -> Reasons:
+    if "dncs" not in options:
+        return {}
+    each = _own_settings(options["dncs"])
+    overruled = (name for name in _TABLE_1 if all(name in own for own in each))
+    return dict.fromkeys(overruled, "every DNC in dncs has its own")
+
+
 ENTRY = Entry(
     "stacked-dnc",
     StackedDNC,
@@ -136,6 +144,7 @@ ENTRY = Entry(
     inputs=("signal", "band-power"),
     min_channels=FEWEST_ELECTRODES,
     min_times=DEFAULT_IMAGING.min_times,
+    ignores=_ignores,
     epochs=40,
     patience=8,
     batch_size=32,

@@ -19,10 +19,22 @@ _BODY = "body"
 _SHARE_OF_THE_RATE = 0.3
 
 
+def as_network(entry: Entry) -> Entry:
+    """How a trained model is fine-tuned. One that was assembled is a Keras model like any other."""
+    if entry.is_network or entry.tuning_stages:
+        return entry
+    return unknown_network(entry.name)
+
+
+def unknown_network(name: str) -> Entry:
+    return Entry(name, lambda spec, **_: None, inputs=("signal", "band-power"))
+
+
 def tuning_entry(
     entry: Entry, trained: keras.Model, was: Spec, spec: Spec, freeze: Freeze
 ) -> Entry:
     """An entry whose `build` copies `trained`, as it is then, and whose stages fine-tune it."""
+    entry = as_network(entry)
     same_labels = (was.classes, was.regression) == (spec.classes, spec.regression)
 
     def build(spec: Spec, **_: Any) -> keras.Model:
@@ -42,6 +54,8 @@ def tuning_entry(
         entry,
         build=build,
         stages=entry.tuning_stages or entry.stages,
+        assemble=None,
+        ignores=lambda spec, options: {},
         min_times=lambda spec: 1,
         learning_rate=slower if same_labels else entry.learning_rate,  # a new head has far to go
     )

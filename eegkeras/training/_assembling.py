@@ -70,6 +70,10 @@ class Assembling:
     def batch_size(self) -> int | None:
         return self.settings.batch_size
 
+    @property
+    def balanced(self) -> bool:
+        return self.settings.balanced
+
     def train_network(
         self,
         entry: Entry,
@@ -81,7 +85,9 @@ class Assembling:
         **defaults: Any,
     ) -> tuple[keras.Model, Callable[[Dataset], np.ndarray]]:
         unset = {
-            name: value for name, value in defaults.items() if not getattr(self.settings, name)
+            name: value
+            for name, value in defaults.items()
+            if name == "balanced" or not getattr(self.settings, name)
         }
         settings = dataclasses.replace(self.settings, **unset)
         key = (entry, json.dumps(options, default=repr), settings.learning_rate)

@@ -1,16 +1,22 @@
 """`fine_tune`."""
 
+from collections.abc import Mapping
 from typing import Any
 
+from eegkeras._messages import warn
 from eegkeras.datasets import Dataset
 from eegkeras.errors import ModelError
 from eegkeras.models import Entry, entry, names
 from eegkeras.models._creation import check_training_data
-from eegkeras.models._tuning import Freeze, tuning_entry
+from eegkeras.models._entry import SUPERVISED
+from eegkeras.models._registry import is_built_in
+from eegkeras.models._tuning import Freeze, as_network, tuning_entry, unknown_network
 from eegkeras.serving import Decoder
 from eegkeras.serving._prediction import check_prepared_alike
-from eegkeras.training._train import train
+from eegkeras.training._train import as_stored, train
 from eegkeras.training._trainer import thaw
+
+_NOT_HANDED_DOWN = ("history", "choices", "amplitude_range")
 
 
 def fine_tune(
@@ -27,7 +33,8 @@ def fine_tune(
         freeze: Layers that stay as they are: names or patterns such as `"conv_*"`, or `"body"`
             for all but the head.
         **settings: Those of `train`, such as `validation`, `epochs` and `seed`. `options` are by
-            default the original's, and only those of its training have an effect.
+            default the original's. Only those of its training can change, and another gets a
+            warning.
     """
     if not isinstance(decoder, Decoder):
         raise ModelError(
@@ -39,7 +46,7 @@ def fine_tune(
     original = entry_of(decoder)
     asked = dict(settings.pop("options", None) or {})
     original._check_options(asked)
-    options = {**decoder.run.get("settings", {}).get("options", {}), **asked}
+    options = _tuning_options(original, decoder.run.get("settings", {}).get("options", {}), asked)
     tuning = tuning_entry(original, decoder.model, decoder.spec, data.spec, freeze)
     tuning.build(data.spec)  # so that a wrong `freeze` is named before the data is split
     tuned = train(data, tuning, options=options, **settings)
@@ -50,17 +57,31 @@ def fine_tune(
         **({"start": str(decoder._folder)} if decoder._folder else {}),
         "freeze": freeze if isinstance(freeze, str | None) else list(freeze),
         "fine_tuned_from": {
-            name: v for name, v in decoder.run.items() if name not in ("history", "choices")
+            name: value for name, value in decoder.run.items() if name not in _NOT_HANDED_DOWN
         },
     }
     return tuned
 
 
+def _tuning_options(
+    original: Entry, stored: Mapping[str, Any], asked: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The original's options, with those of the user that can still take effect."""
+    stages = original.tuning_stages or original.stages
+    may_read_any = stages != (SUPERVISED,) and not is_built_in(original)
+    options = dict(stored)
+    for name, value in asked.items():
+        if may_read_any or name in original.tuning_options:
+            options[name] = value
+        elif name not in stored or as_stored(value) != stored[name]:
+            warn(
+                f"The option {name} has no effect on fine-tuning {original.name}, since it was "
+                "settled in the first training. Leave it out, or train anew."
+            )
+    return options
+
+
 def entry_of(decoder: Decoder) -> Entry:
     name = decoder._name
     known = name.replace("_", "-")  # a Decoder made by hand has only its Keras name
-    if known in names() and entry(known).is_network:
-        return entry(known)
-    return Entry(
-        known if known in names() else name, lambda spec, **_: None, inputs=("signal", "band-power")
-    )
+    return as_network(entry(known)) if known in names() else unknown_network(name)

@@ -6,7 +6,7 @@ import keras
 import numpy as np
 import pandas as pd
 
-from eegkeras._messages import check_count
+from eegkeras._messages import check_count, warn
 from eegkeras.errors import ModelError
 from eegkeras.layers import SelectFeatures
 from eegkeras.serving import Decoder
@@ -80,6 +80,10 @@ def prune(
     orders = {"top": ranking.index, "bottom": ranking.index[::-1], "random": shuffled}
     if which not in orders:
         raise ModelError(f"which must be 'top', 'bottom' or 'random'; got {which!r}.")
+    if which == "random" and by != MEASURES[0]:
+        warn("by has no effect on a random choice of inputs. Leave it out.")
+    if which != "random" and seed:
+        warn(f"seed has no effect on pruning the {which} of a ranking. Leave it out.")
     removed = ranking.loc[orders[which][:count]]
     model = _without(decoder.model, removed.index.to_numpy())
     names = (removed["band"] + " " + removed["electrode"]).tolist()

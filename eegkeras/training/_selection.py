@@ -75,6 +75,8 @@ def select_samples(
     if not 0 < tolerance < 1:
         raise DataError(f"tolerance must be between 0 and 1; got {tolerance!r}.")
     if decoder is None:
+        if band and "bands" in (options or {}):
+            warn("band has no effect, since options gives the san's bands. Leave out one of them.")
         bands = None if data.spec.bands and band is None else {"chosen": band or _ALPHA}
         entry = dataclasses.replace(_san.ENTRY, stages=(_san.ADVERSARIAL,))
         settings = {"form": "2d", "bands": bands, **(options or {})}
@@ -83,6 +85,8 @@ def select_samples(
         )
     elif band or options:
         raise ModelError("band and options are for a mapper that is trained here. Leave them out.")
+    elif seed:
+        warn("seed has no effect with a decoder, whose mapper is trained already. Leave it out.")
     source = data[data.has_label]
     mapped, labels = mapped_values(decoder, source), source.labels
     correlation = float(scipy.stats.spearmanr(mapped, labels).statistic) if np.ptp(mapped) else 0.0

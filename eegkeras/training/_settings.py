@@ -8,7 +8,7 @@ from typing import Any
 from eegkeras._messages import check_count
 from eegkeras.errors import ModelError
 from eegkeras.models import Entry
-from eegkeras.training._augmenting import checked_names
+from eegkeras.training._augmenting import NONE, checked_names
 
 _SMALLEST_BATCH = 8
 _FEWEST_STEPS_AN_EPOCH = 8
@@ -33,6 +33,22 @@ class Settings:
         rate = self.learning_rate
         if rate is not None and not (isinstance(rate, numbers.Real) and 0 < rate < math.inf):
             raise ModelError(f"--learning-rate must be a number above 0; got {rate!r}.")
+
+    @property
+    def augmentations(self) -> tuple[str, ...]:
+        return () if self.augment == (NONE,) else self.augment
+
+    def given(self) -> list[str]:
+        """The names of the settings that ask for something other than the default."""
+        given = {
+            "epochs": self.epochs,
+            "batch_size": self.batch_size,
+            "learning_rate": self.learning_rate,
+            "patience": self.patience,
+            "balanced": not self.balanced,
+            "augment": self.augmentations,
+        }
+        return [name for name, value in given.items() if value]
 
     def filled(self, entry: Entry, n_examples: int) -> "Settings":
         """With the defaults. A small dataset gets small batches, or an epoch would be one step."""

@@ -61,15 +61,17 @@ class Context:
             if split := self.splits[model.optimizer]:
                 model, front_end = split.body, split.features
         if front_end:  # augmented examples are new in every batch, so they pass it there
-            once = slice(bool(settings.augment), None)
+            once = slice(bool(settings.augmentations), None)
             parts[once] = map(front_end, parts[once])
         balanced = settings.balanced and bool(self.train.spec.classes)
         batches = parts[0].batches(
             size, shuffle=True, balanced=balanced, drop_remainder=True, seed=self.seed
         )
-        if settings.augment:
+        if settings.augmentations:
             of_batch = front_end and front_end.of_batch
-            batches = augmented(batches, settings.augment, self.train.spec, self.seed, of_batch)
+            batches = augmented(
+                batches, settings.augmentations, self.train.spec, self.seed, of_batch
+            )
         return self.fit_batches(
             model,
             batches,

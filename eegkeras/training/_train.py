@@ -9,7 +9,7 @@ from typing import Any
 import keras
 
 from eegkeras._messages import check_count, listing, warn
-from eegkeras._storage import PathLike
+from eegkeras._storage import UNFINISHED, PathLike
 from eegkeras.datasets import Dataset
 from eegkeras.datasets._sessions import check_sessions, smooth_reaction_times
 from eegkeras.datasets._splits import split_off_validation
@@ -23,9 +23,14 @@ from eegkeras.training._callbacks import ExportSavedModel
 from eegkeras.training._checkpoint import Checkpoint
 from eegkeras.training._settings import Settings
 from eegkeras.training._trainer import Trainer
+from eegkeras.training._unused import (
+    check_augments,
+    unused_by,
+    unused_without_networks,
+    warn_of_unused,
+)
 
 DEFAULT_MODEL = "auto"
-_WITHOUT_BATCHES = {"drowsiness-dqn", "riemann", "smlr", "svm", "xdawn"}
 
 
 def train(
@@ -48,6 +53,8 @@ def train(
 ) -> Decoder:
     """Train a model through all its stages. A network keeps the epoch that validates best.
 
+    An argument or an option that has no effect on the model gets a warning.
+
     Args:
         data: The training data.
         model: A name from `models.names()`, or a function from a Spec to a Keras model.
@@ -60,8 +67,9 @@ def train(
         batch_size: Examples in a step.
         learning_rate: Of Adam.
         patience: Epochs without a better validation loss before training stops.
-        balanced: Draw each class equally often. Probabilities then assume equally likely classes.
+        balanced: Let each class count equally. Probabilities then assume equally likely classes.
         augment: Any of `shift`, `noise`, `channel-dropout`, `mask` and `mixup`, for networks.
+            `none` turns off those that `auto` has by default.
         seed: The same seed gives the same model on the same machine.
         checkpoint: A folder for the state after each epoch. If it has one, training goes on from
             there. Delete it when you no longer need it.
@@ -99,15 +107,21 @@ def train(
         )
     # A stage's or a member's `fit` ends before the model is whole.
     exports = [callback for callback in callbacks if isinstance(callback, ExportSavedModel)]
+    during_training = [callback for callback in callbacks if callback not in exports]
+    entry._warn_of_unused_options(data.spec, options)
+    unused = unused_by(entry, data.spec, options or {}, validates=validation.has_label.any())
+    given = warn_of_unused(_given(settings, during_training, checkpoint), {entry.name: unused})
     trained = Trainer(entry, options or {}, settings).fit(
         data,
         validation,
         seed,
         unlabelled=unlabelled,
-        callbacks=[callback for callback in callbacks if callback not in exports],
+        callbacks=during_training,
         title=entry.name if verbose else None,
         checkpoint=saved,
     )
+    if not trained.history:
+        warn_of_unused(given, {entry.name: unused_without_networks(entry)})
     for export in exports:
         export.set_model(trained.model)
         export.on_train_end()
@@ -125,20 +139,27 @@ def train(
         "choices": trained.choices,
         "history": trained.history,
     }
-    return Decoder(
-        trained.model, data.spec, data.recipe, json.loads(json.dumps(run, default=_plain))
-    )
+    return Decoder(trained.model, data.spec, data.recipe, as_stored(run))
+
+
+def _given(
+    settings: Settings, callbacks: Sequence[keras.callbacks.Callback], checkpoint: PathLike | None
+) -> list[str]:
+    """The names of what the user asked for."""
+    given = settings.given()
+    if callbacks:
+        given.append("callbacks")
+    if any(isinstance(callback, keras.callbacks.EarlyStopping) for callback in callbacks):
+        given.append("early_stopping")
+    # The command line has such a folder for every model, unasked.
+    if checkpoint is not None and Path(checkpoint).name != UNFINISHED:
+        given.append("checkpoint")
+    return given
 
 
 def provenance(data: Dataset, split: Mapping[str, Any]) -> dict[str, Any]:
     """What `eegkeras train --repeat` needs, beside the settings."""
     return {"data": data._origin, "fingerprint": data._fingerprint(), "split": split}
-
-
-def check_augments(entries: Sequence[Entry], settings: Settings) -> None:
-    names = [entry.name for entry in entries]
-    if settings.augment and not set(names) - _WITHOUT_BATCHES:
-        raise ModelError(f"--augment has no effect on {listing(names)}. Leave it out.")
 
 
 def _check_alike(other: Dataset, data: Dataset, what: str) -> None:
@@ -156,6 +177,11 @@ def check_adapts(entries: Sequence[Entry]) -> None:
             f"Nothing in {listing(entry.name for entry in entries)} learns from unlabelled data. "
             "Leave that option out, or use --model san."
         )
+
+
+def as_stored(value: Any) -> Any:
+    """As it comes back from a run's JSON."""
+    return json.loads(json.dumps(value, default=_plain))
 
 
 def _plain(value: Any) -> Any:

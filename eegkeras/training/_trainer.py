@@ -77,7 +77,7 @@ class Trainer:
             return Trained(model, self.settings, assembling.history, made.choices)
 
         settings = self.settings.filled(self._entry, int(train.has_label.sum()))
-        network = self._fresh_network(train, seed, settings)
+        network = self._fresh_network(train, seed)
         if checkpoint:
             checkpoint.restore(network)
         stages, history = self._entry.stages, dict(checkpoint.finished) if checkpoint else {}
@@ -108,12 +108,14 @@ class Trainer:
                 f"Training {self._entry.name} diverged: its weights are NaN. Lower "
                 "--learning-rate, or drop artefacts with --reject."
             )
+        if validation is None:
+            settings = dataclasses.replace(settings, patience=None)
         return Trained(
             network, settings, {name: curves for name, curves in history.items() if curves}
         )
 
-    def _fresh_network(self, train: Dataset, seed: int, settings: Settings) -> keras.Model:
-        fresh = build_network(self._entry, train, self._options, seed, settings.learning_rate)
+    def _fresh_network(self, train: Dataset, seed: int) -> keras.Model:
+        fresh = build_network(self._entry, train, self._options, seed, self.settings.learning_rate)
         kept = self._network
         if kept is None:
             check_probabilities(fresh, self._entry.name, train.spec, train[:2].arrays()[0])

@@ -1,0 +1,61 @@
+"""Telling the user of a setting that none of the models has a use for."""
+
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+from eegkeras._messages import listing, warn
+from eegkeras.datasets import Spec
+from eegkeras.errors import ModelError
+from eegkeras.models import Entry
+from eegkeras.models._entry import OF_NETWORKS, Reasons
+from eegkeras.models._registry import is_built_in
+from eegkeras.training._settings import Settings
+
+_SHOWN_AS = {
+    "balanced": "--unbalanced (balanced=False)",
+    "batch_size": "--batch-size (batch_size=)",
+    "callbacks": "callbacks=",
+    "checkpoint": "checkpoint=",
+    "early_stopping": "An EarlyStopping callback",
+    "learning_rate": "--learning-rate (learning_rate=)",
+    "seeds": "More than one --seed",
+}
+
+
+def unused_by(entry: Entry, spec: Spec, options: Mapping[str, Any], *, validates: bool) -> Reasons:
+    """What has no effect on one training of this model, with the reason for each."""
+    reasons = {}
+    if not validates:
+        reasons["patience"] = "there is no validation data to stop on"
+    if spec.regression:
+        reasons["balanced"] = "the labels are numbers, which have no classes to balance"
+    return reasons | entry._unused(spec, options)
+
+
+def unused_without_networks(entry: Entry) -> Reasons:
+    """For a model that chose, on seeing the data, to train no network."""
+    if not (entry.assemble and is_built_in(entry)):  # another's code may read the settings itself
+        return {}
+    why = "it trained no network on this data, which --option networks=true would make it do"
+    return dict.fromkeys(OF_NETWORKS, why)
+
+
+def warn_of_unused(given: Iterable[str], unused: Mapping[str, Reasons]) -> list[str]:
+    """Warn of each setting that is `unused` by every model, and return the other settings."""
+    rest = []
+    for setting in given:
+        if not all(setting in reasons for reasons in unused.values()):
+            rest.append(setting)
+            continue
+        models_by_reason: dict[str, list[str]] = {}
+        for model, reasons in unused.items():
+            models_by_reason.setdefault(reasons[setting], []).append(model)
+        models = " or ".join(f"{listing(names)} ({why})" for why, names in models_by_reason.items())
+        warn(f"{_SHOWN_AS.get(setting, f'--{setting}')} has no effect on {models}. Leave it out.")
+    return rest
+
+
+def check_augments(entries: Collection[Entry], settings: Settings) -> None:
+    if settings.augmentations and not any(entry.takes_augmentation for entry in entries):
+        names = listing(entry.name for entry in entries)
+        raise ModelError(f"--augment has no effect on {names}. Leave it out.")
