@@ -5,12 +5,12 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import write_study
+from helpers import rhythm_dataset, write_study
 
 import eegkeras as ek
 from eegkeras.cli import _reproduce_command, main
 from eegkeras.datasets._splits import make_folds
-from eegkeras.studies import _data, _reproduce
+from eegkeras.studies import Reproduction, _data, _reproduce
 
 EXPERIMENTS = _reproduce._EXPERIMENTS
 
@@ -43,6 +43,13 @@ def test_folder_with_recipe_flags(tmp_path, capsys):
     scores = pd.read_csv(tmp_path / "out/within-subject/scores.csv")
     assert list(table["paper"]) == [0.905, 0.8588]
     assert list(table["ours"]) == list(scores["accuracy"])
+    assert shown.count("Verdict:") == len(scores)
+
+    # Without its list, the folder is still known as ours, and another study's output replaces it.
+    (tmp_path / "out/eegkeras-files.json").unlink()
+    (tmp_path / "out/within-subject/notes.txt").write_text("mine")
+    Reproduction("other", "", "", table[:0], [], {}).save(tmp_path / "out", overwrite=True)
+    assert [file.name for file in (tmp_path / "out/within-subject").iterdir()] == ["notes.txt"]
 
 
 @pytest.mark.parametrize(
@@ -50,12 +57,21 @@ def test_folder_with_recipe_flags(tmp_path, capsys):
     [
         (["rnn-driving"], "Did you mean 'rrn-driving'"),
         (["san-oddball", "--source-dir", "."], "not public"),
+        (["eye-state", "--overwrite"], "Add --out"),
+        (["san-selection", "--epochs", "3"], "takes no --option or --epochs"),
         (["eye-state", "--option", "slots=3"], "has an option 'slots'"),
     ],
 )
 def test_mistakes(arguments, message, capsys):
     assert main(["reproduce", *arguments]) == 2
     assert message in capsys.readouterr().err
+
+
+def test_settings_that_would_be_ignored_are_refused(tmp_path):
+    with pytest.raises(ek.errors.DataError, match="band, source_dir can't apply"):
+        ek.reproduce("eye-state", rhythm_dataset(), band=(1, 9), source_dir=tmp_path)
+    with pytest.raises(ek.errors.ModelError, match="no folds to save"):
+        ek.reproduce("san-selection", checkpoint=tmp_path)
 
 
 def test_help_and_docs_follow_the_declarations():

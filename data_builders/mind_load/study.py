@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pymatreader
 
 from eegkeras import Recipe
 from eegkeras.datasets import Study, StudyConfig
 from eegkeras.errors import RecordingError
 from eegkeras.recordings import Recording, Source
+from eegkeras.recordings._readers.matlab import read_variables
 
 _FILES = ("FeatureMat_timeWin.mat", "Neuroscan_locs_orig.mat", "trials_subNums.mat")
 _BANDS = ("theta", "alpha", "beta")
@@ -85,7 +85,7 @@ def _read(features_file: Path, positions_file: Path, subjects_file: Path) -> Rec
 
 def _matrix(file: Path, variable: str, shape: tuple[int | None, int]) -> np.ndarray:
     try:
-        content = pymatreader.read_mat(file, variable_names=[variable])[variable]
+        content = read_variables(file)[variable]
         values = np.atleast_2d(np.asarray(content, dtype=float))
     except Exception as error:  # MATLAB readers raise every kind of error on a damaged file
         raise RecordingError(

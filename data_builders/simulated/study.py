@@ -13,6 +13,7 @@ import pandas as pd
 
 from data_builders import _lane_keeping
 from eegkeras import Recipe
+from eegkeras._limits import check_gzip_size
 from eegkeras.datasets import Study, StudyConfig
 from eegkeras.errors import DataError, RecipeError, RecordingError
 from eegkeras.recordings import Recording, Source, simulation
@@ -157,11 +158,15 @@ def _entity(key: str, file: Path) -> str:
 
 def _follow(file: Path, subject: str, session: str, seed: int) -> Recording:
     try:
-        table = pd.read_csv(file, sep="\t", usecols=["onset", "value"]).dropna()
+        compression: Any = "gzip" if file.suffix == ".gz" else None
+        if compression:
+            check_gzip_size(file)
+        columns = ["onset", "value"]
+        table = pd.read_csv(file, sep="\t", usecols=columns, compression=compression).dropna()
         events = pd.DataFrame(
             {"onset": table["onset"].astype(float), "name": table["value"].astype(int).astype(str)}
         )
-    except (OSError, ValueError) as error:
+    except (OSError, EOFError, ValueError, zlib.error) as error:
         raise RecordingError(
             f"{file}: these events can't be read ({error}). Give a BIDS events file with the "
             "columns onset and value."

@@ -77,7 +77,7 @@ def _test_for(file: Path) -> Callable[[Path], bool]:
         ".npz": _is_training_state,
         ".edf": _is_simulated,
     }
-    return by_name.get(file.name) or by_suffix.get(file.suffix, _is_exported_model)
+    return by_name.get(file.name) or by_suffix.get(file.suffix, _is_named_freely)
 
 
 def _own_json(file: Path) -> dict[str, Any]:
@@ -144,8 +144,9 @@ def _is_export_description(file: Path) -> bool:
     return {"format_version", "raw_channels", "input"} <= _own_json(file).keys()
 
 
-def _is_exported_model(file: Path) -> bool:
-    return _is_export_description(file.with_name(f"{file.name}.json"))
+def _is_named_freely(file: Path) -> bool:
+    """An exported model, or a table under another suffix."""
+    return _is_export_description(file.with_name(f"{file.name}.json")) or _is_table(file)
 
 
 def _is_request(file: Path) -> bool:
@@ -189,7 +190,10 @@ def _is_new_predictions(file: Path) -> bool:
 def _is_table(file: Path) -> bool:
     kinds = (_SCORE_COLUMNS, _TEST_PREDICTION_COLUMNS, _NEW_PREDICTION_COLUMNS, _COMPARISON_COLUMNS)
     columns = _columns(file)
-    return any(columns >= kind for kind in kinds)
+    if not any(columns >= kind for kind in kinds):
+        return False
+    with file.open(encoding="utf-8", newline="") as stream:  # an added note makes a row differ
+        return len({len(row) for row in csv.reader(stream)}) == 1
 
 
 def _is_summary_of_comparison(file: Path) -> bool:
@@ -201,9 +205,6 @@ def _protocols_compared(comparison: Path) -> set[str]:
     """Each names a folder of a reproduction."""
     if not looks_ours(comparison):
         return set()
-    with comparison.open(encoding="utf-8", errors="replace", newline="") as stream:
-        try:
-            names = {row.get("protocol") or "" for row in csv.DictReader(stream)}
-        except csv.Error:
-            return set()
+    with comparison.open(encoding="utf-8", newline="") as stream:
+        names = {row.get("protocol") or "" for row in csv.DictReader(stream)}
     return {name for name in names if name.replace("-", "").isalpha()}

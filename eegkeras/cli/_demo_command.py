@@ -44,7 +44,8 @@ def _recording_files() -> Layout:
 def _check_output(arguments: argparse.Namespace) -> None:
     out, simulated = Path(arguments.out), _recording_files()
     recordings = out / _RECORDINGS
-    if any(recordings.glob("[!.]*")) and not any(is_ours(out / file) for file in simulated.files):
+    is_in_use = any(entry.is_file() for entry in recordings.rglob("[!.]*"))
+    if is_in_use and not any(is_ours(out / file) for file in simulated.files):
         raise StorageError(
             f"{recordings} holds files of yours, and the demo would put simulated recordings "
             "among them. Choose another --out."

@@ -24,6 +24,10 @@ from eegkeras.errors import EEGKerasError, EEGKerasWarning
 _USER_ERROR = 2
 _INTERRUPTED = 130
 _BROKEN_PIPE = 141
+_OUT_OF_MEMORY = (
+    "There is not enough memory for this. Lower --resample or --jobs, raise --stride, or use "
+    "fewer recordings."
+)
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -59,6 +63,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             sys.stdout.flush()
         except EEGKerasError as error:
             print(f"error: {error}", file=sys.stderr)
+            return _USER_ERROR
+        except MemoryError:
+            print(f"error: {_OUT_OF_MEMORY}", file=sys.stderr)
             return _USER_ERROR
         except KeyboardInterrupt:
             print("\ninterrupted", file=sys.stderr)

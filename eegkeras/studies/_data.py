@@ -14,7 +14,7 @@ from eegkeras.studies._experiment import Experiment
 
 def _check_nothing_to_load(settings: dict[str, Any]) -> None:
     also_of_evaluation = {"jobs", "scheduler", "verbose"}
-    given = {name for name, value in settings.items() if value not in (None, {})}
+    given = {name for name, value in settings.items() if value is not None}
     if unused := sorted(given - also_of_evaluation):
         raise DataError(
             f"A Dataset is already cut and filtered, so {listing(unused)} can't apply. Give that "

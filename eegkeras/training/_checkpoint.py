@@ -11,7 +11,7 @@ from typing import Any
 import keras
 import numpy as np
 
-from eegkeras._storage import check_format, check_is_ours, check_output, staged
+from eegkeras._storage import check_format, check_is_ours, check_output, is_ours, staged
 from eegkeras.errors import StorageError
 
 _FORMAT_VERSION = 1
@@ -43,6 +43,11 @@ class Checkpoint:
         check_output(self.file, overwrite=True, folder=False)
         if not self.file.exists():
             return
+        if not is_ours(self.file):
+            raise StorageError(
+                f"{self.file} is damaged, or is no checkpoint. Move it away, and training starts "
+                "anew."
+            )
         try:
             with np.load(self.file, allow_pickle=False) as stored:
                 facts = json.loads(str(stored["facts"]))
@@ -51,8 +56,7 @@ class Checkpoint:
                     self._arrays[group] = [stored[f"{group}/{index}"] for index in range(count)]
         except (OSError, EOFError, ValueError, LookupError, zipfile.BadZipFile) as error:
             raise StorageError(
-                f"{self.file} is damaged, or is no checkpoint ({error}). Move it away, and "
-                "training starts anew."
+                f"{self.file} is damaged ({error}). Move it away, and training starts anew."
             ) from error
         if facts["key"] != self.key:
             raise StorageError(
@@ -80,7 +84,9 @@ class Checkpoint:
             for index, value in enumerate(values)
         }
         check_is_ours(self.file)
-        with staged(self.file, overwrite=True, folder=False) as path, path.open("wb") as file:
+        # Unlisted, and known by its content: a kill can't leave it at odds with a list.
+        staging = staged(self.file, overwrite=True, folder=False, listed=False)
+        with staging as path, path.open("wb") as file:
             np.savez(file, facts=json.dumps(facts), **arrays)
 
 
