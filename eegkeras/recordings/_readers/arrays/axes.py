@@ -2,10 +2,11 @@
 
 import itertools
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
-from eegkeras._messages import warn
+from eegkeras._messages import counted, warn
 from eegkeras.errors import RecordingError
 from eegkeras.recordings._events import text_of
 from eegkeras.recordings._readers.arrays.labels import label_vector
@@ -17,9 +18,13 @@ _TIMES_PER_CHANNEL = 4
 
 
 def ordered(
-    signal: np.ndarray, variables: Variables, names: list[str] | None, is_matlab: bool
+    signal: np.ndarray,
+    variables: Variables,
+    own_names: Sequence[str] | None,
+    given_names: Sequence[str] | None,
 ) -> np.ndarray:
-    """As `(channels, times)` or `(trials, channels, times)`."""
+    """As `(channels, times)` or `(trials, channels, times)`. `given_names` are the user's."""
+    names, is_matlab = own_names or given_names, variables.is_matlab
     path, shape, axes = variables.path, signal.shape, list(_AXES)[-signal.ndim :]
     lengths = {"channels": len(names) if names else None}
     if signal.ndim == 3:
@@ -31,6 +36,11 @@ def ordered(
         for order in orders
         if all(lengths.get(axis) in (None, shape[i]) for axis, i in zip(axes, order, strict=True))
     ]
+    if not fits and names and not own_names and len(names) not in shape:
+        raise RecordingError(
+            f"{path}: --channel-names has {counted(len(names), 'name')}, but the signal has the "
+            f"shape {shape}. Give a name for every channel, also for those that are no EEG."
+        )
     if not fits:
         known = " and ".join(f"{count} {axis}" for axis, count in lengths.items() if count)
         raise RecordingError(
@@ -48,9 +58,13 @@ def ordered(
         if len(usual) > 1:
             usual = [order for order in usual if shape[order[2]] > shape[order[0]]]
     if len(usual) != 1:
+        remedy = f"add a variable such as axes='{','.join(axes)}'"
+        if path.suffix.lower() == ".npy":
+            remedy = f"save it as X in an .npz file, beside axes='{','.join(axes)}'"
+        if not names:
+            remedy = f"give --channel-names, or {remedy}"
         raise RecordingError(
-            f"{path}: it is not clear which axis of the shape {shape} is which. Add a variable "
-            f"such as axes='{','.join(axes)}', or ch_names and a label a trial."
+            f"{path}: it is not clear which axis of the shape {shape} is which; {remedy}."
         )
     signal = signal.transpose(usual[0])
     if is_matlab and signal.ndim == 3:

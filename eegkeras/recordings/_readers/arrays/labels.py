@@ -1,5 +1,6 @@
 """The events and labels that are stored beside an array."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,17 @@ from eegkeras._messages import warn
 from eegkeras.errors import RecordingError
 from eegkeras.recordings import _events
 from eegkeras.recordings._readers.arrays.variables import Variables, as_vector
+
+_MOST_TRIAL_NUMBERS = 100
+
+
+@dataclasses.dataclass(frozen=True)
+class Marks:
+    """What labels a continuous signal: events, which may be states, or else a trigger channel."""
+
+    events: pd.DataFrame | None = None
+    states: bool = False
+    trigger: np.ndarray | None = None
 
 
 def label_vector(value: Any) -> np.ndarray | None:
@@ -56,10 +68,9 @@ def of_trials(variables: Variables, count: int) -> pd.DataFrame:
     return _events.with_columns(pd.DataFrame({"name": names}), pd.DataFrame(columns))
 
 
-def of_signal(
-    variables: Variables, length: int, sfreq: float, first: int
-) -> tuple[pd.DataFrame | None, bool]:
-    """The events of a continuous signal, and whether they are states. Samples start at `first`."""
+def of_signal(variables: Variables, length: int, sfreq: float, one_of_many: bool) -> Marks:
+    """`one_of_many` says that the file has other runs, which may have other labels."""
+    first = int(variables.is_matlab)  # the number of the first sample
     subjects = as_vector(variables.peek("subject"))
     if subjects is not None and len(set(subjects.tolist())) > 1:
         raise RecordingError(
@@ -67,7 +78,14 @@ def of_signal(
             "of their own, or save trials."
         )
     labels = label_vector(variables.peek("labels"))
-    if labels is not None and len(labels) == 1:
+    stimuli = as_vector(variables.peek("stimuli"))
+    if labels is not None and stimuli is not None and len(labels) == len(stimuli) == length:
+        return Marks(_flashes(variables, stimuli, sfreq))
+    starts = as_vector(variables.peek("starts"))
+    has_others = any(variables.name_of(role) for role in ("onsets", "markers", "events"))
+    if starts is not None and not has_others and _are_trial_starts(starts, labels, length):
+        return Marks(_trials_at(variables, starts - float(first), length, sfreq))
+    if labels is not None and len(labels) == 1 and not one_of_many:
         column, labels = "", None  # a fact about the whole recording
     else:
         column, labels = _take_labels(variables)
@@ -82,7 +100,7 @@ def of_signal(
                 "in y. Save them so."
             )
         events = _events.event_table(onsets, _names(codes))
-        return _events.with_columns(events, pd.DataFrame({column or "label": codes})), False
+        return Marks(_events.with_columns(events, pd.DataFrame({column or "label": codes})))
     if isinstance(listed, np.ndarray) and listed.ndim == 2 and listed.shape[1] in (2, 3):
         samples = listed[:, 0].astype(float)
         if (samples % 1 != 0).any():
@@ -90,15 +108,64 @@ def of_signal(
                 f"{variables.path}: each row of events must start with a sample number. Save "
                 "seconds as onsets, with labels in y."
             )
-        return _events.event_table((samples - first) / sfreq, _names(listed[:, -1])), False
+        return Marks(_events.event_table((samples - first) / sfreq, _names(listed[:, -1])))
     markers = as_vector(listed) if markers is None else markers
     if markers is not None and len(markers) == length and markers.dtype.kind in "biuf":
-        return _events.pulse_events([markers.astype(float)], ["markers"], sfreq), False
-    if labels is not None and len(labels) == length:
-        return _states(labels, column, sfreq), True
+        return Marks(trigger=markers)
+    if labels is not None and len(labels) in (1, length):
+        return Marks(_states(np.resize(labels, length), column, sfreq), states=True)
     if any(value is not None for value in (labels, markers, listed)):
         warn("its labels or events are not used: give one a sample, or give their onsets.")
-    return None, False
+    return Marks()
+
+
+def _are_trial_starts(starts: np.ndarray, labels: np.ndarray | None, length: int) -> bool:
+    """Not if `trial` numbers the trial of each sample, or is one number that describes the file."""
+    if starts.dtype.kind not in "iuf" or len(starts) == length:
+        return False
+    if labels is None or not len(labels):
+        return len(starts) != 1
+    # Beside one label, a small number says which trial the file is.
+    return len(labels) == len(starts) and (len(starts) > 1 or starts[0] > _MOST_TRIAL_NUMBERS)
+
+
+def _trials_at(variables: Variables, starts: np.ndarray, length: int, sfreq: float) -> pd.DataFrame:
+    """An event at the start of each trial, with every variable that has a value a trial."""
+    variables.take("starts")
+    if not ((starts >= 0) & (starts < length) & (starts % 1 == 0)).all():
+        raise RecordingError(
+            f"{variables.path}: trial must hold the sample at which each trial starts, and has "
+            f"values that are none of the signal's {length:,}. Save times in seconds as onsets."
+        )
+    column, labels = _take_labels(variables)
+    if labels is None or not len(labels):
+        return _events.event_table(starts / sfreq, ["trial"] * len(starts))
+    events = _classified(variables, starts / sfreq, labels, column)
+    vectors = {name.rpartition(".")[2]: as_vector(v) for name, v in variables.left.items()}
+    own = {n: v for n, v in vectors.items() if v is not None and len(v) == len(starts)}
+    return _events.with_columns(events, pd.DataFrame(own))
+
+
+def _flashes(variables: Variables, stimuli: np.ndarray, sfreq: float) -> pd.DataFrame:
+    """A speller's file has a flash's class and number on each sample that it lasts."""
+    column, labels = _take_labels(variables)
+    assert labels is not None
+    changes = np.append(True, (labels[1:] != labels[:-1]) | (stimuli[1:] != stimuli[:-1]))
+    starts = np.flatnonzero(changes & (np.nan_to_num(labels) != 0))
+    events = _classified(variables, starts / sfreq, labels[starts], column)
+    return events.assign(y_stim=stimuli[starts])
+
+
+def _classified(
+    variables: Variables, onsets: np.ndarray, labels: np.ndarray, column: str
+) -> pd.DataFrame:
+    """Events that are named by number. `--events` finds them by the names in `classes` as well."""
+    events = _events.event_table(onsets, _names(labels))
+    events = _events.with_columns(events, pd.DataFrame({column: labels}))
+    meanings = {str(n): name for n, name in enumerate(variables.take_class_names(), 1)}
+    if len(events) and events["name"].isin(meanings).all():
+        events["code"] = events["class"] = events["name"].map(meanings)
+    return events
 
 
 def _states(labels: np.ndarray, column: str, sfreq: float) -> pd.DataFrame:

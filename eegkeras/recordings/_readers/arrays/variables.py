@@ -26,6 +26,8 @@ _ROLES = {
         "markers": r"markers?|triggers?|trig|stim",
         "events": r"events",
         "onsets": r"onsets?",
+        "starts": r"trial",
+        "stimuli": r"ystim",
         "units": r"units?",
         "tmin": r"tmin",
         "times": r"times?",
@@ -33,36 +35,20 @@ _ROLES = {
     }.items()
 }
 _FEWEST_UNNAMED_SAMPLES = 128
-_PICKLED = object()
-
-
-def read_npz(path: Path) -> dict[str, Any]:
-    variables = {}
-    with path.open("rb") as file:
-        if file.read(2) != b"PK":
-            raise ValueError("it is no NumPy archive")
-        file.seek(0)
-        with np.load(file, allow_pickle=False) as archive:
-            for name in archive.files:
-                try:
-                    variables[name] = archive[name]
-                except ValueError as error:
-                    if "allow_pickle" not in str(error):
-                        raise
-                    variables[name] = _PICKLED
-    return variables
+_MOST_CLASSES = 16
+PICKLED = object()
 
 
 def _flattened(stored: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for name, value in stored.items():
         if isinstance(value, dict):
             yield from _flattened(value, f"{prefix}{name}.")
-        elif isinstance(value, list) and value and all(map(_is_matrix, value)):
+        elif isinstance(value, list) and value and all(map(is_matrix, value)):
             alike = len({trial.shape for trial in value}) == 1
             yield prefix + name, np.stack(value) if alike else value
             if name == "trial" and "fsample" in stored:  # FieldTrip has a cell a trial
                 yield f"{prefix}axes", "trials,channels,times"
-        elif name == "trialinfo" and _is_matrix(value):
+        elif name == "trialinfo" and is_matrix(value):
             for number, column in enumerate(value.T, 1):
                 yield f"{prefix}trialinfo{number if number > 1 else ''}", column
         else:
@@ -73,8 +59,28 @@ def _is_numeric(value: Any) -> bool:
     return isinstance(value, np.ndarray) and value.dtype.kind in "iuf"
 
 
-def _is_matrix(value: Any) -> bool:
+def is_matrix(value: Any) -> bool:
     return _is_numeric(value) and value.ndim == 2
+
+
+def has_role(name: str, *roles: str) -> bool:
+    return any(_ROLES[role].fullmatch(_last(name)) for role in roles)
+
+
+def could_be_signal(value: Any) -> bool:
+    """For an array whose name says nothing. Labels, events and times are not."""
+    if not _is_numeric(value) or not value.size or not value.ndim:
+        return False
+    if value.ndim > 2:
+        return True
+    rows = np.atleast_2d(value if value.shape[-1] >= value.shape[0] else value.T)
+    if rows.shape[1] < _FEWEST_UNNAMED_SAMPLES:
+        return False
+    sample = rows[:256, :: max(1, rows.shape[1] // 1024)]  # (channels, times)
+    varies = [
+        len(np.unique(row)) > _MOST_CLASSES and not (row[1:] >= row[:-1]).all() for row in sample
+    ]
+    return any(varies)
 
 
 def as_vector(value: Any) -> np.ndarray | None:
@@ -97,13 +103,14 @@ class Variables:
 
     def __init__(self, stored: dict[str, Any], path: Path) -> None:
         self.path = path
+        self.is_matlab = path.suffix.lower() == ".mat"
         self.left = dict(sorted(_flattened(stored), key=lambda item: item[0]))
         # In FieldTrip, `label` has the names of the channels.
         if {"fsample", "trial"} <= set(map(_last, self.left)):
             self.left = {re.sub(r"\blabel$", "ch_names", n): v for n, v in self.left.items()}
 
     def _named(self, role: str) -> list[str]:
-        names = [name for name in self.left if _ROLES[role].fullmatch(_last(name))]
+        names = [name for name in self.left if has_role(name, role)]
         depth = min((name.count(".") for name in names), default=0)
         return [name for name in names if name.count(".") == depth]
 
@@ -121,9 +128,15 @@ class Variables:
             )
         return names[0] if names else None
 
+    def take_class_names(self) -> list[str]:
+        """What the labels 1, 2 and so on mean. To be asked after the labels have been taken."""
+        name = next((name for name in self.left if _last(name) == "classes"), "")
+        names = as_vector(self.left.pop(name, None))
+        return names.tolist() if names is not None and names.dtype.kind == "U" else []
+
     def peek(self, role: str) -> Any:
         name = self.name_of(role)
-        if name and self.left[name] is _PICKLED:
+        if name and self.left[name] is PICKLED:
             raise self._pickled(name)
         return self.left[name] if name else None
 
@@ -159,9 +172,9 @@ class Variables:
         return 0.0
 
     def take_signal(self, rate_is_given: bool) -> np.ndarray:
-        named = [name for name in self.left if _ROLES["signal"].fullmatch(_last(name))]
+        named = [name for name in self.left if has_role(name, "signal")]
         for name in named:
-            if self.left[name] is _PICKLED:
+            if self.left[name] is PICKLED:
                 raise self._pickled(name)
             if isinstance(cells := self.left[name], list) and cells and _is_numeric(cells[0]):
                 raise RecordingError(
@@ -178,15 +191,12 @@ class Variables:
             for name, array in arrays.items()
             if sum(n > 1 for n in array.shape) > 1
             and array.size // min(array.shape) >= _FEWEST_UNNAMED_SAMPLES
-            and not any(pattern.fullmatch(_last(name)) for pattern in _ROLES.values())
+            and not has_role(name, *_ROLES)
         ]
+        unnamed = unnamed or [name for name in arrays if self._is_signal_in_y(name)]
         found = found or (unnamed if has_rate else [])
         if not found:
-            mend = "give its rate with --sfreq" if unnamed else "name it X or data"
-            raise NotARecordingError(
-                f"{self.path} holds no signal among its variables ({listing(self.left, most=6)}). "
-                f"If one is EEG, {mend}."
-            )
+            raise self._no_signal(named, needs_rate=bool(unnamed or arrays.keys() & named))
         if len(found) > 1:
             shapes = (f"{name} {arrays[name].shape}" for name in found)
             raise RecordingError(
@@ -201,6 +211,27 @@ class Variables:
                 "times) or (trials, channels, times)."
             )
         return np.atleast_2d(signal)
+
+    def _is_signal_in_y(self, name: str) -> bool:
+        """g.tec's recorder calls the signal `y`, which elsewhere has the labels."""
+        array = self.left[name]
+        has_shape = array.ndim > 1 or bool(self._named("markers"))
+        return _last(name) == "y" and has_shape and could_be_signal(array)
+
+    def _no_signal(self, named: list[str], needs_rate: bool) -> NotARecordingError:
+        if needs_rate:
+            remedy = "If one is EEG, give its rate with --sfreq."
+        elif named:
+            remedy = (
+                f"{named[0]} is no array of real numbers. If it has EEG inside, save that as one "
+                "array of channels and times."
+            )
+        else:
+            remedy = "If one is EEG, name it X or data."
+        return NotARecordingError(
+            f"{self.path} holds no signal among its variables ({listing(self.left, most=6)}). "
+            + remedy
+        )
 
     def scalars(self) -> dict[str, Any]:
         values = {name: scalar(value) for name, value in self.left.items()}
