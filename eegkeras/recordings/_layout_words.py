@@ -24,9 +24,9 @@ _PLAIN = """
     healthy male males mci mdd normal off on parkinson patient patients pd placebo schizophrenia
     sham stroke sz treatment young
     alert arithmetic attention auditory awake closed concentrating counting drowsy driving easy ec
-    emotion eo erp execution eye eyes face faces fatigue feet focus focused foot hand hands hard
-    high houses ictal idle imagery imagined interictal left listening low math meditation medium
-    memory mental mi motor move movement music n no non nontarget oddball open p passive preictal
+    emotion eo erp execution eye eyes face faces fatigue feet flanker focus focused foot gonogo hand hands hard
+    high houses ictal idle imagery imagined interictal left listening low math meditation medium mirror
+    memory mental mi motor move movement music n nback no non nontarget oddball open p passive preictal
     reading relax relaxed rest resting right rs seizure seizures sleep speech ssvep standard state
     stim stress stroop target tongue video visual wake walking with without work workload
     angry calm fear happy negative neutral positive sad

@@ -14,7 +14,13 @@ from eegkeras.recordings._identity import UNKNOWN, natural_key, short_ids
 from eegkeras.recordings._layout_words import names_no_one, words_of
 
 _YEAR_AFTER_VISIT = re.compile(r"_(?:19|20)\d\d[^/]*/")
+_NAME = re.compile(r"[^\W\d]{2}")
 _ENDING = re.compile(r"\.[A-Za-z]\w*(?:\.gz)?$")
+_PATTERNS_TO_SUGGEST = (
+    *(rf"{before}({letter}\d+)" for letter in "sSpP" for before in ("", "(?:^|[/_-])", ".*")),
+    *(f"{'[^/]+/' * depth}([^/]+)/" for depth in range(6)),
+    *(r"([^/]+)[/_-][sS]\d", r"([^/_]+)[/_-][sS]\d", r"[sS]\d+[/_-]([^/_.]+)"),
+)
 
 
 @dataclasses.dataclass
@@ -85,22 +91,25 @@ def _recurs(pairs: Iterable[tuple[str, str]]) -> bool:
     return any(len(group) > 1 for group in _groups(pairs))
 
 
-def _doubt(doubted: Iterable[Identity], others: Iterable[str], pattern_of_others: str) -> None:
-    doubted = list(doubted)
-    subjects = sorted({one.subject for one in doubted}, key=natural_key)
-    message = (
-        f"the paths don't show for certain who is who. The subjects were taken to be "
-        f"{listing(subjects, 4)}, and not {listing(sorted(set(others), key=natural_key), 4)}. If "
-        "that is wrong, one person can be on both sides of a split. Settle it with "
-        f"--subject-from, a pattern whose group is the person, such as '{pattern_of_others}' for "
-        "the latter."
-    )
-    for one in doubted:
-        one.doubt = message
+def _doubt(others: Sequence[tuple[Identity, str]]) -> None:
+    """Record that the person of each recording may be this other part of its path."""
+    choices = ([(one.name, one.subject) for one, _ in others], [(o.name, i) for o, i in others])
+    taken, passed = (listing(sorted({i for _, i in ids}, key=natural_key), 4) for ids in choices)
+    confirm, overrule = map(_flag_that_gives, choices)
+    for one, _ in others:
+        one.doubt = (
+            f"the paths don't show for certain who is who. The subjects were taken to be {taken}; "
+            f"if so, confirm it with {confirm}. If they are {passed}, add {overrule}, or one "
+            "person will be on both sides of a split."
+        )
 
 
-def _pattern_for(short_id: str) -> str:
-    return re.sub(r"\d+", r"\\d+", short_id)
+def _flag_that_gives(ids: Sequence[tuple[str, str]]) -> str:
+    """`--subject-from` with a pattern that finds each id in its path, if a plain one does."""
+    for pattern in _PATTERNS_TO_SUGGEST:
+        if all((match := re.search(pattern, name)) and match[1] == own for name, own in ids):
+            return f"--subject-from '{pattern}'"
+    return "--subject-from and a pattern whose group is that part of a path"
 
 
 def _choose_between_two_ids(identities: Sequence[Identity]) -> None:
@@ -123,15 +132,15 @@ def _choose_between_two_ids(identities: Sequence[Identity]) -> None:
     else:
         swap = padding_favours_second
         is_sure = not swap and len(firsts) > len(seconds)
-    first, second = _pattern_for(pairs[0][0].subject), _pattern_for(pairs[0][1])
     if swap:
+        earlier = [(one, one.subject) for one, _ in pairs]
         for one, later_id in pairs:
             if one.session == UNKNOWN and first_is_s:
                 one.session = one.subject
             one.subject = later_id
-        _doubt((one for one, _ in pairs), firsts, f"({first})")
+        _doubt(earlier)
     elif not is_sure:
-        _doubt((one for one, _ in pairs), seconds, f"{first}.*({second})")
+        _doubt(pairs)
 
 
 def _owners(texts: Sequence[str], conditions: Collection[str]) -> list[str | None]:
@@ -162,49 +171,48 @@ def _without_conditions(name: str, conditions: Collection[str]) -> str:
     while len(pieces) > 2 and names_no_one(pieces[-1], conditions):
         del pieces[-2:]
     # The first word of `patient_a` or `control_03` is part of the name.
-    while len(pieces) > 2 and names_no_one(pieces[0], conditions) and pieces[2][:2].isalpha():
-        if len(pieces[2]) < 2:
-            break
+    while len(pieces) > 2 and names_no_one(pieces[0], conditions) and _NAME.match(pieces[2]):
         del pieces[:2]
     return "".join(pieces)
 
 
 def _look_before_the_id(identities: Sequence[Identity], conditions: Collection[str]) -> None:
     """As in `alice/s1/` and `alice_s1.edf`, against `rest/s01.edf`."""
-    places = [_place_of_short_id(one) or (0, 0) for one in identities]
-    before = [one.name[:start] for one, (start, _) in zip(identities, places, strict=True)]
-    rows = [
-        (one, owner, one.name[stop:])
-        for one, owner, (_, stop) in zip(
-            identities, _owners(before, conditions), places, strict=True
-        )
-        if owner
-    ]
-    owners, ids = {owner for _, owner, _ in rows}, {one.subject for one, _, _ in rows}
-    if len(owners) < 2:
+    owners = _owners([_around_id(one)[0] for one in identities], conditions)
+    rows = [(one, owner) for one, owner in zip(identities, owners, strict=True) if owner]
+    if len({owner for _, owner in rows}) < 2:
         return
-    ids_recur = _recurs((one.subject, owner) for one, owner, _ in rows)
-    owners_recur = _recurs((owner, one.subject) for one, owner, _ in rows)
-    id_pattern = _pattern_for(rows[0][0].subject)
-
-    are_dated = all(_YEAR_AFTER_VISIT.match(after) for _, _, after in rows)
-    are_files = all(
-        one.name.rpartition("/")[2].startswith(one.subject) and "/" not in after
-        for one, _, after in rows
-    )
-    if _are_padded(ids):
-        are_few = len(ids) < len(owners) and not are_files
-    else:
-        are_few = len(ids) <= 2 * len(owners)
-    counts_visits = min(_numbers(name)[0] for name in ids) <= 1 and are_few
-    if ids_recur and (are_dated or counts_visits):
-        for one, owner, _ in rows:
+    ids_recur = _recurs((one.subject, owner) for one, owner in rows)
+    # Beside `rest/`, an unknown word is likelier to be a task than a person.
+    beside_conditions = len(rows) <= 2 / 3 * len(identities)
+    are_dated = all(_YEAR_AFTER_VISIT.match(_around_id(one)[1]) for one, _ in rows)
+    if ids_recur and not beside_conditions and (are_dated or _count_visits(rows)):
+        is_sure = are_dated and all(owner in _around_id(one)[1] for one, owner in rows)
+        ids = [(one, one.subject) for one, _ in rows]
+        for one, owner in rows:
             one.session = one.subject if one.session == UNKNOWN else one.session
             one.subject = owner
-        if not (are_dated and all(owner in after for _, owner, after in rows)):
-            _doubt((one for one, _, _ in rows), ids, f"({id_pattern})")
-    elif owners_recur and (ids_recur or len(owners) > 2 or not _are_padded(ids)):
-        _doubt((one for one, _, _ in rows), owners, f"([^/]+)[/_-]{id_pattern}")
+        if not is_sure:
+            _doubt(ids)
+    elif _recurs((owner, one.subject) for one, owner in rows):
+        _doubt(rows)
+
+
+def _around_id(one: Identity) -> tuple[str, str]:
+    """The path before and after a subject that is a mere letter and number."""
+    start, stop = _place_of_short_id(one) or (0, 0)
+    return one.name[:start], one.name[stop:]
+
+
+def _count_visits(rows: Sequence[tuple[Identity, str]]) -> bool:
+    """Whether the ids start from 1 and are few beside their owners, as sessions are."""
+    ids, owners = {one.subject for one, _ in rows}, {owner for _, owner in rows}
+    if min(_numbers(name)[0] for name in ids) > 1:
+        return False
+    if not _are_padded(ids):
+        return len(ids) <= 2 * len(owners)
+    name_files = all(one.name.rpartition("/")[2].startswith(one.subject) for one, _ in rows)
+    return len(ids) < len(owners) and not name_files
 
 
 def _look_after_the_id(identities: Sequence[Identity], conditions: Collection[str]) -> None:
@@ -213,7 +221,7 @@ def _look_after_the_id(identities: Sequence[Identity], conditions: Collection[st
     ids = {one.subject for one in identities}
     if len(ids) < 2 or _are_padded(ids):
         return
-    after = [_ENDING.sub("", one.name.partition(one.subject)[2]) for one in identities]
+    after = [_ENDING.sub("", _around_id(one)[1]) for one in identities]
     after = [text.replace(one.subject, "") for one, text in zip(identities, after, strict=True)]
     rows = [
         (one, owner)
@@ -222,8 +230,7 @@ def _look_after_the_id(identities: Sequence[Identity], conditions: Collection[st
     ]
     owners = {owner for _, owner in rows}
     if len(owners) > len(ids) and _recurs((owner, one.subject) for one, owner in rows):
-        pattern = _pattern_for(rows[0][0].subject)
-        _doubt((one for one, _ in rows), owners, f"{pattern}[/_-]([^/_.]+)")
+        _doubt(rows)
 
 
 def _look_before_the_session(identities: Sequence[Identity], conditions: Collection[str]) -> None:
@@ -235,10 +242,11 @@ def _look_before_the_session(identities: Sequence[Identity], conditions: Collect
     if len(rows) < len(identities) or not _recurs((one.session, owner) for one, owner in rows):
         return
     subjects = listing(sorted({owner for _, owner in rows}, key=natural_key), 4)
+    confirm = _flag_that_gives([(one.name, owner) for one, owner in rows])
     for one, owner in rows:
         one.subject = owner
         one.doubt = (
             f"no path names a subject, so what stands before the session was taken for one: "
-            f"{subjects}. If those are not people, one person can be on both sides of a split. "
-            "Settle it with --subject-from, a pattern whose group is the person."
+            f"{subjects}. If those are people, confirm it with {confirm}. If not, one person "
+            "can be on both sides of a split."
         )

@@ -117,7 +117,7 @@ def read_events(path: Path, sfreq: float, seconds: float | None = None) -> pd.Da
     )
 
     if (sample := _find(written, _SAMPLES)) in others:
-        onsets = _checked_against_samples(path, cells, onsets, cells.texts[sample], sfreq)
+        onsets = _checked_against_samples(layout, cells, onsets, cells.texts[sample], sfreq)
 
     labels = {column: np.asarray(cells.texts[column], object) for column in others}
     names = np.full(len(onsets), "event", object)
@@ -182,7 +182,7 @@ def _until(
 
 
 def _checked_against_samples(
-    path: Path, cells: Cells, onsets: np.ndarray, written: pd.Categorical, sfreq: float
+    layout: Layout, cells: Cells, onsets: np.ndarray, written: pd.Categorical, sfreq: float
 ) -> np.ndarray:
     """The onsets, or the times of the samples where the onsets are merely those rounded."""
     times = pd.to_numeric(np.asarray(written), errors="coerce") / sfreq
@@ -194,15 +194,17 @@ def _checked_against_samples(
     if not (gaps > slack).any() or (np.diff(in_order) < 0).sum() > len(in_order) / 5:
         return onsets  # they agree, or this is another thing, as in a match-to-sample task
     finding = (
-        f"in {path.name}, onset and sample disagree by up to {gaps.max():.3g} s at {sfreq:g} Hz, "
+        f"onset and sample disagree by up to {gaps.max():.3g} s at {sfreq:g} Hz, "
         f"first on line {cells.lines[(gaps > slack).argmax()]}."
     )
     for decimals in (2, 1, 0):
         is_rounded = np.allclose(onsets[both], onsets[both].round(decimals), rtol=0, atol=1e-9)
         if is_rounded and gaps.max() < 10**-decimals and np.ptp((times - onsets)[both]) > slack:
-            warn(f"{finding} The onsets look rounded, so the samples were used.")
+            layout.warn(f"{finding} The onsets look rounded, so the samples were used.")
             return np.where(both, times, onsets)
-    warn(f"{finding} The onsets were used. If the samples are right, remove the column of onsets.")
+    layout.warn(
+        f"{finding} The onsets were used. If the samples are right, remove the column of onsets."
+    )
     return onsets
 
 
