@@ -262,17 +262,16 @@ def test_muse_takes_only_the_visual_experiment(tmp_path, source_dir, folder, tak
         ("eegmmidb", {"subject_from": "(.)"}),
     ],
 )
-def test_a_setting_that_a_study_would_ignore_is_refused(name, settings):
+def test_a_setting_that_a_study_ignores_gets_a_warning(name, settings):
     study = ek.datasets.study(name)
-    with pytest.raises(RecipeError, match=f"has no effect on {name}"):
-        study(**settings)
-    with pytest.warns(ek.EEGKerasWarning, match="has no effect"):
-        assert study(recipe=ek.Recipe(**settings)).recipe == study().recipe
+    for given in (settings, {"recipe": ek.Recipe(**settings)}):
+        with pytest.warns(ek.EEGKerasWarning, match=f"has no effect on {name}"):
+            assert study(**given).recipe == study().recipe
 
 
 def test_the_recall_interval_is_not_lost_under_other_events():
     study, recall = ek.datasets.study("simulated"), {"interval": "recall"}
-    with pytest.raises(RecipeError, match="recall_face"):
+    with pytest.warns(ek.EEGKerasWarning, match="recall_face"):
         study("visual_category", recall, events="face,word")
     recipe = study("visual_category", recall).recipe
     assert study("visual_category", recall, recipe).recipe == recipe

@@ -102,13 +102,20 @@ def test_command_replaces_its_sections_and_keeps_the_rest(run, tmp_path):
 
 
 def test_mistake_leaves_the_report_as_it_was(run, tmp_path, capsys):
-    (run / "report.html").write_text("mine")
+    write_page(run / "report.html", "Scores", [], [], simulated=False, overwrite=True)
+    before = (run / "report.html").read_text()
     short = write_edf(tmp_path / "short.edf", noise(8, 64), 64)
     assert main(["explain", str(run), str(short)]) == 2
     assert f"No window fits into {short}" in capsys.readouterr().err
     assert main(["explain", str(run), "--stride", "1"]) == 2
     assert "no recording for --stride" in capsys.readouterr().err
-    assert (run / "report.html").read_text() == "mine"
+    assert (run / "report.html").read_text() == before
+
+
+def test_settings_for_a_dataset_are_not_ignored_in_silence(data, tmp_path):
+    decoder = untrained(data, "mlp")
+    with pytest.warns(ek.EEGKerasWarning, match="stride has no effect on a Dataset"):
+        explain.write_explanation(decoder, tmp_path / "report.html", data, stride=1)
 
 
 def test_model_without_its_data_or_a_dnc_says_so(data, tmp_path, capsys):

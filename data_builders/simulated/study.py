@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import re
+import warnings
 import zlib
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -15,7 +16,7 @@ from data_builders import _lane_keeping
 from eegkeras import Recipe
 from eegkeras._limits import check_gzip_size
 from eegkeras.datasets import Study, StudyConfig
-from eegkeras.errors import DataError, RecipeError, RecordingError
+from eegkeras.errors import DataError, EEGKerasWarning, RecipeError, RecordingError
 from eegkeras.recordings import Recording, Source, simulation
 
 _DRIVING = "driving_"
@@ -93,9 +94,11 @@ class Simulated(Study):
         if interval and self.recipe.events == self.config.recipe.events:
             self.recipe = self.recipe.replace(events=_category_events(interval))
         elif interval == "recall" and not _names_recall(self.recipe):
-            raise RecipeError(
-                "interval=recall chooses the events, and your labels take their place. Leave the "
-                "option out, and name the events yourself: --events recall_face,recall_scene."
+            warnings.warn(
+                "interval=recall has no effect: it chooses the events, and your labels take their "
+                "place. Name the events yourself: --events recall_face,recall_scene.",
+                EEGKerasWarning,
+                stacklevel=2,
             )
 
     def sources(self, folder: Path | None) -> Sequence[Source]:

@@ -64,7 +64,7 @@ class Study:
         ADDRESS: The web folder that `downloads` lie in, if there is a public one.
         INSTRUCTIONS: How to get the files by hand.
         NEEDS_FILES: False for a study that makes its own data.
-        FIXED_SETTINGS: Settings of `Recipe` that `sources` takes no notice of. They are refused.
+        FIXED_SETTINGS: Settings of `Recipe` that `sources` takes no notice of. They get a warning.
         READING_SETTINGS: Those that act only through `find`: the `FIXED_SETTINGS` of a study that
             reads its files itself.
     """
@@ -93,7 +93,7 @@ class Study:
         self.config = self._find_config(config)
         self.options = self._settle_options({} if options is None else options)
         self._check_no_option_among(settings)
-        given = self._without_fixed(as_recipe(recipe, {}).to_dict(), settings)
+        given = self._without_fixed(as_recipe(recipe, {}).to_dict() | settings)
         defaults = self.config.recipe.to_dict()
         if any(given.get(rule) for rule in _LABEL_RULES):
             defaults |= dict.fromkeys((*_LABEL_RULES, "target_range"))
@@ -181,20 +181,15 @@ class Study:
                 "in source_options."
             )
 
-    def _without_fixed(
-        self, of_recipe: Mapping[str, Any], settings: Mapping[str, Any]
-    ) -> dict[str, Any]:
-        """A recipe may have been made for other files, so a fixed setting there only warns."""
-        given = {**of_recipe, **settings}
+    def _without_fixed(self, given: Mapping[str, Any]) -> dict[str, Any]:
         for name in self.FIXED_SETTINGS:
-            if given.pop(name, None) is None:
-                continue
-            cause = f"--{name.replace('_', '-')} has no effect on {self.NAME}, which settles that"
-            if name in settings:
+            if given.get(name) is not None:
                 other_way = " To choose channels, use --channels." if name == "exclude" else ""
-                raise RecipeError(f"{cause} itself. Leave it out.{other_way}")
-            warn(f"The recipe's {cause} itself.")
-        return given
+                warn(
+                    f"--{name.replace('_', '-')} has no effect on {self.NAME}, which settles that "
+                    f"itself. Leave it out.{other_way}"
+                )
+        return {name: value for name, value in given.items() if name not in self.FIXED_SETTINGS}
 
     def _settle_options(self, given: Mapping[str, Any]) -> dict[str, Any]:
         if not isinstance(given, Mapping):

@@ -36,7 +36,7 @@ def notes_on(data: Dataset, protocol: str, folds: Sequence[Fold]) -> list[str]:
     if protocol == FINE_TUNE:
         notes.append(
             "Each person's last trials are the test, both before and after fine-tuning on their "
-            "earlier ones. A model that is no network is fitted anew with those added."
+            "earlier ones."
         )
     if data.recipe.clean:
         notes.append(

@@ -10,7 +10,7 @@ from sklearn.metrics import precision_recall_fscore_support
 
 from eegkeras import _display
 from eegkeras._messages import counted, listing
-from eegkeras._storage import PathLike, staged, write_csv
+from eegkeras._storage import RESULT_FILES, PathLike, staged, write_csv
 from eegkeras.datasets import Dataset
 from eegkeras.errors import DataError
 from eegkeras.evaluation import _metrics, _pooling, _statistics, _verdict
@@ -170,8 +170,13 @@ class Result:
         return _display.plot("plot_subjects", self, metric)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write `scores.csv` and `predictions.csv` into a new or empty folder."""
-        with staged(path, overwrite=overwrite) as folder:
+        """Write `scores.csv` and `predictions.csv` into a folder.
+
+        Args:
+            path: The folder.
+            overwrite: Allow a folder that holds files. Only those that we wrote are replaced.
+        """
+        with staged(path, overwrite=overwrite, writes=RESULT_FILES) as folder:
             write_csv(self.scores, folder / "scores.csv")
             write_csv(self.predictions, folder / "predictions.csv")
 

@@ -13,6 +13,7 @@ from eegkeras.explain._dnc_plots import plot_feature_maps, plot_memory
 from eegkeras.explain._page import Section
 from eegkeras.explain._probing import Probe
 from eegkeras.preprocessing import Recipe
+from eegkeras.preprocessing._recipe import read_options
 from eegkeras.preprocessing._windows import unlabelled_windows
 from eegkeras.serving import Decoder
 from eegkeras.serving._prediction import recipe_for_new_data
@@ -76,8 +77,10 @@ def _recording_sections(
 
 def _first_windows(source: Any, recipe: Recipe) -> tuple[str, float, np.ndarray]:
     """The recording's name, the onset of the first window that isn't rejected, and the windows."""
-    from_file = isinstance(source, str | os.PathLike)
-    found = list(sources_for(source, recipe) if from_file else mne_sources(source))
+    if isinstance(source, str | os.PathLike):
+        found = list(sources_for(source, recipe))
+    else:
+        found = mne_sources(source, options=read_options(recipe))
     if len(found) != 1:
         raise RecordingError(f"{source} has {counted(len(found), 'recording')}. Give one file.")
     name, recording = found[0].name, found[0].read()

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from eegkeras._storage import PathLike
+from eegkeras._messages import listing, warn
+from eegkeras._storage import PathLike, check_output
 from eegkeras.datasets import Dataset, load
 from eegkeras.datasets._loading import is_at_hand, load_again
 from eegkeras.errors import DataError, RecipeError
@@ -36,6 +37,12 @@ def write_explanation(
         seed: Of the windows chosen, of noise and of t-SNE.
         **settings: `events`, `stride`, `sfreq` and `units`, in place of the recipe's.
     """
+    check_output(path, overwrite=True, folder=False)
+    if settings and (source is None or isinstance(source, Dataset)):
+        warn(
+            f"{listing(settings)} has no effect on a Dataset, which is cut already. Give "
+            "recordings as the source, or leave that out."
+        )
     model, data = decoder.model, _data_to_show(decoder, source, settings)
     parts: list[tuple[Any, Explainer]] = [
         (data, _attribution_sections),
