@@ -7,7 +7,7 @@ import tensorflow as tf
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from eegkeras.layers import _addressing as rules
+from eegkeras.layers._memory import addressing as rules
 
 BATCH, SLOTS, WORD, HEADS = 3, 5, 4, 2
 rng = np.random.default_rng(0)

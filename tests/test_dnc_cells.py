@@ -10,7 +10,7 @@ from keras.layers import RNN, Dense, GRUCell, LSTMCell, SimpleRNNCell, StackedRN
 
 from eegkeras.errors import ModelError
 from eegkeras.layers import ConvGRUCell, DNCCell
-from eegkeras.layers._dnc_interface import resized
+from eegkeras.layers._memory.dnc_interface import resized
 
 
 def normal(*shape, seed=0):

@@ -9,8 +9,8 @@ from small_models import NETWORKS, SMALL, data_for
 import eegkeras as ek
 from eegkeras.datasets._splits import PROTOCOLS
 from eegkeras.evaluation import _evaluate, _learner
-from eegkeras.evaluation._single_run import train_and_test
-from eegkeras.models._entry import SUPERVISED
+from eegkeras.models._core.entry import SUPERVISED
+from eegkeras.runs._train_and_test import train_and_test
 from eegkeras.training._trainer import Trainer
 
 COUNT = 240

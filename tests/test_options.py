@@ -11,7 +11,7 @@ import eegkeras as ek
 from eegkeras import studies
 from eegkeras.errors import ModelError
 from eegkeras.evaluation._evaluate import _unused
-from eegkeras.models import _auto
+from eegkeras.models._auto import ensemble
 from eegkeras.training._settings import Settings
 from eegkeras.training._trainer import Trainer
 
@@ -82,7 +82,7 @@ def test_augment_none_turns_off_autos_own(monkeypatch):
 
     data, fit = rhythm_dataset(24, n_times=8, n_channels=2), Trainer.fit
     monkeypatch.setattr(
-        _auto._auto_networks, "_scheduled_eegnet", lambda _: ek.models.Entry("small", small)
+        ensemble._auto_networks, "_scheduled_eegnet", lambda _: ek.models.Entry("small", small)
     )
     default, stated, none = map(first_network, ((), "shift,mixup", "none"))
     assert default[0] == stated[0] != none[0]

@@ -6,7 +6,7 @@ from helpers import noise
 from sklearn import metrics
 
 import eegkeras as ek
-from eegkeras.evaluation._single_run import train_and_test
+from eegkeras.runs._train_and_test import train_and_test
 
 QUIET = {"verbose": False}
 

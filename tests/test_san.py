@@ -11,7 +11,7 @@ from helpers import CHANNELS, noise, rhythm_dataset
 import eegkeras as ek
 from eegkeras import layers, models
 from eegkeras.errors import DataError, ModelError
-from eegkeras.models._adversarial_training import warn_of_collapse
+from eegkeras.models._adaptation.adversarial_training import warn_of_collapse
 
 QUICK = {"adversarial_steps": 20}
 SHORT_GAME = pytest.mark.filterwarnings("ignore:Mode collapse")

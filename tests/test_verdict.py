@@ -9,8 +9,8 @@ import scipy.stats
 from helpers import noise, untrained_decoder
 
 import eegkeras as ek
-from eegkeras.evaluation._chance_tests import Stretches, p_between_people, p_within_units
-from eegkeras.evaluation._single_run import train_and_test
+from eegkeras.evaluation._scores.chance_tests import Stretches, p_between_people, p_within_units
+from eegkeras.runs._train_and_test import train_and_test
 
 QUIET = {"verbose": False}
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 from eegkeras._messages import listing, warn
 from eegkeras._storage import REPORT, RUN_FILES, check_output, local_path, staged
 from eegkeras.cli import _arguments
-from eegkeras.cli._unfinished import Unfinished
 from eegkeras.errors import ModelError, RecipeError, StorageError
+from eegkeras.runs._unfinished import Unfinished
 
 if TYPE_CHECKING:
     from eegkeras.datasets import Dataset
@@ -174,8 +174,8 @@ def _recipe_for_tuning(recipe: "Recipe", arguments: argparse.Namespace) -> "Reci
 
 
 def write_run(out: str | Path, data: "Dataset", model: "str | Decoder", **settings: Any) -> None:
-    from eegkeras.evaluation._single_run import train_and_test
     from eegkeras.explain import write_report
+    from eegkeras.runs._train_and_test import train_and_test
 
     print(f"Training {model}" if isinstance(model, str) else "Fine-tuning", flush=True)
     decoder, result = train_and_test(data, model, **settings)

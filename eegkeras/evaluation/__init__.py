@@ -2,6 +2,6 @@
 
 from eegkeras.evaluation._evaluate import evaluate
 from eegkeras.evaluation._result import Result
-from eegkeras.evaluation._tune import Tuning, tune
+from eegkeras.evaluation._search import Tuning, tune
 
 __all__ = ["Result", "Tuning", "evaluate", "tune"]

@@ -13,17 +13,17 @@ from eegkeras.datasets import Dataset, Spec
 from eegkeras.datasets._sessions import check_sessions
 from eegkeras.datasets._splits import FINE_TUNE, Fold, make_folds, make_tuning_folds
 from eegkeras.errors import DataError, ModelError
-from eegkeras.evaluation._caveats import notes_on
 from eegkeras.evaluation._learner import Contender, Contest, Task
 from eegkeras.evaluation._result import Result
 from eegkeras.evaluation._running import run_tasks
 from eegkeras.evaluation._saved_folds import SavedFolds
 from eegkeras.evaluation._scoreboard import Scoreboard
+from eegkeras.evaluation._scores.caveats import notes_on
 from eegkeras.models import Entry
+from eegkeras.models._core.entry import Reasons
+from eegkeras.models._core.fine_tuning import Freeze, as_network, freeze_layers
 from eegkeras.models._creation import ModelLike, as_entry, build_network, check_training_data
-from eegkeras.models._entry import Reasons
 from eegkeras.models._registry import is_built_in
-from eegkeras.models._tuning import Freeze, as_network, freeze_layers
 from eegkeras.training._settings import Settings
 from eegkeras.training._train import check_adapts, warn_of_missing_classes
 from eegkeras.training._unused import (

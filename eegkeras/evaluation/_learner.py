@@ -15,7 +15,7 @@ from eegkeras.datasets._splits import Fold
 from eegkeras.evaluation._classical import classical_outputs
 from eegkeras.evaluation._result import FINE_TUNED, TRAINED
 from eegkeras.models import Entry
-from eegkeras.models._tuning import Freeze, tuning_entry
+from eegkeras.models._core.fine_tuning import Freeze, tuning_entry
 from eegkeras.serving._inference import predict_dataset, traced
 from eegkeras.training._settings import Settings
 from eegkeras.training._trainer import History, Trainer

@@ -13,8 +13,8 @@ from eegkeras._messages import counted, listing
 from eegkeras._storage import RESULT_FILES, PathLike, staged, write_csv
 from eegkeras.datasets import Dataset
 from eegkeras.errors import DataError
-from eegkeras.evaluation import _metrics, _pooling, _statistics, _verdict
-from eegkeras.evaluation._caveats import TIME_TELLS_THE_LABEL
+from eegkeras.evaluation._scores import metrics, pooling, statistics, verdict
+from eegkeras.evaluation._scores.caveats import TIME_TELLS_THE_LABEL
 from eegkeras.recordings._identity import natural_key
 
 _CHANCE = "chance"
@@ -70,12 +70,12 @@ class Result:
         lacks a class or holds one value, the scores are those of each seed's folds pooled: of
         each person's folds, if each person has their own.
         """
-        names = list(_metrics.metric_names(self.data.spec))
+        names = list(metrics.metric_names(self.data.spec))
         scores, chance = self._labelled(self.scores), self.chance[names].mean()
         if self._pools_folds:
             groups = self._scored_together
             scores = self._scored_by(self.predictions, [*groups, "seed"])
-            chance = _pooling.pooled_chance(self.predictions, self.chance, groups, self.positive)
+            chance = pooling.pooled_chance(self.predictions, self.chance, groups, self.positive)
         elif "r" in scores and not self.sessions:
             # Here r is undefined only for a constant prediction, which mustn't escape the mean.
             scores = scores.fillna({"r": 0.0})
@@ -102,7 +102,7 @@ class Result:
 
         It is Student's t over `subject_scores`. One subject has none.
         """
-        return _statistics.intervals(self.subject_scores(), self._subject_metrics)
+        return statistics.intervals(self.subject_scores(), self._subject_metrics)
 
     def comparisons(self, metric: str | None = None) -> pd.DataFrame:
         """Each pair of models: the mean `difference` over subjects, and how likely it is by chance.
@@ -113,7 +113,7 @@ class Result:
         Args:
             metric: By default `auc`; `balanced_accuracy` where that isn't defined; or `rmse`.
         """
-        return _statistics.paired_tests(self.subject_scores(), self._metric(metric))
+        return statistics.paired_tests(self.subject_scores(), self._metric(metric))
 
     def person_predictions(self) -> pd.DataFrame:
         """Where the label belongs to the person: a row for each model, seed and person.
@@ -187,20 +187,20 @@ class Result:
 
     @property
     def _pools_folds(self) -> bool:
-        return not self.sessions and _pooling.incomplete_folds(self.predictions, self.data.spec) > 0
+        return not self.sessions and pooling.incomplete_folds(self.predictions, self.data.spec) > 0
 
     @property
     def _scored_together(self) -> list[str]:
         """The columns of `predictions` whose groups, within a seed, `summary` averages over."""
         if self._pools_folds:
-            return _pooling.pooled_by(self.predictions, self.protocol)
+            return pooling.pooled_by(self.predictions, self.protocol)
         return ["fold"]
 
     @property
     def _subject_metrics(self) -> list[str]:
         if self._of_persons:
             return ["rmse" if self.data.spec.regression else "accuracy"]
-        return list(_metrics.metric_names(self.data.spec))
+        return list(metrics.metric_names(self.data.spec))
 
     def _metric(self, asked: str | None) -> str:
         known = self._subject_metrics
@@ -215,7 +215,7 @@ class Result:
         keys, how = ["model", *keys], (self.data.spec.classes, self.positive, self.sessions)
         groups: Any = self._labelled(predictions).groupby(keys, sort=False)
         return pd.DataFrame(
-            dict(zip(keys, key, strict=True)) | _statistics.scores_of_rows(rows, *how)
+            dict(zip(keys, key, strict=True)) | statistics.scores_of_rows(rows, *how)
             for key, rows in groups
         )
 
@@ -248,7 +248,7 @@ class Result:
         means, n_tests = self.summary(), int(self.verdicts["p"].count())
         lines = []
         for model, verdict in self.verdicts.to_dict("index").items():
-            sentences = [f"Verdict: {_verdict.sentence(str(model), verdict, n_tests)}"]
+            sentences = [f"Verdict: {verdict.sentence(str(model), verdict, n_tests)}"]
             if verdict["better_than_chance"]:
                 sentences += self._reservations(means.loc[model], means.loc[_CHANCE])
             lines.append(" ".join(sentences))

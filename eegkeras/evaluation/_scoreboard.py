@@ -8,10 +8,10 @@ import pandas as pd
 from eegkeras._messages import counted
 from eegkeras.datasets import Dataset
 from eegkeras.datasets._splits import FINE_TUNE
-from eegkeras.evaluation import _metrics, _pooling, _verdict
 from eegkeras.evaluation._learner import Outcome
 from eegkeras.evaluation._result import TRAINED, Result, shown_name
-from eegkeras.evaluation._session_scores import session_scores
+from eegkeras.evaluation._scores import metrics, pooling, verdict
+from eegkeras.models._driving.scoring import session_scores
 from eegkeras.recordings._identity import natural_key
 from eegkeras.serving._inference import output_table
 
@@ -30,7 +30,7 @@ class Scoreboard:
         self, data: Dataset, protocol: str, positive: str | None, *, sessions: bool = False
     ) -> None:
         self._data, self._protocol, self._sessions = data, protocol, sessions
-        self._positive = _metrics.positive_class(data, positive)
+        self._positive = metrics.positive_class(data, positive)
         classes = list(data.spec.classes or ())
         self._positive_id = None if self._positive is None else classes.index(self._positive)
         self._scores: list[dict[str, Any]] = []
@@ -53,8 +53,8 @@ class Scoreboard:
         if self._sessions:
             return session_scores(test.metadata, outputs[:, 0])
         if test.spec.regression:
-            return _metrics.score_numbers(self._metadata(test), outputs)
-        return _metrics.score(test.labels, outputs, self._positive_id)
+            return metrics.score_numbers(self._metadata(test), outputs)
+        return metrics.score(test.labels, outputs, self._positive_id)
 
     def add(
         self,
@@ -88,7 +88,7 @@ class Scoreboard:
         self._tested_on_new_people[name] = new and self._tested_on_new_people.get(name, True)
         if test.spec.classes and len(outputs) > 1 and np.ptp(outputs, axis=0).max() < 1e-3:
             self._constant.setdefault(name, set()).add(fold)
-        self._chance[fold] = _metrics.chance(labels, known, self._positive_id)
+        self._chance[fold] = metrics.chance(labels, known, self._positive_id)
         keys = pd.DataFrame({key: row[key] for key in _KEYS}, index=metadata.index)
         places = metadata[[*_WHOSE, "recording", "onset", "label"]]
         self._predictions.append(
@@ -103,7 +103,7 @@ class Scoreboard:
         scores = pd.DataFrame(self._scores)
         predictions = pd.concat(self._predictions, ignore_index=True)
         if not self._sessions:
-            notes = [*notes, *_pooling.pooling_notes(predictions, self._data.spec, self._protocol)]
+            notes = [*notes, *pooling.pooling_notes(predictions, self._data.spec, self._protocol)]
         chance = pd.DataFrame.from_dict(self._chance, orient="index").rename_axis("fold")
         if "auc" in scores and chance["accuracy"].mean() > chance["balanced_accuracy"].mean() + 0.1:
             notes = [*notes, "The classes differ in size: read balanced_accuracy, not accuracy."]
@@ -127,9 +127,9 @@ class Scoreboard:
     def _verdicts(self, predictions: pd.DataFrame, held_out: bool) -> pd.DataFrame:
         why_untested = ""
         if not held_out:
-            why_untested = _verdict.NO_TEST_DATA
+            why_untested = verdict.NO_TEST_DATA
         elif self._protocol == "pooled" and not all(self._tested_on_new_people.values()):
-            why_untested = _verdict.SHUFFLED_WINDOWS
+            why_untested = verdict.SHUFFLED_WINDOWS
         groups = Result._labelled(predictions).groupby("model", sort=False)
         by_model = {str(name): rows for name, rows in groups}
-        return _verdict.verdicts(self._data, by_model, self._tested_on_new_people, why_untested)
+        return verdict.verdicts(self._data, by_model, self._tested_on_new_people, why_untested)

@@ -2,14 +2,20 @@
 
 from eegkeras.explain._attribution import attributions, spatial_patterns
 from eegkeras.explain._attribution_plots import plot_attributions, plot_spatial_patterns
-from eegkeras.explain._band_plots import plot_input_ranking, plot_reconstructions
 from eegkeras.explain._data_plots import plot_dataset, plot_predictions
-from eegkeras.explain._dnc_plots import plot_feature_maps, plot_memory
 from eegkeras.explain._explanation import write_explanation
+from eegkeras.explain._families.adaptation import (
+    plot_mapped_values,
+    plot_selected_groups,
+    plot_selection,
+)
+from eegkeras.explain._families.band_power import plot_input_ranking, plot_reconstructions
+from eegkeras.explain._families.dnc_plots import plot_feature_maps, plot_memory
+from eegkeras.explain._families.dnc_probe import MemoryWeights, feature_maps, memory_weights
+from eegkeras.explain._families.driving import plot_returns, plot_traces
+from eegkeras.explain._families.som_memory import plot_feature_embedding, plot_u_matrices
 from eegkeras.explain._filter_responses import filter_responses, plot_filter_responses
-from eegkeras.explain._probing import MemoryWeights, feature_maps, memory_weights
 from eegkeras.explain._report import write_report
-from eegkeras.explain._san_plots import plot_mapped_values, plot_selected_groups, plot_selection
 from eegkeras.explain._score_plots import (
     plot_confusion,
     plot_learning_curves,
@@ -17,11 +23,9 @@ from eegkeras.explain._score_plots import (
     plot_roc,
     plot_scores,
 )
-from eegkeras.explain._session_plots import plot_returns, plot_traces
-from eegkeras.explain._som_plots import plot_feature_embedding, plot_u_matrices
 from eegkeras.explain._subject_sections import plot_subjects
-from eegkeras.training._pruning import rank_inputs
-from eegkeras.training._selection import mapped_values
+from eegkeras.training._family_tools.pruning import rank_inputs
+from eegkeras.training._family_tools.selection import mapped_values
 
 __all__ = [
     "MemoryWeights",

@@ -10,7 +10,7 @@ import scipy.fft
 from eegkeras._messages import check_count
 from eegkeras.datasets import Dataset, Spec
 from eegkeras.errors import DataError
-from eegkeras.models._parts import predict_windows
+from eegkeras.models._core.parts import predict_windows
 from eegkeras.serving import Decoder
 from eegkeras.serving._prediction import check_prepared_alike
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from eegkeras._plots.figures import panels, plain
 from eegkeras.datasets import Dataset, Spec
 from eegkeras.explain._attribution import WAVEFORM, attributions, spatial_patterns
-from eegkeras.explain._figures import panels, plain
 from eegkeras.explain._head import draw_on_head
 from eegkeras.layers import Topomap
 from eegkeras.serving import Decoder

@@ -5,9 +5,9 @@ import pandas as pd
 import scipy.signal
 from matplotlib.figure import Figure
 
+from eegkeras._plots.figures import panels, plain
 from eegkeras.datasets import Dataset
 from eegkeras.errors import DataError
-from eegkeras.explain._figures import panels, plain
 from eegkeras.recordings._channels import find_channel
 
 _MOST_EXAMPLES = 512

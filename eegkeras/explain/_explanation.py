@@ -10,16 +10,16 @@ from eegkeras._storage import PathLike, check_output
 from eegkeras.datasets import Dataset, load
 from eegkeras.datasets._loading import is_at_hand, load_again
 from eegkeras.errors import DataError, RecipeError
-from eegkeras.explain import _band_plots, _san_plots, _som_plots
 from eegkeras.explain._attribution_plots import plot_attributions, plot_spatial_patterns
-from eegkeras.explain._dnc_sections import dnc_sections
+from eegkeras.explain._families import adaptation, band_power, som_memory
+from eegkeras.explain._families.dnc_probe import Probe
+from eegkeras.explain._families.dnc_sections import dnc_sections
 from eegkeras.explain._filter_responses import filter_layers, plot_filter_responses
 from eegkeras.explain._page import Section, put_explanation
-from eegkeras.explain._probing import Probe
 from eegkeras.serving import Decoder
 from eegkeras.serving._prediction import recipe_for_new_data
-from eegkeras.training._pruning import MEASURES, has_ranked_inputs, rank_inputs
-from eegkeras.training._selection import mapper_holder, select_samples
+from eegkeras.training._family_tools.pruning import MEASURES, has_ranked_inputs, rank_inputs
+from eegkeras.training._family_tools.selection import mapper_holder, select_samples
 
 Explainer = Callable[[Decoder, Any, int], list[Section]]
 
@@ -47,8 +47,8 @@ def write_explanation(
     parts: list[tuple[Any, Explainer]] = [
         (data, _attribution_sections),
         (data and mapper_holder(model), _mapper_sections),
-        (_som_plots.memory_layer(model), _map_sections),
-        (data and _band_plots.autoencoder_of(model), _reconstruction_sections),
+        (som_memory.memory_layer(model), _map_sections),
+        (data and band_power.autoencoder_of(model), _reconstruction_sections),
         (has_ranked_inputs(model), _ranking_sections),
         (filter_layers(model), _filter_sections),
     ]
@@ -117,29 +117,29 @@ def _mapper_sections(decoder: Decoder, data: Any, seed: int) -> list[Section]:
         "The number that the mapper gives each example, over the distribution that it was trained "
         "to match. It saw no label, so the classes need not fall into separate modes."
     )
-    sections = [Section("Mapped values", text, figure=_san_plots.plot_mapped_values(decoder, data))]
+    sections = [Section("Mapped values", text, figure=adaptation.plot_mapped_values(decoder, data))]
     if not data.spec.regression:
         return sections
     selection = select_samples(data, decoder=decoder)
     text = "A trial is selected if its mapped value and its label have about the same rank."
-    sections.append(Section("Sample selection", text, figure=_san_plots.plot_selection(selection)))
-    if _san_plots.scalp_layer(decoder.model):
+    sections.append(Section("Sample selection", text, figure=adaptation.plot_selection(selection)))
+    if adaptation.scalp_layer(decoder.model):
         text = "Within a row the labels are alike, so a difference is one that the labels miss."
-        figure = _san_plots.plot_selected_groups(selection)
+        figure = adaptation.plot_selected_groups(selection)
         sections.append(Section("Scalp maps of the groups", text, figure=figure))
     return sections
 
 
 def _map_sections(decoder: Decoder, data: Any, seed: int) -> list[Section]:
     text = "Each class's map. Light areas hold similar memories, and dark ridges part them."
-    sections = [Section("U-matrices", text, figure=_som_plots.plot_u_matrices(decoder))]
+    sections = [Section("U-matrices", text, figure=som_memory.plot_u_matrices(decoder))]
     if data is not None and data.spec.classes:
         text = (
             "t-SNE of the CNN's features, and of the unit that each example recalls, with a little "
             "noise. The recalled units are of two or more maps, so they part even where the "
             "classes don't: look at the colours within each cluster."
         )
-        figure = _som_plots.plot_feature_embedding(decoder, data, seed=seed)
+        figure = som_memory.plot_feature_embedding(decoder, data, seed=seed)
         sections.append(Section("Features", text, figure=figure))
     return sections
 
@@ -148,7 +148,7 @@ def _reconstruction_sections(decoder: Decoder, data: Any, seed: int) -> list[Sec
     if decoder.run.get("settings", {}).get("options", {}).get("training") == "none":
         return [Section("Reconstructions", "With training=none, the decoder was never trained.")]
     text = "A row an example: each band's scalp image, and beside it what the decoder rebuilds."
-    figure = _band_plots.plot_reconstructions(decoder, data)
+    figure = band_power.plot_reconstructions(decoder, data)
     return [Section("Reconstructions", text, figure=figure)]
 
 
@@ -157,13 +157,13 @@ def _ranking_sections(decoder: Decoder, data: Any, seed: int) -> list[Section]:
         "The ten inputs with the largest share of the weights that lead to the output.",
         "The ten inputs whose weights are least like those of any other input.",
     )
-    placed = _band_plots.has_positions(decoder)
+    placed = band_power.has_positions(decoder)
     return [
         Section(
             f"Inputs by {measure}",
             f"{text} It depends on the first weights too, so compare several seeds.",
             table=rank_inputs(decoder, measure).head(10),
-            figure=_band_plots.plot_input_ranking(decoder, measure) if placed else None,
+            figure=band_power.plot_input_ranking(decoder, measure) if placed else None,
         )
         for measure, text in zip(MEASURES, texts, strict=True)
     ]

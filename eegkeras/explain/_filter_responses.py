@@ -11,8 +11,8 @@ from sklearn.cluster import KMeans
 
 from eegkeras import layers
 from eegkeras._messages import check_count, counted, listing
+from eegkeras._plots.figures import panels
 from eegkeras.errors import ModelError
-from eegkeras.explain._figures import panels
 from eegkeras.serving import Decoder
 
 _FREQUENCIES = 257

@@ -8,10 +8,10 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
+from eegkeras._plots.figures import data_uri
 from eegkeras._storage import PathLike, is_ours, local_path, staged
 from eegkeras._version import __version__
 from eegkeras.errors import StorageError
-from eegkeras.explain._figures import data_uri
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("eegkeras.explain", "."),

@@ -6,7 +6,8 @@ from eegkeras._messages import counted, listing
 from eegkeras._storage import PathLike
 from eegkeras.datasets import Dataset
 from eegkeras.evaluation import Result
-from eegkeras.explain import _score_plots, _session_plots
+from eegkeras.explain import _score_plots
+from eegkeras.explain._families import driving
 from eegkeras.explain._page import Section, write_page
 from eegkeras.explain._subject_sections import subject_sections
 from eegkeras.recordings._identity import natural_key
@@ -37,10 +38,10 @@ def _score_sections(result: Result) -> list[Section]:
     ]
     if result.sessions:
         text = (
-            f"The first {_session_plots.MOST_SESSIONS} test sessions at most. Dots are the "
+            f"The first {driving.MOST_SESSIONS} test sessions at most. Dots are the "
             "measured reaction times, and the black line is the spline through them."
         )
-        sections.append(Section("Traces", text, figure=_session_plots.plot_traces(result)))
+        sections.append(Section("Traces", text, figure=driving.plot_traces(result)))
     elif regression:
         text = "Every held-out example. Perfect predictions would lie on the dashed line."
         sections.append(Section("Predictions", text, figure=_score_plots.plot_regression(result)))
@@ -56,9 +57,9 @@ def _score_sections(result: Result) -> list[Section]:
         text = "A line for each fold. Where there is validation, a dot marks the epoch kept."
         figure = _score_plots.plot_learning_curves(result)
         sections.append(Section("Learning curves", text, figure=figure))
-    if _session_plots.returns_of(result):
+    if driving.returns_of(result):
         text = "The sum of an episode's rewards. It also depends on which session was played."
-        sections.append(Section("Returns", text, figure=_session_plots.plot_returns(result)))
+        sections.append(Section("Returns", text, figure=driving.plot_returns(result)))
     if "member" in result.choices:
         text = (
             "Means over the folds. agreement is a member's correlation with the labels of "

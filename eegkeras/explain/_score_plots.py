@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from sklearn import metrics
 
+from eegkeras._plots.figures import CHANCE_LINE, panels, plain
 from eegkeras.errors import DataError
 from eegkeras.evaluation import Result
-from eegkeras.explain._figures import CHANCE_LINE, panels, plain
 from eegkeras.serving import Decoder
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from eegkeras._plots.figures import CHANCE_LINE, panels, plain
 from eegkeras.evaluation import Result
-from eegkeras.explain._figures import CHANCE_LINE, panels, plain
 from eegkeras.explain._page import Section
 
 _FEWEST_FOR_A_TEST = 6

@@ -9,30 +9,30 @@ from eegkeras.layers._augmentation import (
     RandomTimeMask,
     RandomTimeShift,
 )
-from eegkeras.layers._autoencoder import ImageAutoencoder
-from eegkeras.layers._band_power import BandFrames, BandPower
 from eegkeras.layers._base import FrontEnd
-from eegkeras.layers._conv_gru import ConvGRUCell
-from eegkeras.layers._conv_lstm import ConvLSTMCell
-from eegkeras.layers._covariance import Covariance, Projection, TangentSpace
-from eegkeras.layers._dnc import DNCCell
+from eegkeras.layers._convolution.autoencoder import ImageAutoencoder
+from eegkeras.layers._convolution.frame_cnn import FrameCNN
+from eegkeras.layers._convolution.full_conv import MergedTemporalSpatialConv, TemporalConv
+from eegkeras.layers._convolution.pooling import TemporalPooling
+from eegkeras.layers._convolution.separable import SeparableTemporalConv
+from eegkeras.layers._convolution.slice_cnn import SliceCNN
+from eegkeras.layers._convolution.temporal_spatial import TemporalSpatialConv
+from eegkeras.layers._convolution.windowed_tcn import WindowedAttentionTCN
 from eegkeras.layers._dropout import HashedDropout
-from eegkeras.layers._frame_cnn import FrameCNN
-from eegkeras.layers._full_conv import MergedTemporalSpatialConv, TemporalConv
-from eegkeras.layers._peephole import PeepholeLSTMCell
-from eegkeras.layers._pooling import TemporalPooling
-from eegkeras.layers._recurrent_residual import RecurrentResidualCell
-from eegkeras.layers._scaling import PercentileScale, Standardize, TargetScale
-from eegkeras.layers._selection import SelectFeatures
-from eegkeras.layers._separable import SeparableTemporalConv
+from eegkeras.layers._front_end.band_power import BandFrames, BandPower
+from eegkeras.layers._front_end.covariance import Covariance, Projection, TangentSpace
+from eegkeras.layers._front_end.scaling import PercentileScale, Standardize, TargetScale
+from eegkeras.layers._front_end.selection import SelectFeatures
+from eegkeras.layers._front_end.subspace import SignalSubspace
+from eegkeras.layers._front_end.topomap import Topomap
+from eegkeras.layers._memory.dnc import DNCCell
+from eegkeras.layers._memory.som import SOM, ClassMemory
+from eegkeras.layers._recurrent.conv_gru import ConvGRUCell
+from eegkeras.layers._recurrent.conv_lstm import ConvLSTMCell
+from eegkeras.layers._recurrent.peephole import PeepholeLSTMCell
+from eegkeras.layers._recurrent.recurrent_residual import RecurrentResidualCell
+from eegkeras.layers._recurrent.tracer import GreedyProposal, Tracer
 from eegkeras.layers._side_branch import SideBranch
-from eegkeras.layers._slice_cnn import SliceCNN
-from eegkeras.layers._som import SOM, ClassMemory
-from eegkeras.layers._subspace import SignalSubspace
-from eegkeras.layers._temporal_spatial import TemporalSpatialConv
-from eegkeras.layers._topomap import Topomap
-from eegkeras.layers._tracer import GreedyProposal, Tracer
-from eegkeras.layers._windowed_tcn import WindowedAttentionTCN
 
 __all__ = [
     "SOM",

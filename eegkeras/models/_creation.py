@@ -14,10 +14,10 @@ from eegkeras.datasets import Dataset, Spec
 from eegkeras.errors import DataError, ModelError
 from eegkeras.layers import FrontEnd, TargetScale
 from eegkeras.models import _registry
-from eegkeras.models._checking import check_shapes
-from eegkeras.models._entry import SUPERVISED, Entry
-from eegkeras.models._parts import fast_steps
-from eegkeras.models._subspace import behind, even_sample, projected, subspace_of
+from eegkeras.models._core.checking import check_shapes
+from eegkeras.models._core.entry import SUPERVISED, Entry
+from eegkeras.models._core.parts import fast_steps
+from eegkeras.models._core.subspace import behind, even_sample, projected, subspace_of
 
 ModelLike = str | Entry | Callable[[Spec], keras.Model]
 

@@ -2,45 +2,36 @@
 
 from eegkeras._messages import listing, suggestion
 from eegkeras.errors import ModelError
-from eegkeras.models import (
-    _atcnet,
-    _auto,
-    _autoencoder,
-    _band_mlp,
-    _classical,
-    _conformer,
-    _convnets,
-    _drowsiness,
-    _eegnet,
-    _eye_state,
-    _frame_networks,
-    _macnn,
-    _mlp,
-    _rrn,
-    _san,
-    _stacked_dnc,
-    _visual,
-)
-from eegkeras.models._entry import Entry
+from eegkeras.models._adaptation import san
+from eegkeras.models._auto import ensemble
+from eegkeras.models._band_power import autoencoder, band_mlp
+from eegkeras.models._classical import pipelines
+from eegkeras.models._core.entry import Entry
+from eegkeras.models._driving import drowsiness, rrn
+from eegkeras.models._eye_state import networks
+from eegkeras.models._mind_load import frame_networks, stacked_dnc
+from eegkeras.models._som_memory import macnn
+from eegkeras.models._standard import atcnet, conformer, convnets, eegnet, mlp
+from eegkeras.models._visual import networks
 
 _BUILT_IN = (
-    _atcnet.ENTRY,
-    _auto.ENTRY,
-    _autoencoder.ENTRY,
-    _band_mlp.ENTRY,
-    *_classical.ENTRIES,
-    _conformer.ENTRY,
-    *_convnets.ENTRIES,
-    *_drowsiness.ENTRIES,
-    _eegnet.ENTRY,
-    *_eye_state.ENTRIES,
-    *_frame_networks.ENTRIES,
-    *_macnn.ENTRIES,
-    *_mlp.ENTRIES,
-    _rrn.ENTRY,
-    _san.ENTRY,
-    _stacked_dnc.ENTRY,
-    *_visual.ENTRIES,
+    atcnet.ENTRY,
+    ensemble.ENTRY,
+    autoencoder.ENTRY,
+    band_mlp.ENTRY,
+    *pipelines.ENTRIES,
+    conformer.ENTRY,
+    *convnets.ENTRIES,
+    *drowsiness.ENTRIES,
+    eegnet.ENTRY,
+    *networks.ENTRIES,
+    *frame_networks.ENTRIES,
+    *macnn.ENTRIES,
+    *mlp.ENTRIES,
+    rrn.ENTRY,
+    san.ENTRY,
+    stacked_dnc.ENTRY,
+    *networks.ENTRIES,
 )
 _ENTRIES = {model.name: model for model in _BUILT_IN}
 

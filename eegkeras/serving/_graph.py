@@ -11,7 +11,7 @@ import numpy as np
 import tensorflow as tf
 
 from eegkeras.datasets import Spec
-from eegkeras.layers._tracer import FIRST_TRACE, next_trace, tracer_of
+from eegkeras.layers._recurrent.tracer import FIRST_TRACE, next_trace, tracer_of
 from eegkeras.serving._raw_input import RawInput
 
 Tensors = dict[str, Any]

@@ -8,8 +8,8 @@ import pandas as pd
 
 from eegkeras.datasets import Dataset, Spec
 from eegkeras.datasets._sessions import sessions_of
-from eegkeras.layers._tracer import tracer_of
-from eegkeras.models._parts import BATCH_SIZE, predict_windows
+from eegkeras.layers._recurrent.tracer import tracer_of
+from eegkeras.models._core.parts import BATCH_SIZE, predict_windows
 
 _CHUNK_SIZE = 16 * BATCH_SIZE
 

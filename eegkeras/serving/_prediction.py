@@ -17,8 +17,8 @@ from eegkeras.datasets import Dataset, Spec
 from eegkeras.datasets._arrays import checked_trials, mne_sources
 from eegkeras.datasets._loading import sources_for
 from eegkeras.errors import DataError, ModelError, RecipeError, RecordingError
-from eegkeras.layers._tracer import tracer_of
-from eegkeras.models._parts import BATCH_SIZE, predict_windows
+from eegkeras.layers._recurrent.tracer import tracer_of
+from eegkeras.models._core.parts import BATCH_SIZE, predict_windows
 from eegkeras.preprocessing import Recipe
 from eegkeras.preprocessing._alignment import alignment_matrix
 from eegkeras.preprocessing._recipe import flag_of, without_labels

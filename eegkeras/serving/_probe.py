@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from eegkeras.errors import ModelError
-from eegkeras.layers._tracer import FIRST_TRACE
+from eegkeras.layers._recurrent.tracer import FIRST_TRACE
 from eegkeras.serving._graph import Graph
 
 _COUNT = 3

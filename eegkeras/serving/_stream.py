@@ -10,7 +10,7 @@ import tensorflow as tf
 
 from eegkeras._messages import warn
 from eegkeras.errors import DataError, ModelError, RecipeError
-from eegkeras.layers._tracer import FIRST_TRACE, tracer_of
+from eegkeras.layers._recurrent.tracer import FIRST_TRACE, tracer_of
 from eegkeras.preprocessing import _parsing
 from eegkeras.preprocessing._live import Due, LiveWindows
 from eegkeras.preprocessing._placement import ACROSS_BOUNDARY, OUTSIDE, tile_step

@@ -11,8 +11,8 @@ import numpy as np
 
 from eegkeras.datasets import Dataset
 from eegkeras.models import Entry
-from eegkeras.models._parts import copy_of
-from eegkeras.models._subspace import behind, projected, subspace_of
+from eegkeras.models._core.parts import copy_of
+from eegkeras.models._core.subspace import behind, projected, subspace_of
 from eegkeras.serving._inference import predict_dataset
 from eegkeras.training._checkpoint import Checkpoint
 from eegkeras.training._settings import Settings

@@ -15,8 +15,8 @@ from eegkeras.datasets._sessions import check_sessions, smooth_reaction_times
 from eegkeras.datasets._splits import split_off_validation
 from eegkeras.errors import DataError, ModelError
 from eegkeras.models import Entry
+from eegkeras.models._core.subspace import ignored_channels
 from eegkeras.models._creation import ModelLike, as_entry, check_can_be_saved, check_training_data
-from eegkeras.models._subspace import ignored_channels
 from eegkeras.serving import Decoder
 from eegkeras.serving._run_folder import versions
 from eegkeras.training._callbacks import ExportSavedModel

@@ -10,9 +10,9 @@ import numpy as np
 from eegkeras.datasets import Dataset
 from eegkeras.errors import ModelError
 from eegkeras.models import Entry
-from eegkeras.models._checking import check_probabilities
+from eegkeras.models._core.checking import check_probabilities
+from eegkeras.models._core.entry import SUPERVISED
 from eegkeras.models._creation import build_network, seeded
-from eegkeras.models._entry import SUPERVISED
 from eegkeras.training._assembling import Assembling
 from eegkeras.training._checkpoint import Checkpoint
 from eegkeras.training._front_end import SplitModel

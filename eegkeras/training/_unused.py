@@ -7,7 +7,7 @@ from eegkeras._messages import listing, warn
 from eegkeras.datasets import Spec
 from eegkeras.errors import ModelError
 from eegkeras.models import Entry
-from eegkeras.models._entry import OF_NETWORKS, Reasons
+from eegkeras.models._core.entry import OF_NETWORKS, Reasons
 from eegkeras.models._registry import is_built_in
 from eegkeras.training._settings import Settings
 

@@ -1,0 +1,1 @@
+"""Plots and report sections that suit only one family of models."""

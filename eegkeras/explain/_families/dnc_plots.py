@@ -1,0 +1,59 @@
+"""Plots of what a DNC has learned. Each returns a Matplotlib figure."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from eegkeras._plots.figures import ShownFigure, mark_simulated, panels
+from eegkeras.explain._families.dnc_probe import Probe, feature_maps, memory_weights
+from eegkeras.explain._head import draw_on_head
+from eegkeras.serving import Decoder
+
+
+def plot_feature_maps(
+    decoder: Decoder, windows: np.ndarray | None = None, *, draws: int = 1, seed: int = 0
+) -> Figure:
+    """The first DNC's feature maps after the last frame, each on a head with the nose up.
+
+    The arguments are those of `feature_maps`. Of several windows or draws, the mean is shown.
+    """
+    maps = feature_maps(decoder, windows, draws=draws, seed=seed).mean(axis=0)
+    topomap = Probe(decoder).topomap
+    assert topomap
+    titles = [f"map {number}" for number in range(1, maps.shape[-1] + 1)]
+    figure, axes = panels(titles, decoder._simulated, (2.1, 2.1))
+    limit = np.abs(maps[topomap.inside]).max() or 1
+    for index, panel in enumerate(axes):
+        image = draw_on_head(panel, maps[:, :, index], topomap, limit)
+    figure.colorbar(image, ax=axes, shrink=0.6, label="activation")
+    return figure
+
+
+def plot_memory(decoder: Decoder, window: np.ndarray | None = None, *, seed: int = 0) -> Figure:
+    """Write and read weights over time: a row for each DNC, and a panel for each head.
+
+    The arguments are those of `memory_weights`.
+    """
+    dncs = memory_weights(decoder, window, seed=seed)
+    columns = 1 + max(dnc.read.shape[1] for dnc in dncs)
+    figure = ShownFigure(figsize=(0.9 + 1.8 * columns, 2.6 * len(dncs)), layout="constrained")
+    grid = figure.subplots(len(dncs), columns, squeeze=False, sharey="row")
+    for number, (dnc, row) in enumerate(zip(dncs, grid, strict=True), 1):
+        heads = [dnc.write, *dnc.read.swapaxes(0, 1)]
+        steps, slots = dnc.write.shape
+        # Weights spread over many slots are all small, and would vanish on a scale up to 1.
+        colours = {"cmap": "Blues", "vmin": 0, "vmax": np.max(heads) or 1}
+        for index, (weights, panel) in enumerate(zip(heads, row, strict=False)):
+            extent = (0.5, steps + 0.5, slots + 0.5, 0.5)
+            image = panel.imshow(weights.T, extent=extent, aspect="auto", **colours)
+            panel.set_title(f"read head {index}" if index else "write head", fontsize=11)
+            panel.set_xlabel("frame")
+            for axis in (panel.xaxis, panel.yaxis):
+                axis.set_major_locator(MaxNLocator(7, integer=True, min_n_ticks=1))
+        for unused in row[len(heads) :]:
+            unused.set_axis_off()
+        row[0].set_ylabel(f"slot of DNC {number}")
+        figure.colorbar(image, ax=row, label="weight")
+    if decoder._simulated:
+        mark_simulated(figure)
+    return figure

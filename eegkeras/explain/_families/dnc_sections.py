@@ -1,0 +1,103 @@
+"""The sections that explain a DNC."""
+
+import os
+from typing import Any
+
+import numpy as np
+
+from eegkeras._messages import counted, warn
+from eegkeras.datasets._arrays import mne_sources
+from eegkeras.datasets._loading import sources_for
+from eegkeras.errors import RecordingError
+from eegkeras.explain._families.dnc_plots import plot_feature_maps, plot_memory
+from eegkeras.explain._families.dnc_probe import Probe
+from eegkeras.explain._page import Section
+from eegkeras.preprocessing import Recipe
+from eegkeras.preprocessing._recipe import read_options
+from eegkeras.preprocessing._windows import unlabelled_windows
+from eegkeras.serving import Decoder
+from eegkeras.serving._prediction import recipe_for_new_data
+
+_DRAWS = 256
+_MOST_WINDOWS = 256
+_MEMORY = (
+    "Where each DNC wrote and read at each frame of {}. A head's weights sum to at most 1; an "
+    "evenly shaded column singles out no slot."
+)
+
+
+def dnc_sections(decoder: Decoder, recording: Any, seed: int, settings: Any) -> list[Section]:
+    probe = Probe(decoder)
+    on_scalp = probe.topomap is not None
+    of_recording = []
+    if recording is not None:
+        recipe = recipe_for_new_data(decoder.recipe, **settings)
+        of_recording = _recording_sections(decoder, *_first_windows(recording, recipe), on_scalp)
+    return [*_noise_sections(decoder, seed, on_scalp), *of_recording]
+
+
+def _noise_sections(decoder: Decoder, seed: int, on_scalp: bool) -> list[Section]:
+    figure = plot_memory(decoder, seed=seed)
+    memory = Section("Memory on white noise", _MEMORY.format("the noise"), figure=figure)
+    if not on_scalp:
+        return [memory]
+    return [
+        Section(
+            "White-noise probe",
+            "The first DNC's feature maps after one image of white noise was shown at every "
+            "frame. The nose is up, and dots are electrodes. A filter is the same all over the "
+            "head, so where a map is strong depends on this draw of the noise.",
+            figure=plot_feature_maps(decoder, seed=seed),
+        ),
+        Section(
+            "White-noise probe, averaged",
+            f"The mean over {_DRAWS} draws: what the model adds by itself. A pattern here, "
+            "unlike one above, is no accident of the noise. It can still come from the edge of "
+            "the image, so it doesn't show that a brain region matters.",
+            figure=plot_feature_maps(decoder, draws=_DRAWS, seed=seed),
+        ),
+        memory,
+    ]
+
+
+def _recording_sections(
+    decoder: Decoder, name: str, onset: float, windows: np.ndarray, on_scalp: bool
+) -> list[Section]:
+    text = _MEMORY.format(f"the window at {onset:g} s of {name}")
+    memory = Section("Memory on a recording", text, figure=plot_memory(decoder, windows[0]))
+    if not on_scalp:
+        return [memory]
+    text = (
+        "The first DNC's feature maps after the last frame, averaged over "
+        f"{counted(len(windows), 'window')} from the start of {name}."
+    )
+    figure = plot_feature_maps(decoder, windows)
+    return [Section("Feature maps on a recording", text, figure=figure), memory]
+
+
+def _first_windows(source: Any, recipe: Recipe) -> tuple[str, float, np.ndarray]:
+    """The recording's name, the onset of the first window that isn't rejected, and the windows."""
+    if isinstance(source, str | os.PathLike):
+        found = list(sources_for(source, recipe))
+    else:
+        found = mne_sources(source, options=read_options(recipe))
+    if len(found) != 1:
+        raise RecordingError(f"{source} has {counted(len(found), 'recording')}. Give one file.")
+    name, recording = found[0].name, found[0].read()
+    windows = unlabelled_windows(recording, recipe)
+    for note in (*recording.doubts(), *windows.notes):
+        warn(f"{name}: {note}")
+    rows: list[int] = []
+    kept: list[np.ndarray] = []
+    for block_rows, eeg, rejected in windows.cut():
+        rows.extend(block_rows[~rejected])
+        kept.extend(eeg[~rejected])
+        if len(kept) >= _MOST_WINDOWS:
+            break
+    if not kept:
+        raise RecordingError(
+            f"{name} has no window that the model's recipe keeps: it is too short, lacks the "
+            "events, or is over the rejection threshold throughout. Give --events or --stride, "
+            "or another recording."
+        )
+    return name, float(windows.table["onset"].iloc[rows[0]]), np.stack(kept[:_MOST_WINDOWS])

@@ -1,0 +1,74 @@
+"""Plots of a memory of self-organising maps. Each returns a Matplotlib figure."""
+
+import keras
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from sklearn.manifold import TSNE
+
+from eegkeras._plots.figures import panels, plain
+from eegkeras.datasets import Dataset
+from eegkeras.errors import DataError, ModelError
+from eegkeras.layers import ClassMemory
+from eegkeras.serving import Decoder
+from eegkeras.serving._prediction import check_prepared_alike
+from eegkeras.training._front_end import Extractor
+
+_MOST_EXAMPLES = 1000
+_FEWEST_EXAMPLES = 10
+
+
+def memory_layer(model: keras.Model) -> ClassMemory | None:
+    return next((layer for layer in model.layers if isinstance(layer, ClassMemory)), None)
+
+
+def _memory_of(decoder: Decoder) -> ClassMemory:
+    if (memory := memory_layer(decoder.model)) is None:
+        raise ModelError(f"{decoder.model.name} has no maps. Train one with --model macnn.")
+    return memory
+
+
+def plot_u_matrices(decoder: Decoder) -> Figure:
+    """Each class's map, shaded by how far each unit is from its neighbours."""
+    memory = _memory_of(decoder)
+    figure, axes = panels(decoder.spec.classes or (), decoder._simulated)
+    for panel, som in zip(axes, memory.maps, strict=True):
+        image = panel.imshow(som.u_matrix(), cmap="Greys", vmin=0)
+        figure.colorbar(image, ax=panel, shrink=0.8, label="distance to neighbours")
+        panel.set(xlabel="column", ylabel="row")
+        for axis in (panel.xaxis, panel.yaxis):
+            axis.set_major_locator(MaxNLocator(5, integer=True))
+    return figure
+
+
+def plot_feature_embedding(decoder: Decoder, data: Dataset, *, seed: int = 0) -> Figure:
+    """t-SNE of the CNN's features, and of the units that they recall, coloured by true class.
+
+    Up to 1,000 examples are shown, evenly spread over the data.
+    """
+    memory = _memory_of(decoder)
+    check_prepared_alike(data, decoder.spec, decoder.recipe)
+    if len(data) < _FEWEST_EXAMPLES:
+        raise DataError(f"t-SNE needs at least {_FEWEST_EXAMPLES} examples; got {len(data)}.")
+    sample = data[:: -(-len(data) // _MOST_EXAMPLES)]
+    features, _ = Extractor(keras.Model(decoder.model.inputs[0], memory.input))(sample).arrays()
+    nearest = np.array([som.units.numpy()[som.best_units(features)] for som in memory.maps])
+    winner = np.linalg.norm(nearest - features, axis=-1).argmin(axis=0)
+    # Many examples recall one unit. A little noise makes them a cloud, and not a single dot.
+    noise = np.random.default_rng(seed).normal(0, 0.1 * features.std(), features.shape)
+    views = {
+        "CNN features": features,
+        "recalled units": nearest[winner, range(len(winner))] + noise,
+    }
+
+    simulated = data.summary.simulated or decoder._simulated
+    figure, axes = panels(list(views), simulated, (4.4, 4))
+    labels = sample.metadata["label"].fillna("no label")
+    for panel, points in zip(axes, views.values(), strict=True):
+        embedding = TSNE(perplexity=min(30, len(points) / 4), max_iter=500, random_state=seed)
+        places = embedding.fit_transform(points)
+        for name in labels.value_counts().index:  # the rarer classes on top
+            panel.plot(*places[labels == name].T, ".", markersize=4, label=f" {plain(name)}")
+        panel.set(xticks=[], yticks=[])
+        panel.legend(frameon=False, fontsize=8)
+    return figure

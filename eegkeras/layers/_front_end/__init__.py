@@ -1,0 +1,1 @@
+"""Layers that compute a fixed function of each example: scaling, band power and scalp images."""

@@ -1,0 +1,1 @@
+"""External memory: the differentiable neural computer and the self-organising map."""

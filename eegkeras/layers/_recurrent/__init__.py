@@ -1,0 +1,1 @@
+"""Recurrent cells, and the tracer that smooths an output through a recording."""

@@ -1,0 +1,1 @@
+"""The default model: an ensemble of linear models, covariance models and networks."""

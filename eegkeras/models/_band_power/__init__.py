@@ -1,0 +1,1 @@
+"""Networks on the band power of each channel."""

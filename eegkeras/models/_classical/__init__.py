@@ -1,0 +1,1 @@
+"""Covariance and linear models, fitted by scikit-learn and pyRiemann."""

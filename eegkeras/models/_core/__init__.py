@@ -1,0 +1,1 @@
+"""What every family of models builds on. It knows no model."""

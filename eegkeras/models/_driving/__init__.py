@@ -1,0 +1,1 @@
+"""The models of the driving study, with their environment and their scoring."""

@@ -1,0 +1,103 @@
+"""Recorded driving sessions as an environment for reinforcement learning."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from eegkeras._messages import listing
+from eegkeras.datasets import Dataset
+from eegkeras.datasets._sessions import (
+    AVERAGING_SECONDS,
+    check_sessions,
+    sessions_of,
+    smooth_reaction_times,
+)
+from eegkeras.errors import DataError, ModelError
+from eegkeras.layers._recurrent.tracer import FIRST_TRACE, check_beta, checked_proposals, next_trace
+
+PROPOSALS = tuple(tenths / 10 for tenths in range(5, 80))
+
+
+class DrowsinessEnvironment(gymnasium.Env):
+    """The environment of the thesis section "Deep Q-Network", with Gymnasium's interface.
+
+    An episode is a session, and an observation is its next segment of EEG. An action proposes a
+    reaction time, which moves the tracer. The reward is minus the traced time's absolute error
+    where a reaction was measured, and 0 elsewhere. A session's end is a truncation, since the
+    driver could have gone on.
+
+    Args:
+        data: Consecutive segments, such as `driving/sessions`. Each recording is a session.
+        beta: The tracer's weight of the past.
+        proposals: Each action's time in seconds; by default 75, from 0.5 to 7.9.
+        averaging_seconds: Reaction times are clipped to 0.5–8 s and averaged over this span.
+
+    Attributes:
+        data: With the reaction times as they are rewarded.
+        sessions: For each recording, its positions in `data`, in time order.
+        traced: The traced reaction time.
+
+    Examples:
+        >>> import eegkeras as ek
+        >>> X = np.random.default_rng(0).normal(0, 10, (3, 2, 384))
+        >>> environment = DrowsinessEnvironment(ek.from_arrays(X, [1.5, None, 1.5], sfreq=128))
+        >>> segment, info = environment.reset(seed=0)
+        >>> segment, reward, terminated, truncated, info = environment.step(20)  # proposes 2.5 s
+        >>> info["traced"], reward
+        (1.0, -0.5)
+    """
+
+    def __init__(
+        self,
+        data: Dataset,
+        *,
+        beta: float = 0.75,
+        proposals: Sequence[float] = PROPOSALS,
+        averaging_seconds: float = AVERAGING_SECONDS,
+    ) -> None:
+        check_beta(beta)
+        check_sessions(data)
+        self.data = smooth_reaction_times(data, averaging_seconds)
+        self.beta, self.proposals = beta, checked_proposals(proposals)
+        self.sessions = sessions_of(data.metadata)
+        self.action_space = gymnasium.spaces.Discrete(len(self.proposals))
+        self.observation_space = gymnasium.spaces.Box(-np.inf, np.inf, data.spec.shape, np.float32)
+        self.traced = FIRST_TRACE
+        self._measured = self.data.labels
+        self._ahead = np.empty(0, dtype=int)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        """Start a random session, or the one named in `options={"session": recording}`."""
+        super().reset(seed=seed)
+        names = list(self.sessions)
+        name = (options or {}).get("session") or names[self.np_random.integers(len(names))]
+        if name not in self.sessions:
+            raise DataError(f"There is no session {name!r}. The sessions are: {listing(names)}.")
+        self._ahead, self.traced = self.sessions[name], FIRST_TRACE
+        return self.data._read(self._ahead[:1])[0], {"session": name, "traced": self.traced}
+
+    def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        """Answer the last observation. After the last segment, the observation is that again."""
+        if not len(self._ahead):
+            raise ModelError("No session is running. Call reset first.")
+        if not self.action_space.contains(action):
+            raise ModelError(f"An action is from 0 to {len(self.proposals) - 1}; got {action!r}.")
+        following = self._ahead[:2][-1:]
+        reward = self._advance(int(action))
+        observation = self.data._read(following)[0]
+        return observation, reward, False, not len(self._ahead), {"traced": self.traced}
+
+    def _rewards(self, positions: np.ndarray, traced: Any) -> np.ndarray:
+        """What traced times earn at these segments: a row for each."""
+        return np.nan_to_num(-np.abs(traced - self._measured[positions, None]))
+
+    def _advance(self, action: int) -> float:
+        """A step that reads no EEG."""
+        self.traced = float(next_trace(self.traced, self.proposals[action], self.beta))
+        reward = self._rewards(self._ahead[:1], self.traced).item()
+        self._ahead = self._ahead[1:]
+        return reward

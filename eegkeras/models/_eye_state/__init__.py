@@ -1,0 +1,1 @@
+"""Networks that tell open eyes from closed."""

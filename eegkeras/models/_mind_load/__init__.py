@@ -1,0 +1,1 @@
+"""The stacked DNC and its baselines, which read sequences of scalp images."""

@@ -1,0 +1,1 @@
+"""The convolutional network with self-organising maps as its memory."""

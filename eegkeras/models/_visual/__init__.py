@@ -1,0 +1,1 @@
+"""Networks for visually evoked responses."""

@@ -1,0 +1,1 @@
+"""Pruning and sample selection, each of which works with one family of models."""
