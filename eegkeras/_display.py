@@ -1,4 +1,4 @@
-"""What Jupyter shows of our objects, and their `plot` methods."""
+"""What Jupyter shows of our objects."""
 
 import html
 import importlib
@@ -23,8 +23,3 @@ def card(
     ]
     parts += [f"<p><em>{html.escape(note)}</em></p>" for note in notes]
     return f"<div class='tex2jax_ignore mathjax_ignore'>{''.join(parts)}</div>"
-
-
-def plot(function: str, *args: Any, **kwargs: Any) -> Any:
-    """Call a function of `explain`. This is the one way up the layers, and only taken on demand."""
-    return getattr(importlib.import_module("eegkeras.explain"), function)(*args, **kwargs)

@@ -12,7 +12,7 @@ from eegkeras import studies
 from eegkeras.errors import ModelError
 from eegkeras.evaluation._evaluate import _unused
 from eegkeras.models._auto import ensemble
-from eegkeras.training._settings import Settings
+from eegkeras._training_settings import TrainingSettings
 from eegkeras.training._trainer import Trainer
 
 QUIET = {"verbose": False}
@@ -225,7 +225,7 @@ def test_no_study_gives_what_its_models_ignore(study):
     spec = rhythm_dataset(6, n_times=128, n_channels=8).spec
     for table in studies._reproduce._EXPERIMENTS[study].tables:
         asked = {**table.quick, **table.settings}
-        given = Settings(**{n: v for n, v in asked.items() if n in vars(Settings())}).given()
+        given = TrainingSettings(**{n: v for n, v in asked.items() if n in vars(TrainingSettings())}).given()
         unused = []
         for row in table.rows:
             options, entry = {**row.options, **row.quick}, ek.models.entry(row.model)

@@ -6,7 +6,7 @@ from helpers import noise, rhythm_dataset
 
 import eegkeras as ek
 from eegkeras.errors import DataError, ModelError
-from eegkeras.training._settings import Settings
+from eegkeras._training_settings import TrainingSettings
 from eegkeras.training._trainer import Trainer
 
 
@@ -60,7 +60,7 @@ def test_same_seed_same_model_also_when_the_compiled_step_is_used_again(data):
         data[:64], "eegnet", validation=data[64:], epochs=2, seed=5
     ).model.get_weights()
     keras.utils.set_random_seed(123)
-    trainer = Trainer(ek.models.entry("eegnet"), {}, Settings(epochs=2))
+    trainer = Trainer(ek.models.entry("eegnet"), {}, TrainingSettings(epochs=2))
     network = trainer.fit(data[:64], data[64:], 6).model
     assert not same_weights(network.get_weights(), first)
     trainer.fit(data[32:], data[:32], 5)

@@ -1,1 +1,30 @@
-"""x"""
+"""Drawing from plain tables and arrays, so that any package's objects can have a `plot` method.
+
+Matplotlib is slow to import, so those methods import this package when they are called.
+"""
+
+from eegkeras._plots.effects import draw_bars, effects_figure
+from eegkeras._plots.figures import (
+    CHANCE_LINE,
+    ShownFigure,
+    data_uri,
+    mark_simulated,
+    panels,
+    plain,
+)
+from eegkeras._plots.learning_curves import learning_curves_figure
+from eegkeras._plots.scores import fold_scores_figure, subject_scores_figure
+
+__all__ = [
+    "CHANCE_LINE",
+    "ShownFigure",
+    "data_uri",
+    "draw_bars",
+    "effects_figure",
+    "fold_scores_figure",
+    "learning_curves_figure",
+    "mark_simulated",
+    "panels",
+    "plain",
+    "subject_scores_figure",
+]

@@ -98,7 +98,8 @@ def _train(arguments: argparse.Namespace) -> None:
 
 
 def _new_request(arguments: argparse.Namespace) -> tuple[Request, "Dataset"]:
-    from eegkeras.models._creation import as_entry, check_can_be_saved
+    from eegkeras.models._registry import as_entry
+    from eegkeras.models._creation import check_can_be_saved
     from eegkeras.serving._run_folder import read_description
     from eegkeras.training._train import DEFAULT_MODEL
 

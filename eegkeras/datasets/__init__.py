@@ -7,7 +7,7 @@ from eegkeras.datasets._arrays import from_arrays
 from eegkeras.datasets._catalogue import names, study
 from eegkeras.datasets._dataset import Dataset
 from eegkeras.datasets._loading import load
-from eegkeras.datasets._sessions import smooth_reaction_times
+from eegkeras.datasets._smoothing import smooth_reaction_times
 from eegkeras.datasets._spec import Spec
 from eegkeras.datasets._study import Study, StudyConfig
 from eegkeras.datasets._summary import BuildSummary

@@ -104,7 +104,16 @@ class Dataset:
 
     def plot(self, channel: str | None = None) -> Any:
         """A Matplotlib figure of each class's mean and spectrum: `explain.plot_dataset`."""
-        return _display.plot("plot_dataset", self, channel)
+        from eegkeras.datasets._overview import overview_figure
+
+        return overview_figure(
+            self.metadata,
+            self._read,
+            spec=self.spec,
+            recipe=self.recipe,
+            channel=channel,
+            simulated=self.summary.simulated,
+        )
 
     @property
     def labels(self) -> np.ndarray:

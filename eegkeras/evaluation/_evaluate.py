@@ -1,5 +1,9 @@
 """`evaluate`."""
 
+from eegkeras._default_models import QUICK_NETWORK
+from eegkeras._training_settings import takes_training_settings
+from eegkeras.models import Scoring
+from eegkeras.models._core.scoring import USUAL_SCORING
 import uuid
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -10,21 +14,23 @@ from eegkeras._messages import check_count, listing
 from eegkeras._storage import PathLike
 from eegkeras._workers import Workers
 from eegkeras.datasets import Dataset, Spec
-from eegkeras.datasets._sessions import check_sessions
 from eegkeras.datasets._splits import FINE_TUNE, Fold, make_folds, make_tuning_folds
 from eegkeras.errors import DataError, ModelError
-from eegkeras.evaluation._learner import Contender, Contest, Task
+from eegkeras.evaluation._learner import Contender, Contest, FoldJob
 from eegkeras.evaluation._result import Result
-from eegkeras.evaluation._running import run_tasks
+from eegkeras.evaluation._running import run_jobs
 from eegkeras.evaluation._saved_folds import SavedFolds
 from eegkeras.evaluation._scoreboard import Scoreboard
 from eegkeras.evaluation._scores.caveats import notes_on
 from eegkeras.models import Entry
 from eegkeras.models._core.entry import Reasons
 from eegkeras.models._core.fine_tuning import Freeze, as_network, freeze_layers
-from eegkeras.models._creation import ModelLike, as_entry, build_network, check_training_data
+from eegkeras.models._registry import ModelLike
+from eegkeras.models._registry import as_entry
+from eegkeras.models._creation import build_network
+from eegkeras.models._creation import check_training_data
 from eegkeras.models._registry import is_built_in
-from eegkeras.training._settings import Settings
+from eegkeras._training_settings import TrainingSettings
 from eegkeras.training._train import check_adapts, warn_of_missing_classes
 from eegkeras.training._unused import (
     check_augments,
@@ -34,12 +40,13 @@ from eegkeras.training._unused import (
 )
 
 # Each fold, with the splits on which its model is fine-tuned.
-Plan = list[tuple[Fold, list[Fold]]]
+_FoldsWithTuning = list[tuple[Fold, list[Fold]]]
 
 
+@takes_training_settings
 def evaluate(
     data: Dataset,
-    models: ModelLike | Sequence[ModelLike] | Mapping[str, ModelLike] = "eegnet",
+    models: ModelLike | Sequence[ModelLike] | Mapping[str, ModelLike] = QUICK_NETWORK,
     protocol: str = "cross-subject",
     *,
     folds: int | Sequence[Any] | None = None,
@@ -48,17 +55,12 @@ def evaluate(
     adapt_to_test: bool = False,
     freeze: Freeze = None,
     options: Mapping[str, Any] | None = None,
-    epochs: int | None = None,
-    batch_size: int | None = None,
-    learning_rate: float | None = None,
-    patience: int | None = None,
-    balanced: bool = True,
-    augment: str | Sequence[str] = (),
     seed: int | Sequence[int] = 0,
     jobs: int = 1,
     scheduler: str | None = None,
     checkpoint: PathLike | None = None,
     verbose: bool = True,
+    **settings: Any,
 ) -> Result:
     """Train and test each model in the same folds. No model sees a test label in training.
 
@@ -78,25 +80,20 @@ def evaluate(
             Their scores have `saw_test_signal` set.
         freeze: Under `fine-tune`, the layers that stay as they are, as in `fine_tune`.
         options: Passed to the architecture. With several models, a dict of them by model name.
-        epochs: This and the next five are as in `train`.
-        batch_size: Examples in a step.
-        learning_rate: Of Adam.
-        patience: Epochs without a better validation loss before training stops.
-        balanced: Let each class count equally.
-        augment: Names of augmentations, or `none`.
         seed: One or several. Each trains anew in the same folds, which the first one draws.
         jobs: Local processes among which models, folds and seeds are shared; -1 for every core.
         scheduler: The address of a Dask scheduler whose workers do that work instead.
         checkpoint: A folder in which each finished fold of the registry's own models is saved.
             One that is there, of the same data and settings, is not trained again.
         verbose: Show progress.
+        **settings: The settings of training, such as `epochs`; by default each model's own.
     """
     entries = _entries(models)
     options_of = _options_by_model(options or {}, entries)
-    settings = Settings(epochs, batch_size, learning_rate, patience, balanced, augment)
+    chosen = TrainingSettings(**settings)
     tunes = protocol == FINE_TUNE
     tuned = [as_network(entry) for entry in entries.values() if tunes and entry.can_be_saved]
-    check_augments([*entries.values(), *tuned], settings)
+    check_augments([*entries.values(), *tuned], chosen)
     workers = Workers(jobs, scheduler)
     seeds = _seeds(seed)
     check_training_data(data, "The data")
@@ -105,12 +102,11 @@ def evaluate(
     if adapt_to_test:
         check_adapts(list(entries.values()))
     adapting = [name for name, entry in entries.items() if adapt_to_test and entry.uses_unlabelled]
-    sessions = any(entry.sessions for entry in entries.values())
-    if sessions:
-        check_session_protocol(data, protocol)
+    scoring = _shared_scoring(entries)
+    scoring.check(data, protocol)
     _check_freeze(data, protocol, freeze, entries, options_of)
-    board = Scoreboard(data, protocol, positive, sessions=sessions)
-    plan = _plan(data, protocol, folds, ratios, seeds[0])
+    board = Scoreboard(data, protocol, positive, scoring)
+    plan = _make_folds(data, protocol, folds, ratios, seeds[0])
     every_fold = [fold for general, own in plan for fold in (general, *own)]
     validates = any(len(fold.validation) for fold in every_fold)
     unused = {}
@@ -118,20 +114,20 @@ def evaluate(
         entry._warn_of_unused_options(data.spec, options_of[name])
         unused[name] = _unused(entry, data.spec, options_of[name], tunes=tunes, validates=validates)
     others = {"freeze": freeze, "seeds": len(seeds) > 1, "checkpoint": checkpoint is not None}
-    given = warn_of_unused([*settings.given(), *(n for n, v in others.items() if v)], unused)
+    given = warn_of_unused([*chosen.given(), *(n for n, v in others.items() if v)], unused)
 
     contenders = {n: Contender(e, options_of[n], n in adapting) for n, e in entries.items()}
-    contest = Contest(data, contenders, settings, sessions, freeze, uuid.uuid4().hex)
+    contest = Contest(data, contenders, chosen, scoring, freeze, uuid.uuid4().hex)
     # Under `fine-tune`, each held-out person counts as a fold.
     firsts = np.cumsum([0, *(len(own) or 1 for _, own in plan)]).tolist()
-    tasks = [
-        Task(name, one_seed, general, own, first)
+    fold_jobs = [
+        FoldJob(name, one_seed, general, own, first)
         for name in entries
         for (general, own), first in zip(plan, firsts, strict=False)
         for one_seed in seeds
     ]
     saved = None if checkpoint is None else SavedFolds(checkpoint, contest)
-    run_tasks(contest, tasks, workers, saved, board, verbose)
+    run_jobs(contest, fold_jobs, workers, saved, board, verbose)
     notes = [f"{name} saw the test examples in training, without labels." for name in adapting]
     notes += [
         f"{name} can't be fine-tuned. It was fitted anew, on the others' data and the person's own."
@@ -162,7 +158,7 @@ def _unused(
     return reasons
 
 
-def _plan(data: Dataset, protocol: str, folds: Any, ratios: Any, seed: int) -> Plan:
+def _make_folds(data: Dataset, protocol: str, folds: Any, ratios: Any, seed: int) -> _FoldsWithTuning:
     if protocol == FINE_TUNE:
         plan = make_tuning_folds(data._holdout(), folds, ratios, seed)
     else:
@@ -173,13 +169,12 @@ def _plan(data: Dataset, protocol: str, folds: Any, ratios: Any, seed: int) -> P
     return plan
 
 
-def check_session_protocol(data: Dataset, protocol: str) -> None:
-    check_sessions(data)
-    if protocol == "pooled":
-        raise DataError(
-            "pooled shuffles segments, and a reaction time is traced through a session in order. "
-            "Use --protocol cross-session or cross-subject."
-        )
+def _shared_scoring(entries: Mapping[str, Entry]) -> Scoring:
+    """Where one model has a scoring of its own, all are scored that way."""
+    own = {name: e.scoring for name, e in entries.items() if e.scoring != USUAL_SCORING}
+    if len(set(own.values())) > 1:
+        raise ModelError(f"{listing(own)} are scored in different ways. Evaluate them apart.")
+    return next(iter(own.values()), USUAL_SCORING)
 
 
 def _check_freeze(

@@ -10,15 +10,16 @@ import numpy as np
 
 from eegkeras.datasets import Dataset
 from eegkeras.datasets._holdout import joined
-from eegkeras.datasets._sessions import smooth_reaction_times
+from eegkeras.models import Scoring
 from eegkeras.datasets._splits import Fold
 from eegkeras.evaluation._classical import classical_outputs
 from eegkeras.evaluation._result import FINE_TUNED, TRAINED
 from eegkeras.models import Entry
 from eegkeras.models._core.fine_tuning import Freeze, tuning_entry
 from eegkeras.serving._inference import predict_dataset, traced
-from eegkeras.training._settings import Settings
-from eegkeras.training._trainer import History, Trainer
+from eegkeras._training_settings import TrainingSettings
+from eegkeras.training._trainer import Trainer, trainer_for
+from eegkeras.training._network_trainer import History, TrainingJob
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,26 +31,29 @@ class Contender:
 
 @dataclasses.dataclass(frozen=True)
 class Contest:
-    """What all tasks share. `sessions` says that labels are reaction times, to be averaged."""
+    """What all jobs of one evaluation share. `token` tells a worker that a new one has begun."""
 
     data: Dataset
     contenders: Mapping[str, Contender]
-    settings: Settings
-    sessions: bool
+    settings: TrainingSettings
+    scoring: Scoring
     freeze: Freeze
     token: str
 
     def part(self, rows: np.ndarray) -> Dataset:
-        return smooth_reaction_times(self.data[rows]) if self.sessions else self.data[rows]
+        return self.scoring.prepared(self.data[rows])
 
     def scored(self, fold: Fold) -> Dataset:
-        """A session is traced through all its segments, with a reaction time or without."""
-        test = self.part(fold.test)
-        return test if self.sessions else test[test.has_label]
+        return examples_to_score(self.data[fold.test], self.scoring)
+
+
+def examples_to_score(test: Dataset, scoring: Scoring) -> Dataset:
+    test = scoring.prepared(test)
+    return test if scoring.whole_recordings else test[test.has_label]
 
 
 @dataclasses.dataclass(frozen=True)
-class Task:
+class FoldJob:
     """One training. `own` has the splits on which it is fine-tuned; `first` numbers the first."""
 
     model: str
@@ -80,7 +84,7 @@ def network_outputs(network: keras.Model, test: Dataset) -> np.ndarray:
 
 
 class Learner:
-    """Keeps a model's compiled network from one task to the next."""
+    """Keeps a model's compiled network from one job to the next."""
 
     def __init__(self, contest: Contest, model: str) -> None:
         self.key, self._contest, self._contender = (
@@ -88,40 +92,40 @@ class Learner:
             contest,
             contest.contenders[model],
         )
-        self._trainer = Trainer(self._contender.entry, self._contender.options, contest.settings)
+        self._trainer = trainer_for(self._contender.entry, self._contender.options)
         self._network: keras.Model | None = None
         self._tuner: Trainer | None = None
 
-    def run(self, task: Task, title: str | None) -> list[Outcome]:
+    def run(self, job: FoldJob, title: str | None) -> list[Outcome]:
         outcomes, started = [], time.perf_counter()
 
         def keep(number: int, stage: str, fitted: Fitted) -> None:
             nonlocal started
-            outputs = fitted[0](self._contest.scored(task.fold(number)))
+            outputs = fitted[0](self._contest.scored(job.fold(number)))
             outcomes.append(
                 Outcome(number, stage, outputs, *fitted[1:], time.perf_counter() - started)
             )
             started = time.perf_counter()
 
-        general = self._fit(self._trainer, task.general, task.seed, title, self._contender.adapts)
-        for number in range(task.first, task.first + (len(task.own) or 1)):
+        general = self._fit(self._trainer, job.general, job.seed, title, self._contender.adapts)
+        for number in range(job.first, job.first + (len(job.own) or 1)):
             keep(number, TRAINED, general)
-            if task.own:
-                keep(number, FINE_TUNED, self._fine_tune(task, task.fold(number), title))
+            if job.own:
+                keep(number, FINE_TUNED, self._fine_tune(job, job.fold(number), title))
         return outcomes
 
-    def _fine_tune(self, task: Task, fold: Fold, title: str | None) -> Fitted:
+    def _fine_tune(self, job: FoldJob, fold: Fold, title: str | None) -> Fitted:
         """As `fine_tune` does. A model that is no Keras model is fitted anew, on both folds."""
         entry, spec = self._contender.entry, self._contest.data.spec
         if not entry.can_be_saved:
-            train = joined([task.general.train, task.general.validation, fold.train])
+            train = joined([job.general.train, job.general.validation, fold.train])
             return self._fit(
-                self._trainer, dataclasses.replace(fold, train=train), task.seed, title
+                self._trainer, dataclasses.replace(fold, train=train), job.seed, title
             )
         if self._tuner is None:
             tuning = tuning_entry(entry, self._network, spec, spec, self._contest.freeze)
-            self._tuner = Trainer(tuning, self._contender.options, self._contest.settings)
-        return self._fit(self._tuner, fold, task.seed, title and f"{title}, fine-tuning")
+            self._tuner = trainer_for(tuning, self._contender.options)
+        return self._fit(self._tuner, fold, job.seed, title and f"{title}, fine-tuning")
 
     def _fit(
         self, trainer: Trainer, fold: Fold, seed: int, title: str | None, adapts: bool = False
@@ -133,9 +137,15 @@ class Learner:
                 contender.entry, contender.options, everything, balanced=contest.settings.balanced
             )
             return outputs, {}, ()
-        unlabelled = contest.data[fold.test] if adapts else None
-        train, validation = contest.part(fold.train), contest.part(fold.validation)
-        trained = trainer.fit(train, validation, seed, unlabelled=unlabelled, title=title)
+        training = TrainingJob(
+            contest.part(fold.train),
+            contest.part(fold.validation),
+            seed=seed,
+            settings=contest.settings,
+            unlabelled=contest.data[fold.test] if adapts else None,
+            title=title,
+        )
+        trained = trainer.fit(training)
         if trainer is self._trainer and trained.model is not self._network:
             self._network, self._tuner = trained.model, None
         return lambda test: network_outputs(trained.model, test), trained.history, trained.choices
@@ -144,8 +154,8 @@ class Learner:
 _in_this_worker: list[Learner] = []
 
 
-def run_in_worker(numbered: tuple[int, Task], contest: Contest) -> tuple[int, list[Outcome]]:
-    index, task = numbered
-    if [learner.key for learner in _in_this_worker] != [(contest.token, task.model)]:
-        _in_this_worker[:] = [Learner(contest, task.model)]
-    return index, _in_this_worker[0].run(task, None)
+def run_in_worker(numbered: tuple[int, FoldJob], contest: Contest) -> tuple[int, list[Outcome]]:
+    index, job = numbered
+    if [learner.key for learner in _in_this_worker] != [(contest.token, job.model)]:
+        _in_this_worker[:] = [Learner(contest, job.model)]
+    return index, _in_this_worker[0].run(job, None)

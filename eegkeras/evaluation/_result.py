@@ -1,5 +1,9 @@
 """What an evaluation found."""
 
+from eegkeras.evaluation._scores.verdict import verdict_sentence
+from eegkeras.models import Scoring
+from eegkeras.models._core.scoring import USUAL_SCORING
+from eegkeras.models._registry import stated_scoring
 import dataclasses
 from collections.abc import Mapping
 from typing import Any
@@ -13,7 +17,7 @@ from eegkeras._messages import counted, listing
 from eegkeras._storage import RESULT_FILES, PathLike, staged, write_csv
 from eegkeras.datasets import Dataset
 from eegkeras.errors import DataError
-from eegkeras.evaluation._scores import metrics, pooling, statistics, verdict
+from eegkeras.evaluation._scores import metrics, pooling, statistics
 from eegkeras.evaluation._scores.caveats import TIME_TELLS_THE_LABEL
 from eegkeras.recordings._identity import natural_key
 
@@ -39,7 +43,7 @@ class Result:
         protocol: How it was split.
         positive: The class whose F1 is given, if there are two.
         notes: What to bear in mind when reading the scores.
-        sessions: Whether reaction times were traced and scored through whole sessions.
+        sessions: Whether whole recordings were scored, as for a model that traces reaction times.
         choices: For `auto` and `tune`, a row for each alternative that was weighed in each fold.
         verdicts: A row a model, named as in `summary`: `better_than_chance`; whom that
             `speaks_for`; the test's independent `unit`, their number `n_units` and its one-sided
@@ -57,6 +61,7 @@ class Result:
     sessions: bool = False
     choices: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
     verdicts: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
+    _own_scoring: Scoring = USUAL_SCORING
 
     @property
     def verdict(self) -> str:
@@ -76,7 +81,7 @@ class Result:
             groups = self._scored_together
             scores = self._scored_by(self.predictions, [*groups, "seed"])
             chance = pooling.pooled_chance(self.predictions, self.chance, groups, self.positive)
-        elif "r" in scores and not self.sessions:
+        elif "r" in scores and not self._scoring.whole_recordings:
             # Here r is undefined only for a constant prediction, which mustn't escape the mean.
             scores = scores.fillna({"r": 0.0})
         means = scores.groupby("model", sort=False)[names].mean()
@@ -140,7 +145,7 @@ class Result:
     def person_scores(self) -> pd.DataFrame:
         """The scores of `person_predictions`: a row a model, with each person counted once."""
         people = self.person_predictions().assign(stage=TRAINED)
-        scores = dataclasses.replace(self, sessions=False)._scored_by(people, ["seed"])
+        scores = self._scored_by(people, ["seed"], USUAL_SCORING)
         return scores.drop(columns="seed").groupby("model", sort=False).mean()
 
     def class_scores(self) -> pd.DataFrame:
@@ -166,8 +171,8 @@ class Result:
     def plot(self, metric: str | None = None) -> Any:
         """A Matplotlib figure of each subject's score; with one subject, of each fold's."""
         if self.predictions["subject"].nunique() < 2:
-            return _display.plot("plot_scores", self)
-        return _display.plot("plot_subjects", self, metric)
+            return self._plot_folds()
+        return self._plot_subjects(metric)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write `scores.csv` and `predictions.csv` into a folder.
@@ -181,13 +186,19 @@ class Result:
             write_csv(self.predictions, folder / "predictions.csv")
 
     @property
+    def _scoring(self) -> Scoring:
+        return stated_scoring(self._own_scoring, sessions=self.sessions)
+
+    @property
     def _of_persons(self) -> bool:
         holdout = self.data._holdout()
         return holdout.label_belongs_to_person(holdout.rows)
 
     @property
     def _pools_folds(self) -> bool:
-        return not self.sessions and pooling.incomplete_folds(self.predictions, self.data.spec) > 0
+        if self._scoring.whole_recordings:
+            return False
+        return pooling.incomplete_folds(self.predictions, self.data.spec) > 0
 
     @property
     def _scored_together(self) -> list[str]:
@@ -211,8 +222,11 @@ class Result:
             raise DataError(f"Subjects have no score {asked!r} here. They have: {listing(known)}.")
         return asked
 
-    def _scored_by(self, predictions: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-        keys, how = ["model", *keys], (self.data.spec.classes, self.positive, self.sessions)
+    def _scored_by(
+        self, predictions: pd.DataFrame, keys: list[str], scoring: Scoring | None = None
+    ) -> pd.DataFrame:
+        keys = ["model", *keys]
+        how = (self.data.spec.classes, self.positive, scoring or self._scoring)
         groups: Any = self._labelled(predictions).groupby(keys, sort=False)
         return pd.DataFrame(
             dict(zip(keys, key, strict=True)) | statistics.scores_of_rows(rows, *how)
@@ -223,6 +237,27 @@ class Result:
     def _labelled(table: pd.DataFrame) -> pd.DataFrame:
         """With the stage in the model's name."""
         return table.assign(model=list(map(shown_name, table["model"], table["stage"])))
+
+    def _plot_folds(self) -> Any:
+        from eegkeras._plots import fold_scores_figure
+
+        simulated = self.data.summary.simulated
+        return fold_scores_figure(self._labelled(self.scores), self.summary(), simulated=simulated)
+
+    def _plot_subjects(self, metric: str | None) -> Any:
+        from eegkeras._plots import subject_scores_figure
+
+        metric = self._metric(metric)
+        intervals = self.intervals()
+        # Over people of one class each, the accuracy of a fair guess is the balanced accuracy's.
+        of_one_class = self._of_persons and metric == "accuracy"
+        return subject_scores_figure(
+            self.subject_scores(),
+            intervals[intervals["metric"] == metric].set_index("model"),
+            metric,
+            chance=self.summary()["balanced_accuracy" if of_one_class else metric].iloc[-1],
+            simulated=self.data.summary.simulated,
+        )
 
     def _formatted_summary(self) -> pd.DataFrame:
         """`summary` as text, with the standard deviation over rows of `scores`."""
@@ -247,9 +282,9 @@ class Result:
             return []
         means, n_tests = self.summary(), int(self.verdicts["p"].count())
         lines = []
-        for model, verdict in self.verdicts.to_dict("index").items():
-            sentences = [f"Verdict: {verdict.sentence(str(model), verdict, n_tests)}"]
-            if verdict["better_than_chance"]:
+        for model, finding in self.verdicts.to_dict("index").items():
+            sentences = [f"Verdict: {verdict_sentence(str(model), finding, n_tests)}"]
+            if finding["better_than_chance"]:
                 sentences += self._reservations(means.loc[model], means.loc[_CHANCE])
             lines.append(" ".join(sentences))
         return lines

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from eegkeras._storage import PathLike, check_output, is_ours, staged
-from eegkeras.evaluation._learner import Contest, Outcome, Task
+from eegkeras.evaluation._learner import Contest, Outcome, FoldJob
 from eegkeras.models._registry import is_built_in
 from eegkeras.serving._run_folder import versions
 
@@ -23,24 +23,24 @@ class SavedFolds:
     def __init__(self, folder: PathLike, contest: Contest) -> None:
         check_output(folder, overwrite=True)
         self._folder, self._contest = Path(folder), contest
-        shared = [dataclasses.asdict(contest.settings), contest.sessions, contest.freeze]
+        shared = [dataclasses.asdict(contest.settings), repr(contest.scoring), contest.freeze]
         self._shared = [_FORMAT_VERSION, versions(), contest.data._fingerprint(), *shared]
 
-    def _file(self, task: Task) -> Path | None:
+    def _file(self, job: FoldJob) -> Path | None:
         """None for a model or an option that is code: no name could tell that it has changed."""
-        contender = self._contest.contenders[task.model]
+        contender = self._contest.contenders[job.model]
         if not is_built_in(contender.entry):
             return None
         rows = [
             [f.train.tolist(), f.validation.tolist(), f.test.tolist()]
-            for f in (task.general, *task.own)
+            for f in (job.general, *job.own)
         ]
         own = [
             contender.entry.name,
             contender.options,
             contender.adapts,
-            task.seed,
-            task.first,
+            job.seed,
+            job.first,
             rows,
         ]
         try:
@@ -53,9 +53,9 @@ class SavedFolds:
         files = (self._folder / f"{stem}.npz" for stem in stems)
         return next(file for file in files if not os.path.lexists(file) or is_ours(file))
 
-    def read(self, task: Task) -> list[Outcome] | None:
+    def read(self, job: FoldJob) -> list[Outcome] | None:
         """None if it isn't there, or is damaged: it is then trained again."""
-        if (file := self._file(task)) is None:
+        if (file := self._file(job)) is None:
             return None
         try:
             with np.load(file, allow_pickle=False) as stored:
@@ -64,8 +64,8 @@ class SavedFolds:
         except (OSError, EOFError, ValueError, LookupError, TypeError, zipfile.BadZipFile):
             return None
 
-    def write(self, task: Task, outcomes: list[Outcome]) -> None:
-        if (file := self._file(task)) is None:
+    def write(self, job: FoldJob, outcomes: list[Outcome]) -> None:
+        if (file := self._file(job)) is None:
             return
         facts = [{k: v for k, v in vars(outcome).items() if k != "outputs"} for outcome in outcomes]
         arrays: dict[str, Any] = {f"outputs_{i}": o.outputs for i, o in enumerate(outcomes)}

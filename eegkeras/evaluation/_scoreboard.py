@@ -1,5 +1,6 @@
 """Collecting scores."""
 
+from eegkeras.models import Scoring
 from typing import Any
 
 import numpy as np
@@ -17,19 +18,17 @@ from eegkeras.serving._inference import output_table
 
 _KEYS = ("model", "fold", "seed", "stage")
 _WHOSE = ("subject", "session")
-_OF_SESSIONS = (
-    "Reaction times are clipped to 0.5–8 s and averaged over 90 s. rmse is at the measured ones, r "
-    "is with the spline through them, and chance is the best constant for the test data."
-)
 
 
 class Scoreboard:
     """Collects the outputs of models, fold by fold, into a `Result`."""
 
     def __init__(
-        self, data: Dataset, protocol: str, positive: str | None, *, sessions: bool = False
+        self, data: Dataset, protocol: str, positive: str | None, scoring: Scoring
     ) -> None:
-        self._data, self._protocol, self._sessions = data, protocol, sessions
+        self._data = data
+        self._protocol = protocol
+        self._scoring = scoring
         self._positive = metrics.positive_class(data, positive)
         classes = list(data.spec.classes or ())
         self._positive_id = None if self._positive is None else classes.index(self._positive)
@@ -50,8 +49,8 @@ class Scoreboard:
         return metadata.assign(subject=metadata["subject"].map(self._person_of_id))
 
     def scores_of(self, test: Dataset, outputs: np.ndarray) -> dict[str, float]:
-        if self._sessions:
-            return session_scores(test.metadata, outputs[:, 0])
+        if self._scoring.whole_recordings:
+            return self._scoring.recording_scores(test.metadata, outputs[:, 0])
         if test.spec.regression:
             return metrics.score_numbers(self._metadata(test), outputs)
         return metrics.score(test.labels, outputs, self._positive_id)
@@ -66,10 +65,10 @@ class Scoreboard:
         *,
         saw_test_signal: bool,
     ) -> None:
-        """Score one model on one fold. Unless it traces sessions, all of `test` has labels."""
+        """Score one model on one fold. `test` comes from `examples_to_score`."""
         fold, stage, outputs = outcome.fold, outcome.stage, outcome.outputs
         metadata, labels = self._metadata(test), test.labels[test.has_label]
-        known = labels if self._sessions else train.labels[train.has_label]
+        known = labels if self._scoring.whole_recordings else train.labels[train.has_label]
         row = {
             "model": model,
             "fold": fold,
@@ -102,7 +101,7 @@ class Scoreboard:
         """`held_out` is false if the scores are of data that shaped the model."""
         scores = pd.DataFrame(self._scores)
         predictions = pd.concat(self._predictions, ignore_index=True)
-        if not self._sessions:
+        if not self._scoring.whole_recordings:
             notes = [*notes, *pooling.pooling_notes(predictions, self._data.spec, self._protocol)]
         chance = pd.DataFrame.from_dict(self._chance, orient="index").rename_axis("fold")
         if "auc" in scores and chance["accuracy"].mean() > chance["balanced_accuracy"].mean() + 0.1:
@@ -118,8 +117,9 @@ class Scoreboard:
             data=self._data,
             protocol=self._protocol,
             positive=self._positive,
-            notes=[*notes, *[_OF_SESSIONS] * self._sessions],
-            sessions=self._sessions,
+            notes=[*notes, *self._scoring.notes],
+            sessions=self._scoring.whole_recordings,
+            _own_scoring=self._scoring,
             choices=pd.DataFrame(self._choices),
             verdicts=self._verdicts(predictions, held_out),
         )

@@ -1,5 +1,7 @@
 """`tune`."""
 
+from eegkeras._default_models import QUICK_NETWORK
+from eegkeras._training_settings import SETTINGS
 import dataclasses
 import functools
 import inspect
@@ -19,15 +21,18 @@ from eegkeras.errors import DataError, ModelError
 from eegkeras.evaluation._evaluate import evaluate
 from eegkeras.evaluation._result import Result
 from eegkeras.models import Assembled, AssemblyContext, Entry
-from eegkeras.models._auto.linear_members import example_weights
+from eegkeras.models._core.parts import example_weights
 from eegkeras.models._core.entry import Reasons
-from eegkeras.models._creation import ModelLike, as_entry, check_can_be_saved, check_training_data
+from eegkeras.models._registry import ModelLike
+from eegkeras.models._registry import as_entry
+from eegkeras.models._creation import check_can_be_saved
+from eegkeras.models._creation import check_training_data
 from eegkeras.serving import Decoder
 from eegkeras.training import train
 
 Space = Mapping[str, list[Any] | tuple[float, float]]
 _SEARCHED_SETTINGS = ("learning_rate", "batch_size")
-_SETTINGS_OF_TRAIN = ("epochs", *_SEARCHED_SETTINGS, "patience", "balanced", "augment", "verbose")
+_SETTINGS_OF_TRAIN = (*SETTINGS, "verbose")
 _USUAL_SPACE: dict[str, Any] = {"dropout": (0.1, 0.6), "C": (0.01, 10.0)}
 _LOGARITHMIC_FROM = 20
 
@@ -59,7 +64,7 @@ class Tuning:
 
 def tune(
     data: Dataset,
-    model: ModelLike = "eegnet",
+    model: ModelLike = QUICK_NETWORK,
     protocol: str = "cross-subject",
     *,
     space: Space | None = None,

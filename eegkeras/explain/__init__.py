@@ -23,7 +23,7 @@ from eegkeras.explain._score_plots import (
     plot_roc,
     plot_scores,
 )
-from eegkeras.explain._subject_sections import plot_subjects
+from eegkeras.explain._score_plots import plot_subjects
 from eegkeras.training._family_tools.pruning import rank_inputs
 from eegkeras.training._family_tools.selection import mapped_values
 

@@ -1,5 +1,6 @@
 """What any model's output goes with, and what it depends on. Neither needs gradients or labels."""
 
+from eegkeras.serving._sensitivity import USUAL_WINDOW_COUNT, band_masks, effects_of_parts, random_windows, times_of, unbounded_outputs
 import itertools
 from collections.abc import Callable
 
@@ -14,48 +15,8 @@ from eegkeras.models._core.parts import predict_windows
 from eegkeras.serving import Decoder
 from eegkeras.serving._prediction import check_prepared_alike
 
-_BANDS = {
-    "delta": (0, 4),
-    "theta": (4, 8),
-    "alpha": (8, 13),
-    "beta": (13, 30),
-    "gamma": (30, np.inf),
-}
-_STRETCHES = 12
 _MOST_FOR_PATTERNS = 2048
-_MOST_VALUES = 2**25
 WAVEFORM = "waveform"
-
-
-def _sample(decoder: Decoder, data: Dataset, most: int, seed: int) -> np.ndarray:
-    check_prepared_alike(data, decoder.spec, decoder.recipe)
-    if len(data) < 2:
-        raise DataError("An explanation compares windows, and there is one. Give more data.")
-    most = min(most, max(64, _MOST_VALUES // int(np.prod(data.spec.shape))))
-    return data[np.random.default_rng(seed).permutation(len(data))[:most]].arrays()[0]
-
-
-def _scores(decoder: Decoder, windows: np.ndarray) -> np.ndarray:
-    """Centred log probabilities, which don't saturate; or the predicted number."""
-    outputs = predict_windows(decoder.model, windows).astype(float)
-    if not decoder.spec.classes:
-        return outputs
-    logs = np.log(outputs + 1e-7)
-    return logs - logs.mean(axis=1, keepdims=True)
-
-
-def _band_masks(spec: Spec) -> dict[str, np.ndarray]:
-    """Along the last axis: of the cosine transform of a signal, or of band powers as they are."""
-    positions = np.arange(spec.n_times)
-    if spec.bands:
-        return {name: positions % len(spec.bands) == i for i, name in enumerate(spec.bands)}
-    hertz = positions * spec.sfreq / 2 / spec.n_times
-    masks = {name: (hertz >= low) & (hertz < high) for name, (low, high) in _BANDS.items()}
-    return {name: mask for name, mask in masks.items() if mask.any()}
-
-
-def _times(spec: Spec) -> np.ndarray:
-    return spec.tmin + np.arange(spec.n_times) / spec.sfreq
 
 
 def spatial_patterns(decoder: Decoder, data: Dataset, *, seed: int = 0) -> pd.DataFrame:
@@ -69,16 +30,18 @@ def spatial_patterns(decoder: Decoder, data: Dataset, *, seed: int = 0) -> pd.Da
         `prediction`. `feature` is a band's power, or the `waveform` at the `time` at which it
         correlates most. `r` is the correlation.
     """
-    spec, windows = decoder.spec, _sample(decoder, data, _MOST_FOR_PATTERNS, seed)
-    scores = _scores(decoder, windows)
+    spec = decoder.spec
+    check_prepared_alike(data, spec, decoder.recipe)
+    windows = random_windows(data, _MOST_FOR_PATTERNS, seed)
+    scores = unbounded_outputs(decoder.model, spec, windows)
     if spec.bands:
         features = {
-            name: windows[..., mask].mean(axis=2) for name, mask in _band_masks(spec).items()
+            name: windows[..., mask].mean(axis=2) for name, mask in band_masks(spec).items()
         }
     else:
         power = scipy.fft.dct(windows - windows.mean(axis=2, keepdims=True), norm="ortho") ** 2
         features = {
-            n: np.log(power[..., m].mean(axis=2) + 1e-6) for n, m in _band_masks(spec).items()
+            n: np.log(power[..., m].mean(axis=2) + 1e-6) for n, m in band_masks(spec).items()
         }
     names, tables = list(spec.classes or ["prediction"]), []
     for column in range(len(names) == 2, len(names)):
@@ -89,7 +52,7 @@ def spatial_patterns(decoder: Decoder, data: Dataset, *, seed: int = 0) -> pd.Da
         if not spec.bands:
             evoked = _correlation(windows, scores[:, column])
             peak = np.argmax(np.sum(evoked**2, axis=0))
-            found = {WAVEFORM: (_times(spec)[peak], evoked[:, peak]), **found}
+            found = {WAVEFORM: (times_of(spec)[peak], evoked[:, peak]), **found}
         for feature, (time, r) in found.items():
             where = {"output": names[column], "feature": feature, "time": time}
             tables.append(pd.DataFrame(where | {"channel": spec.ch_names, "r": r}))
@@ -103,7 +66,7 @@ def _correlation(values: np.ndarray, scores: np.ndarray) -> np.ndarray:
 
 
 def attributions(
-    decoder: Decoder, data: Dataset, *, count: int = 256, seed: int = 0
+    decoder: Decoder, data: Dataset, *, count: int = USUAL_WINDOW_COUNT, seed: int = 0
 ) -> pd.DataFrame:
     """How much a model's output depends on each channel, stretch of time and band.
 
@@ -122,25 +85,5 @@ def attributions(
         seconds), and `effect`.
     """
     check_count("count", count, DataError, least=2)
-    spec, windows = decoder.spec, _sample(decoder, data, count, seed)
-    scores, difference = _scores(decoder, windows), np.roll(windows, 1, axis=0) - windows
-    whole = np.roll(scores, 1, axis=0) - scores
-    rows = []
-
-    def measure(kind: str, name: object, change: np.ndarray) -> None:
-        moved = _scores(decoder, (windows + change).astype(np.float32)) - scores
-        effect = np.mean(moved * whole) / (np.mean(whole**2) + 1e-30)
-        rows.append({"kind": kind, "name": name, "effect": effect})
-
-    for name, mask in zip(spec.ch_names, np.eye(spec.n_channels), strict=True):
-        measure("channel", name, difference * mask[:, None])
-    frames = spec.n_times // len(spec.bands or "1")
-    edges = np.linspace(0, frames, min(frames, _STRETCHES) + 1).astype(int) * len(spec.bands or "1")
-    for first, stop in itertools.pairwise(edges):
-        inside = np.isin(np.arange(spec.n_times), range(first, stop))
-        measure("time", round(float(_times(spec)[inside].mean()), 3), difference * inside)
-    to_bands: Callable[..., np.ndarray] = np.asarray if spec.bands else scipy.fft.dct
-    back: Callable[..., np.ndarray] = np.asarray if spec.bands else scipy.fft.idct
-    for name, mask in _band_masks(spec).items():
-        measure("band", name, back(to_bands(difference) * mask))
-    return pd.DataFrame(rows)
+    check_prepared_alike(data, decoder.spec, decoder.recipe)
+    return effects_of_parts(decoder.model, decoder.spec, random_windows(data, count, seed))

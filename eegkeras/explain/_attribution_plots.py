@@ -1,11 +1,13 @@
 """Plots of spatial patterns and attributions."""
 
+from eegkeras._plots import draw_bars, effects_figure
+from eegkeras.serving._sensitivity import USUAL_WINDOW_COUNT
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from eegkeras._plots.figures import panels, plain
+from eegkeras._plots import panels, plain
 from eegkeras.datasets import Dataset, Spec
 from eegkeras.explain._attribution import WAVEFORM, attributions, spatial_patterns
 from eegkeras.explain._head import draw_on_head
@@ -13,7 +15,6 @@ from eegkeras.layers import Topomap
 from eegkeras.serving import Decoder
 
 _FEWEST_FOR_A_MAP = 8
-_MOST_BARS = 12
 _MOST_OUTPUTS = 6
 
 
@@ -21,13 +22,6 @@ def _scalp(spec: Spec) -> tuple[list[int], Topomap | None]:
     placed = [row for row, position in enumerate(spec.positions) if position is not None]
     enough = len(placed) >= max(_FEWEST_FOR_A_MAP, spec.n_channels / 2)
     return placed, Topomap([spec.positions[row] for row in placed], 64) if enough else None
-
-
-def _bars(panel: Any, names: Any, values: np.ndarray) -> None:
-    rows = np.sort(np.argsort(-np.abs(values))[:_MOST_BARS])
-    panel.barh(range(len(rows)), values[rows])
-    panel.set_yticks(range(len(rows)), [plain(names[row]) for row in rows], fontsize=8)
-    panel.invert_yaxis()
 
 
 def plot_spatial_patterns(decoder: Decoder, data: Dataset, *, seed: int = 0) -> Figure:
@@ -44,7 +38,7 @@ def plot_spatial_patterns(decoder: Decoder, data: Dataset, *, seed: int = 0) -> 
     for panel, rows in zip(axes, groups, strict=True):
         values = rows["r"].to_numpy(np.float32)
         if topomap is None:
-            _bars(panel, spec.ch_names, values)
+            draw_bars(panel, spec.ch_names, values)
             panel.set(xlim=(-limit, limit), xlabel="correlation")
         else:
             pixels = np.asarray(topomap(values[None, None, placed, None]))[0, 0, ..., 0]
@@ -55,17 +49,8 @@ def plot_spatial_patterns(decoder: Decoder, data: Dataset, *, seed: int = 0) -> 
 
 
 def plot_attributions(
-    decoder: Decoder, data: Dataset, *, count: int = 256, seed: int = 0
+    decoder: Decoder, data: Dataset, *, count: int = USUAL_WINDOW_COUNT, seed: int = 0
 ) -> Figure:
     """`attributions` of the channels that count most, of time, and of the bands."""
     table = attributions(decoder, data, count=count, seed=seed)
-    figure, axes = panels(["channel", "time", "band"], decoder._simulated, (3.3, 3))
-    for panel, (kind, rows) in zip(axes, table.groupby("kind", sort=False), strict=True):
-        if kind == "time":
-            panel.plot(rows["name"].astype(float), rows["effect"], "o-")
-            panel.set(xlabel="seconds", ylabel="effect")
-            panel.axhline(0, color="#777777", linewidth=0.8)
-        else:
-            _bars(panel, list(rows["name"]), rows["effect"].to_numpy())
-            panel.set(xlabel="effect")
-    return figure
+    return effects_figure(table, simulated=decoder._simulated)

@@ -5,29 +5,10 @@ import pandas as pd
 import scipy.signal
 from matplotlib.figure import Figure
 
-from eegkeras._plots.figures import panels, plain
+from eegkeras._plots import panels, plain
 from eegkeras.datasets import Dataset
 from eegkeras.errors import DataError
 from eegkeras.recordings._channels import find_channel
-
-_MOST_EXAMPLES = 512
-_MOST_CLASSES = 10
-
-
-def _groups(data: Dataset) -> dict[str, Dataset]:
-    labels, known = data.labels, data.has_label
-    if not known.any():
-        return {"all": data}
-    if data.spec.classes:
-        parts = {name: data[labels == index] for index, name in enumerate(data.spec.classes)}
-    else:
-        median = np.median(labels[known])
-        parts = {
-            f"up to {median:.3g}": data[labels <= median],
-            f"over {median:.3g}": data[labels > median],
-        }
-    return {name: part for name, part in list(parts.items())[:_MOST_CLASSES] if len(part)}
-
 
 def plot_dataset(data: Dataset, channel: str | None = None) -> Figure:
     """Each class's mean waveform and spectrum at one channel, and each subject's examples.
@@ -36,48 +17,7 @@ def plot_dataset(data: Dataset, channel: str | None = None) -> Figure:
         data: A regression is parted at its median.
         channel: By default the one at which the classes' means differ most.
     """
-    if not len(data):
-        raise DataError("There are no examples to plot. Check how they were chosen.")
-    spec, groups = data.spec, _groups(data)
-    samples = {
-        name: part[:: -(-len(part) // _MOST_EXAMPLES)].arrays()[0] for name, part in groups.items()
-    }
-    means = np.array([windows.mean(axis=0) for windows in samples.values()])
-    noise = np.mean([windows.var(axis=0).mean(axis=1) for windows in samples.values()], axis=0)
-    row = int(np.argmax(means.var(axis=0).mean(axis=1) / (noise + 1e-12)))
-    if channel is not None:
-        if (found := find_channel(channel, list(spec.ch_names))) is None:
-            raise DataError(f"There is no channel {channel!r}. See data.spec.ch_names.")
-        row = found
-    name = spec.ch_names[row]
-    titles = [
-        f"mean at {name}",
-        "mean by band" if spec.bands else f"spectrum at {name}",
-        "examples",
-    ]
-    figure, (wave, spectrum, counts) = panels(titles, data.summary.simulated, (3.4, 2.8))
-    subjects, below = data.metadata["subject"].unique(), 0
-    for (label, windows), mean in zip(samples.items(), means, strict=True):
-        wave.plot(
-            spec.tmin + np.arange(spec.n_times) / spec.sfreq, mean[row], label=f" {plain(label)}"
-        )
-        if spec.bands:
-            spectrum.plot(spec.bands, mean.reshape(-1, len(spec.bands)).mean(axis=0), "o-")
-        else:
-            hertz, power = scipy.signal.periodogram(windows[:, row], spec.sfreq, "hann")
-            shown = (hertz > 0) & (hertz <= ((data.recipe.band or (0, None))[1] or np.inf))
-            spectrum.semilogy(hertz[shown], power.mean(axis=0)[shown])
-        sizes = groups[label].metadata["subject"].value_counts().reindex(subjects, fill_value=0)
-        counts.bar(range(len(subjects)), sizes, bottom=below)
-        below += sizes.to_numpy()
-    wave.set(xlabel="seconds", ylabel="band power" if spec.bands else "µV")
-    spectrum.legend(*wave.get_legend_handles_labels(), frameon=False, fontsize=8)
-    spectrum.set(**({} if spec.bands else {"xlabel": "Hz", "ylabel": "µV²/Hz"}))
-    step = -(-len(subjects) // 20)
-    counts.set_xticks(
-        range(0, len(subjects), step), map(plain, subjects[::step]), rotation=90, fontsize=7
-    )
-    return figure
+    return data.plot(channel)
 
 
 def plot_predictions(table: pd.DataFrame, *, simulated: bool = False) -> Figure:

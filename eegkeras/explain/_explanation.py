@@ -18,8 +18,10 @@ from eegkeras.explain._filter_responses import filter_layers, plot_filter_respon
 from eegkeras.explain._page import Section, put_explanation
 from eegkeras.serving import Decoder
 from eegkeras.serving._prediction import recipe_for_new_data
-from eegkeras.training._family_tools.pruning import MEASURES, has_ranked_inputs, rank_inputs
-from eegkeras.training._family_tools.selection import mapper_holder, select_samples
+from eegkeras.training._family_tools.pruning import rank_inputs
+from eegkeras.models._band_power.ranking import RANKING_MEASURES, has_ranked_inputs
+from eegkeras.models._adaptation.mapping import mapper_holder
+from eegkeras.training._family_tools.selection import select_samples
 
 Explainer = Callable[[Decoder, Any, int], list[Section]]
 
@@ -165,7 +167,7 @@ def _ranking_sections(decoder: Decoder, data: Any, seed: int) -> list[Section]:
             table=rank_inputs(decoder, measure).head(10),
             figure=band_power.plot_input_ranking(decoder, measure) if placed else None,
         )
-        for measure, text in zip(MEASURES, texts, strict=True)
+        for measure, text in zip(RANKING_MEASURES, texts, strict=True)
     ]
 
 

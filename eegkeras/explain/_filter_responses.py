@@ -1,5 +1,6 @@
 """The frequency responses of the temporal filters that a model has learned."""
 
+from eegkeras.models._core.graph import is_connected
 import dataclasses
 from collections.abc import Iterator
 
@@ -11,7 +12,7 @@ from sklearn.cluster import KMeans
 
 from eegkeras import layers
 from eegkeras._messages import check_count, counted, listing
-from eegkeras._plots.figures import panels
+from eegkeras._plots import panels
 from eegkeras.errors import ModelError
 from eegkeras.serving import Decoder
 
@@ -52,7 +53,7 @@ def _bank_of(layer: keras.layers.Layer) -> _Bank | None:
 
 def _banks(model: keras.Model) -> Iterator[tuple[str, _Bank]]:
     for layer in model.layers:
-        bank = _bank_of(layer) if layer._inbound_nodes else None
+        bank = _bank_of(layer) if is_connected(layer) else None
         if bank and bank.kernels.shape[1] >= _SHORTEST_FILTER:
             yield layer.name, bank
         elif isinstance(layer, layers.BandPower | layers.BandFrames | keras.layers.RNN):

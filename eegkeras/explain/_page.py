@@ -8,7 +8,7 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
-from eegkeras._plots.figures import data_uri
+from eegkeras._plots import data_uri
 from eegkeras._storage import PathLike, is_ours, local_path, staged
 from eegkeras._version import __version__
 from eegkeras.errors import StorageError

@@ -1,5 +1,6 @@
 """Plots of an evaluation. Each returns a Matplotlib figure."""
 
+from eegkeras._plots import learning_curves_figure
 import re
 
 import numpy as np
@@ -8,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from sklearn import metrics
 
-from eegkeras._plots.figures import CHANCE_LINE, panels, plain
+from eegkeras._plots import CHANCE_LINE, panels, plain
 from eegkeras.errors import DataError
 from eegkeras.evaluation import Result
 from eegkeras.serving import Decoder
@@ -16,59 +17,25 @@ from eegkeras.serving import Decoder
 
 def plot_scores(result: Result) -> Figure:
     """Each metric: a dot a fold, a bar at each model's mean, and the chance level."""
-    means = result.summary()
-    models = list(means.index[:-1])
-    scores = result._labelled(result.scores)
-    size = (2.7, 1.3 + 0.35 * len(models))
-    figure, axes = panels(list(means.columns), result.data.summary.simulated, size)
-    for panel, metric in zip(axes, means.columns, strict=True):
-        for row, model in enumerate(models):
-            values = scores.loc[scores["model"] == model, metric]
-            rows = row + (np.linspace(-0.15, 0.15, len(values)) if len(values) > 1 else 0)
-            panel.plot(values, rows, "o", color=f"C{row}", alpha=0.55, markersize=5, clip_on=False)
-            panel.vlines(means[metric].iloc[row], row - 0.3, row + 0.3, color="black")
-        panel.axvline(means[metric].iloc[-1], **CHANCE_LINE)
-        labels = list(map(plain, models)) if panel is axes[0] else []
-        panel.set_yticks(range(len(models)), labels)
-        panel.set_ylim(len(models) - 0.5, -0.5)
-        panel.set_xlim({"rmse": (0, 1.15 * panel.get_xlim()[1]), "r": (-1, 1)}.get(metric, (0, 1)))
-    return figure
+    return result._plot_folds()
+
+
+def plot_subjects(result: Result, metric: str | None = None) -> Figure:
+    """Each subject's score by model, then each model's mean with its 95% interval, and chance.
+
+    Args:
+        result: An evaluation.
+        metric: By default as in `Result.comparisons`.
+    """
+    return result._plot_subjects(metric)
 
 
 def plot_learning_curves(result: Result | Decoder) -> Figure:
     """Training and validation loss of every fold, or of a decoder. A dot marks the epoch kept."""
-    curves: dict[str, list] = {}
     if isinstance(result, Decoder):
-        histories, simulated = [(result._name, result.run.get("history", {}))], result._simulated
-    else:
-        histories = [(model, history) for (model, _, _), history in result.histories.items()]
-        simulated = result.data.summary.simulated
-    for model, history in histories:
-        for stage, curve in history.items():
-            stage = re.sub(r" \d+\b", "", stage)  # the networks of one model share a panel
-            curves.setdefault(f"{model}: {stage}" if len(history) > 1 else model, []).append(curve)
-    if not curves:
-        raise DataError("No network was trained here, so there are no curves. Plot it on data.")
-    figure, axes = panels(list(curves), simulated, (5, 3.3))
-    for panel, folds in zip(axes, curves.values(), strict=True):
-        alpha = max(0.25, len(folds) ** -0.35)
-        for number, curve in enumerate(folds):
-            losses = [name for name in curve if name.endswith("loss")]
-            for colour, name in enumerate(losses):
-                label = {"loss": "training", "val_loss": "validation"}.get(name, name)
-                epochs = np.arange(1, len(curve[name]) + 1)
-                style = {"color": f"C{colour}", "alpha": alpha}
-                marker = "." if len(epochs) == 1 else ""
-                panel.plot(
-                    epochs, curve[name], marker=marker, label="" if number else label, **style
-                )
-                if name == "val_loss":
-                    panel.plot(np.argmin(curve[name]) + 1, min(curve[name]), "o", **style)
-        panel.set(xlabel="epoch", ylabel="loss")
-        panel.xaxis.set_major_locator(MaxNLocator(integer=True))
-        if panel.lines:
-            panel.legend(frameon=False)
-    return figure
+        return result.plot()
+    histories = [(model, history) for (model, _, _), history in result.histories.items()]
+    return learning_curves_figure(histories, simulated=result.data.summary.simulated)
 
 
 def _by_model(result: Result, *, classes: bool) -> dict[str, pd.DataFrame]:

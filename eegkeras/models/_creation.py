@@ -13,13 +13,14 @@ from eegkeras._messages import listing, warn
 from eegkeras.datasets import Dataset, Spec
 from eegkeras.errors import DataError, ModelError
 from eegkeras.layers import FrontEnd, TargetScale
-from eegkeras.models import _registry
+from eegkeras.models._registry import ModelLike, as_entry
+from eegkeras.models._core.seeding import seeded
 from eegkeras.models._core.checking import check_shapes
-from eegkeras.models._core.entry import SUPERVISED, Entry
+from eegkeras.models._core.stages import SUPERVISED
+from eegkeras.models._core.entry import Entry
 from eegkeras.models._core.parts import fast_steps
 from eegkeras.models._core.subspace import behind, even_sample, projected, subspace_of
 
-ModelLike = str | Entry | Callable[[Spec], keras.Model]
 
 
 def create(
@@ -53,20 +54,6 @@ def create(
 
         network.fit = refuse
     return network
-
-
-def as_entry(model: ModelLike) -> Entry:
-    if isinstance(model, Entry):
-        return model
-    if isinstance(model, str):
-        return _registry.entry(model)
-    if isinstance(model, keras.Model) or not callable(model):
-        raise ModelError(
-            f"A model is given by name, or as a function from a Spec to a new Keras model, so "
-            f"that every fold starts afresh; got {type(model).__name__}."
-        )
-    name = getattr(getattr(model, "func", model), "__name__", "custom").strip("<>")
-    return Entry("custom" if name == "lambda" else name, model, inputs=("signal", "band-power"))
 
 
 def check_can_be_saved(entry: Entry) -> None:
@@ -154,32 +141,6 @@ def _set_learning_rate(network: keras.Model, rate: float, name: str) -> None:
             f"--learning-rate (learning_rate=) has no effect on {name}, which is compiled with a "
             "schedule of its own or without an optimizer. Leave it out."
         )
-
-
-@contextlib.contextmanager
-def seeded(seed: int | None) -> Iterator[None]:
-    """Keras draws the seeds of initialisers and dropout from `random`; the user's state stays."""
-    if seed is None:
-        yield
-        return
-    state, shared, own, thread = (
-        random.getstate(),
-        random.randint,
-        random.Random(int(seed)),
-        get_ident(),
-    )
-
-    def randint(a: int, b: int) -> int:
-        """Other threads, such as a Dask worker's, draw from the shared generator at any time."""
-        return own.randint(a, b) if get_ident() == thread else shared(a, b)
-
-    random.seed(int(seed))
-    random.randint = randint
-    try:
-        yield
-    finally:
-        random.randint = shared
-        random.setstate(state)
 
 
 def _adapt(network: keras.Model, data: Dataset) -> None:

@@ -1,38 +1,45 @@
-"""The registry."""
+"""The registry: the one way from a model's name to its family."""
+
+import dataclasses
+import importlib
+from collections.abc import Callable
+
+import keras
 
 from eegkeras._messages import listing, suggestion
+from eegkeras.datasets import Spec
 from eegkeras.errors import ModelError
-from eegkeras.models._adaptation import san
-from eegkeras.models._auto import ensemble
-from eegkeras.models._band_power import autoencoder, band_mlp
-from eegkeras.models._classical import pipelines
 from eegkeras.models._core.entry import Entry
-from eegkeras.models._driving import drowsiness, rrn
-from eegkeras.models._eye_state import networks
-from eegkeras.models._mind_load import frame_networks, stacked_dnc
-from eegkeras.models._som_memory import macnn
-from eegkeras.models._standard import atcnet, conformer, convnets, eegnet, mlp
-from eegkeras.models._visual import networks
+from eegkeras.models._core.scoring import USUAL_SCORING, Scoring
+from eegkeras.models._driving.scoring import TracedReactionTimes
 
-_BUILT_IN = (
-    atcnet.ENTRY,
-    ensemble.ENTRY,
-    autoencoder.ENTRY,
-    band_mlp.ENTRY,
-    *pipelines.ENTRIES,
-    conformer.ENTRY,
-    *convnets.ENTRIES,
-    *drowsiness.ENTRIES,
-    eegnet.ENTRY,
-    *networks.ENTRIES,
-    *frame_networks.ENTRIES,
-    *macnn.ENTRIES,
-    *mlp.ENTRIES,
-    rrn.ENTRY,
-    san.ENTRY,
-    stacked_dnc.ENTRY,
-    *networks.ENTRIES,
+ModelLike = str | Entry | Callable[[Spec], keras.Model]
+
+# Each of these modules lists its models in `ENTRIES`.
+_MODULES = (
+    "_adaptation.san",
+    "_auto.ensemble",
+    "_band_power.autoencoder",
+    "_band_power.band_mlp",
+    "_classical.pipelines",
+    "_driving.drowsiness",
+    "_driving.rrn",
+    "_eye_state.networks",
+    "_mind_load.frame_networks",
+    "_mind_load.stacked_dnc",
+    "_som_memory.macnn",
+    "_standard.atcnet",
+    "_standard.conformer",
+    "_standard.convnets",
+    "_standard.eegnet",
+    "_standard.mlp",
+    "_visual.networks",
 )
+_BUILT_IN: list[Entry] = [
+    model
+    for module in _MODULES
+    for model in importlib.import_module(f"eegkeras.models.{module}").ENTRIES
+]
 _ENTRIES = {model.name: model for model in _BUILT_IN}
 
 
@@ -60,3 +67,25 @@ def entry(name: str) -> Entry:
             f"The models are: {listing(names(), most=50)}."
         )
     return _ENTRIES[name]
+
+
+def as_entry(model: ModelLike) -> Entry:
+    """The entry of a name, or one made for a user's function."""
+    if isinstance(model, str):
+        model = entry(model)
+    if isinstance(model, Entry):
+        scoring = stated_scoring(model.scoring, sessions=model.sessions)
+        return model if scoring is model.scoring else dataclasses.replace(model, scoring=scoring)
+    if isinstance(model, keras.Model) or not callable(model):
+        raise ModelError(
+            f"A model is given by name, or as a function from a Spec to a new Keras model, so "
+            f"that every fold starts afresh; got {type(model).__name__}."
+        )
+    function = getattr(model, "func", model)  # of a `functools.partial`
+    name = getattr(function, "__name__", "custom").strip("<>")
+    return Entry("custom" if name == "lambda" else name, model, inputs=("signal", "band-power"))
+
+
+def stated_scoring(scoring: Scoring, *, sessions: bool) -> Scoring:
+    """`sessions=True`, on an Entry or a Result, is a released name for one family's scoring."""
+    return TracedReactionTimes() if sessions and scoring == USUAL_SCORING else scoring

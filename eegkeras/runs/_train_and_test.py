@@ -10,7 +10,8 @@ from eegkeras.evaluation._learner import Outcome, network_outputs
 from eegkeras.evaluation._result import FINE_TUNED, TRAINED, Result
 from eegkeras.evaluation._scoreboard import Scoreboard
 from eegkeras.evaluation._scores.caveats import notes_on
-from eegkeras.models._creation import as_entry, check_training_data
+from eegkeras.models._registry import as_entry
+from eegkeras.models._creation import check_training_data
 from eegkeras.serving import Decoder
 from eegkeras.training import fine_tune, train
 from eegkeras.training._fine_tuning import entry_of

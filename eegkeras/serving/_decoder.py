@@ -1,5 +1,6 @@
 """A trained model together with its preprocessing."""
 
+from eegkeras.serving._sensitivity import USUAL_WINDOW_COUNT, effects_of_parts, random_windows
 import dataclasses
 import functools
 from collections.abc import Mapping
@@ -73,9 +74,15 @@ class Decoder:
 
     def plot(self, data: Dataset | None = None) -> Any:
         """A Matplotlib figure: how training went; or on data, what the output depends on."""
+        from eegkeras._plots import effects_figure, learning_curves_figure
+
         if data is None:
-            return _display.plot("plot_learning_curves", self)
-        return _display.plot("plot_attributions", self, data)
+            history = self.run.get("history", {})
+            return learning_curves_figure([(self._name, history)], simulated=self._simulated)
+        _prediction.check_prepared_alike(data, self.spec, self.recipe)
+        windows = random_windows(data, USUAL_WINDOW_COUNT, seed=0)
+        effects = effects_of_parts(self.model, self.spec, windows)
+        return effects_figure(effects, simulated=self._simulated)
 
     def predict(
         self,

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from eegkeras.datasets import Dataset, Spec
-from eegkeras.datasets._sessions import sessions_of
+from eegkeras.datasets._recording_order import rows_by_recording
 from eegkeras.layers._recurrent.tracer import tracer_of
 from eegkeras.models._core.parts import BATCH_SIZE, predict_windows
 
@@ -21,7 +21,7 @@ def predict_dataset(model: keras.Model, data: Dataset) -> np.ndarray:
 def traced(model: keras.Model, outputs: np.ndarray, places: pd.DataFrame) -> np.ndarray:
     """If the model has a tracer, its outputs traced through each recording; else as they are."""
     tracer, outputs = tracer_of(model), outputs.copy()
-    for rows in sessions_of(places).values() if tracer else ():
+    for rows in rows_by_recording(places).values() if tracer else ():
         assert tracer
         outputs[rows, 0] = tracer.trace(outputs[rows, 0])
     return outputs

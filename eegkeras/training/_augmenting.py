@@ -10,7 +10,6 @@ from eegkeras._messages import listing, suggestion
 from eegkeras.datasets import Spec
 from eegkeras.errors import ModelError
 
-NONE = "none"  # unlike no name at all, it also turns off a model's default augmentation
 _SHIFT_SECONDS = 0.016  # evoked responses vary by this much, so they stay recognisable
 _LAYERS: dict[str, Callable[[Spec, int], Any]] = {
     "shift": lambda spec, seed: layers.RandomTimeShift(
@@ -21,20 +20,6 @@ _LAYERS: dict[str, Callable[[Spec, int], Any]] = {
     "mask": lambda _, seed: layers.RandomTimeMask(seed=seed),
     "mixup": lambda _, seed: layers.Mixup(seed=seed),
 }
-
-
-def checked_names(augment: str | Sequence[str] | None) -> tuple[str, ...]:
-    given = augment.split(",") if isinstance(augment, str) else augment or ()
-    names = tuple(str(name).strip() for name in given)
-    if names == (NONE,):
-        return names
-    for name in names:
-        if name not in _LAYERS:
-            raise ModelError(
-                f"--augment has no {name!r}.{suggestion(name, _LAYERS)} "
-                f"It takes: {listing(_LAYERS)}; or {NONE} by itself."
-            )
-    return names
 
 
 def augmented(

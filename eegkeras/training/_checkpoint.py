@@ -60,8 +60,9 @@ class Checkpoint:
             ) from error
         if facts["key"] != self.key:
             raise StorageError(
-                f"{self.file.parent} holds a training with other data or settings. Give the same "
-                f"ones to resume it, or move {self.file.name} away to start anew."
+                f"{self.file.parent} holds a training with other data or settings, or of another "
+                "version of eegkeras. Give the same ones to resume it, or "
+                f"move {self.file.name} away to start anew."
             )
         self.finished, self._within_stage = facts["finished"], facts["within_stage"]
         _assign(whole.variables, self._arrays["whole"])

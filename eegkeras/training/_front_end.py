@@ -1,5 +1,6 @@
 """Computing a model's fixed front end once, and training only what follows it."""
 
+from eegkeras.models._core.graph import Call, calls_in, graph_of
 import functools
 import math
 import tempfile
@@ -54,12 +55,12 @@ class SplitModel:
         # A subclass may have a training step of its own, which the body would lack.
         if type(model).__name__ not in ("Functional", "Sequential"):
             return None
-        graph = model._functional if isinstance(model, keras.Sequential) else model
+        graph = graph_of(model)
         if graph is None:
             return None
         chain, tensor = [], graph.inputs[0]
         while len(calls := _calls_on(tensor, graph)) == 1 and _is_fixed(calls[0]):
-            chain.append(calls[0].operation)
+            chain.append(calls[0].layer)
             (tensor,) = calls[0].outputs
         costly = (layer for layer in chain if isinstance(layer, FrontEnd))
         if all(
@@ -69,16 +70,14 @@ class SplitModel:
         return cls(model, graph, tensor)
 
 
-def _calls_on(tensor: Any, graph: keras.Model) -> list[Any]:
-    """The nodes that take this tensor. A layer that is used twice has two."""
-    nodes = (node for level in graph._nodes_by_depth.values() for node in level)
-    return [node for node in nodes if any(given is tensor for given in node.input_tensors)]
+def _calls_on(tensor: Any, graph: keras.Model) -> list[Call]:
+    return [call for call in calls_in(graph) if any(given is tensor for given in call.inputs)]
 
 
-def _is_fixed(node: Any) -> bool:
-    layer = node.operation
+def _is_fixed(call: Call) -> bool:
+    layer = call.layer
     fixed = isinstance(layer, FrontEnd | keras.layers.Reshape | keras.layers.AveragePooling2D)
-    return fixed and not layer.trainable_weights and len(node.outputs) == 1
+    return fixed and not layer.trainable_weights and len(call.outputs) == 1
 
 
 class OnWholeModel(keras.callbacks.Callback):

@@ -13,7 +13,7 @@ from eegkeras.training._callbacks import EarlyStopping
 from eegkeras.training._checkpoint import Checkpoint, Resumption
 from eegkeras.training._front_end import Extractor, OnWholeModel, SplitModel
 from eegkeras.training._progress import EpochProgress
-from eegkeras.training._settings import Settings
+from eegkeras._training_settings import TrainingSettings
 
 Callbacks = Sequence[keras.callbacks.Callback]
 
@@ -28,7 +28,7 @@ class Context:
     unlabelled: Dataset | None
     options: Mapping[str, Any]
     seed: int
-    settings: Settings
+    settings: TrainingSettings
     callbacks: Callbacks
     title: str | None
     splits: dict[keras.optimizers.Optimizer, SplitModel | None]

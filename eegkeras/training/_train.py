@@ -1,5 +1,10 @@
 """`train`."""
 
+from eegkeras._default_models import MOST_ACCURATE
+from eegkeras._training_settings import takes_training_settings
+from eegkeras.training._network_trainer import TrainingJob
+from eegkeras.models import entry as entry_named
+from eegkeras.models import names
 import dataclasses
 import json
 from collections.abc import Mapping, Sequence
@@ -11,18 +16,20 @@ import keras
 from eegkeras._messages import check_count, listing, warn
 from eegkeras._storage import UNFINISHED, PathLike
 from eegkeras.datasets import Dataset
-from eegkeras.datasets._sessions import check_sessions, smooth_reaction_times
 from eegkeras.datasets._splits import split_off_validation
 from eegkeras.errors import DataError, ModelError
 from eegkeras.models import Entry
 from eegkeras.models._core.subspace import ignored_channels
-from eegkeras.models._creation import ModelLike, as_entry, check_can_be_saved, check_training_data
+from eegkeras.models._registry import ModelLike
+from eegkeras.models._registry import as_entry
+from eegkeras.models._creation import check_can_be_saved
+from eegkeras.models._creation import check_training_data
 from eegkeras.serving import Decoder
 from eegkeras.serving._run_folder import versions
 from eegkeras.training._callbacks import ExportSavedModel
 from eegkeras.training._checkpoint import Checkpoint
-from eegkeras.training._settings import Settings
-from eegkeras.training._trainer import Trainer
+from eegkeras._training_settings import TrainingSettings
+from eegkeras.training._trainer import trainer_for
 from eegkeras.training._unused import (
     check_augments,
     unused_by,
@@ -30,26 +37,21 @@ from eegkeras.training._unused import (
     warn_of_unused,
 )
 
-DEFAULT_MODEL = "auto"
 
 
+@takes_training_settings
 def train(
     data: Dataset,
-    model: ModelLike = DEFAULT_MODEL,
+    model: ModelLike = MOST_ACCURATE,
     *,
     validation: Dataset | None = None,
     unlabelled: Dataset | None = None,
     options: Mapping[str, Any] | None = None,
-    epochs: int | None = None,
-    batch_size: int | None = None,
-    learning_rate: float | None = None,
-    patience: int | None = None,
-    balanced: bool = True,
-    augment: str | Sequence[str] = (),
     seed: int = 0,
     checkpoint: PathLike | None = None,
     callbacks: Sequence[keras.callbacks.Callback] = (),
     verbose: bool = True,
+    **settings: Any,
 ) -> Decoder:
     """Train a model through all its stages. A network keeps the epoch that validates best.
 
@@ -63,63 +65,51 @@ def train(
             runs for all its epochs.
         unlabelled: Examples of new people, for a model that adapts to them. Labels are ignored.
         options: Passed to the architecture, as in `{"dropout": 0.5}`.
-        epochs: The most epochs. This and the next three default to the registry's values.
-        batch_size: Examples in a step.
-        learning_rate: Of Adam.
-        patience: Epochs without a better validation loss before training stops.
-        balanced: Let each class count equally. Probabilities then assume equally likely classes.
-        augment: Any of `shift`, `noise`, `channel-dropout`, `mask` and `mixup`, for networks.
-            `none` turns off those that `auto` has by default.
         seed: The same seed gives the same model on the same machine.
         checkpoint: A folder for the state after each epoch. If it has one, training goes on from
             there. Delete it when you no longer need it.
         callbacks: More Keras callbacks.
         verbose: Show progress.
+        **settings: The settings of training, such as `epochs`; by default the model's own.
     """
     entry = as_entry(model)
     check_can_be_saved(entry)
-    settings = Settings(epochs, batch_size, learning_rate, patience, balanced, augment)
-    check_augments([entry], settings)
+    chosen = TrainingSettings(**settings)
+    check_augments([entry], chosen)
     check_count("--seed", seed, DataError, least=0)
     check_training_data(data)
     entry.check(data.spec, options)
-    if entry.sessions:
-        check_sessions(data)
+    entry.scoring.check(data)
+    options = dict(options or {})
     if unlabelled is not None:
         check_adapts([entry])
         _check_alike(unlabelled._without_labels(), data._without_labels(), "unlabelled")
     repeatable = {}
     if data._origin and validation is None and unlabelled is None:
         repeatable = provenance(data, {"protocol": None, "ratios": "8:2:0", "positive": None})
-    if validation is None:
-        fold = split_off_validation(data._holdout(), seed)
-        data, validation = data[fold.train], data[fold.validation]
-    _check_alike(validation, data, "validation")
-    warn_of_missing_classes(data, "The training data")
-    if entry.sessions:
-        data, validation = map(smooth_reaction_times, (data, validation))
-    saved = None
-    if checkpoint is not None:
-        parts = [part._fingerprint() for part in (data, validation, unlabelled) if part]
-        asked = [entry.name, options, dataclasses.asdict(settings), seed, versions()["eegkeras"]]
-        saved = Checkpoint(
-            Path(checkpoint, "state.npz"), json.dumps([parts, asked], default=_plain)
-        )
-    # A stage's or a member's `fit` ends before the model is whole.
+    data, validation = _training_and_validation(data, validation, entry, seed)
+
+    # A stage's or a member's `fit` ends before the model is whole, so exports wait until the end.
     exports = [callback for callback in callbacks if isinstance(callback, ExportSavedModel)]
-    during_training = [callback for callback in callbacks if callback not in exports]
-    entry._warn_of_unused_options(data.spec, options)
-    unused = unused_by(entry, data.spec, options or {}, validates=validation.has_label.any())
-    given = warn_of_unused(_given(settings, during_training, checkpoint), {entry.name: unused})
-    trained = Trainer(entry, options or {}, settings).fit(
+    job = TrainingJob(
         data,
         validation,
-        seed,
+        seed=seed,
+        settings=chosen,
         unlabelled=unlabelled,
-        callbacks=during_training,
+        callbacks=[callback for callback in callbacks if callback not in exports],
         title=entry.name if verbose else None,
-        checkpoint=saved,
     )
+    if checkpoint is not None:
+        parts = [part._fingerprint() for part in (data, validation, unlabelled) if part]
+        asked = [entry.name, options, dataclasses.asdict(chosen), seed, versions()["eegkeras"]]
+        key = json.dumps([parts, asked], default=_plain)
+        job = dataclasses.replace(job, checkpoint=Checkpoint(Path(checkpoint, "state.npz"), key))
+
+    entry._warn_of_unused_options(data.spec, options)
+    unused = unused_by(entry, data.spec, options, validates=job.validation is not None)
+    given = warn_of_unused(_given(chosen, job.callbacks, checkpoint), {entry.name: unused})
+    trained = trainer_for(entry, options).fit(job)
     if not trained.history:
         warn_of_unused(given, {entry.name: unused_without_networks(entry)})
     for export in exports:
@@ -127,7 +117,7 @@ def train(
         export.on_train_end()
     run = {
         "model": entry.name,
-        "settings": dataclasses.asdict(trained.settings) | {"options": dict(options or {})},
+        "settings": dataclasses.asdict(trained.settings) | {"options": options},
         "seed": int(seed),
         "versions": versions(),
         "n_train": len(data),
@@ -142,8 +132,19 @@ def train(
     return Decoder(trained.model, data.spec, data.recipe, as_stored(run))
 
 
+def _training_and_validation(
+    data: Dataset, validation: Dataset | None, entry: Entry, seed: int
+) -> tuple[Dataset, Dataset]:
+    if validation is None:
+        fold = split_off_validation(data._holdout(), seed)
+        data, validation = data[fold.train], data[fold.validation]
+    _check_alike(validation, data, "validation")
+    warn_of_missing_classes(data, "The training data")
+    return entry.scoring.prepared(data), entry.scoring.prepared(validation)
+
+
 def _given(
-    settings: Settings, callbacks: Sequence[keras.callbacks.Callback], checkpoint: PathLike | None
+    settings: TrainingSettings, callbacks: Sequence[keras.callbacks.Callback], checkpoint: PathLike | None
 ) -> list[str]:
     """The names of what the user asked for."""
     given = settings.given()
@@ -173,9 +174,10 @@ def _check_alike(other: Dataset, data: Dataset, what: str) -> None:
 
 def check_adapts(entries: Sequence[Entry]) -> None:
     if not any(entry.uses_unlabelled for entry in entries):
+        adapting = [name for name in names() if entry_named(name).uses_unlabelled]
         raise ModelError(
             f"Nothing in {listing(entry.name for entry in entries)} learns from unlabelled data. "
-            "Leave that option out, or use --model san."
+            f"Leave that option out, or use --model {' or '.join(adapting)}."
         )
 
 

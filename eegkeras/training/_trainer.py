@@ -1,150 +1,127 @@
-"""Running a network's stages on training data."""
+"""Training a model of either kind: a network by its stages, and any other by its `assemble`."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+import functools
+import json
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import keras
 import numpy as np
 
 from eegkeras.datasets import Dataset
-from eegkeras.errors import ModelError
 from eegkeras.models import Entry
-from eegkeras.models._core.checking import check_probabilities
-from eegkeras.models._core.entry import SUPERVISED
-from eegkeras.models._creation import build_network, seeded
-from eegkeras.training._assembling import Assembling
-from eegkeras.training._checkpoint import Checkpoint
-from eegkeras.training._front_end import SplitModel
-from eegkeras.training._settings import Settings
-from eegkeras.training._stage_context import Context
+from eegkeras.models._core.parts import copy_of
+from eegkeras.models._core.seeding import seeded
+from eegkeras.models._core.subspace import behind, projected, subspace_of
+from eegkeras.serving._inference import predict_dataset
+from eegkeras.training._network_trainer import History, NetworkTrainer, Trained, TrainingJob
 
-History = dict[str, dict[str, list[float]]]
+_SEEDS_APART = 1000  # room for the members of one seed
 
 
-@dataclasses.dataclass(frozen=True)
-class Trained:
-    model: keras.Model
-    settings: Settings
-    history: History
-    choices: Sequence[Mapping[str, Any]] = ()
+def trainer_for(entry: Entry, options: Mapping[str, Any]) -> "Trainer":
+    """Keep it from fold to fold: its networks are then compiled only once."""
+    return Assembler(entry, options) if entry.assemble else NetworkTrainer(entry, options)
 
 
-class Trainer:
-    """Trains one architecture, as often as asked, and compiles it only once.
+class Assembler:
+    """Trains a model whose layers depend on the data, such as a fitted pipeline or an ensemble."""
 
-    Each `fit` starts afresh but may return the same Keras object, so use one before the next.
-    """
+    def __init__(self, entry: Entry, options: Mapping[str, Any]) -> None:
+        self._entry = entry
+        self._options = options
+        self._member_trainers: dict[Any, Trainer] = {}
 
-    def __init__(self, entry: Entry, options: Mapping[str, Any], settings: Settings) -> None:
-        self._entry, self._options, self.settings = entry, options, settings
-        self._network: keras.Model | None = None
-        self._optimizer_start: list[np.ndarray] = []
-        self._splits: dict[keras.optimizers.Optimizer, SplitModel | None] = {}
-        self._of_members: dict[Any, Trainer] = {}
+    def fit(self, job: TrainingJob) -> Trained:
+        assert self._entry.assemble
+        context = _Context(job, self._member_trainers)
+        with seeded(job.seed):
+            built = self._entry.build(job.train.spec, **self._options)
+            assembled = self._entry.assemble(built, context)
+        model = context.behind_projection(assembled.model)
+        return Trained(model, job.settings, context.history, assembled.choices)
 
-    def fit(
+
+Trainer = NetworkTrainer | Assembler
+
+
+class _Context:
+    """Implements `models.AssemblyContext`, which says what each member is."""
+
+    def __init__(self, job: TrainingJob, member_trainers: dict[Any, Trainer]) -> None:
+        self._job = job
+        self._member_trainers = member_trainers
+        self.train = job.train
+        self.validation = job.validation
+        self.seed = job.seed
+        self.epochs = job.settings.epochs
+        self.batch_size = job.settings.batch_size
+        self.balanced = job.settings.balanced
+        self.history: History = {}
+
+    @functools.cached_property
+    def _labelled(self) -> Dataset:
+        whole = self.train._joined(self.validation) if self.validation else self.train
+        return whole[whole.has_label]
+
+    @functools.cached_property
+    def data(self) -> Dataset:
+        return projected(self._labelled, subspace_of(self._labelled))
+
+    def behind_projection(self, model: keras.Model) -> keras.Model:
+        """The assembled model, opening with the projection that `data` went through."""
+        return behind(subspace_of(self._labelled, model), model, self.train.spec)
+
+    @property
+    def across_subjects(self) -> bool:
+        holdout = self.data._holdout()
+        if holdout.needs_whole_people:
+            return True
+        if not self.validation:
+            return False
+        # Counted, since each part by itself may know one person under another spelling.
+        parts = (self.train[self.train.has_label], self.validation[self.validation.has_label])
+        return sum(len(set(part._holdout().subject)) for part in parts) == len(set(holdout.subject))
+
+    def train_network(
         self,
+        entry: Entry,
+        options: Mapping[str, Any],
         train: Dataset,
         validation: Dataset | None,
-        seed: int,
         *,
-        unlabelled: Dataset | None = None,
-        callbacks: Sequence[keras.callbacks.Callback] = (),
-        title: str | None = None,
-        checkpoint: Checkpoint | None = None,
-    ) -> Trained:
-        """`title` heads the progress bar; without one, there is no bar."""
-        if validation is not None and not validation.has_label.any():
-            validation = None
-        if self._entry.assemble:
-            assembling = Assembling(
-                train,
-                validation,
-                seed,
-                self.settings,
-                callbacks,
-                title,
-                checkpoint,
-                Trainer,
-                self._of_members,
-            )
-            with seeded(seed):
-                made = self._entry.assemble(
-                    self._entry.build(train.spec, **self._options), assembling
-                )
-            model = assembling.shielded(made.model)
-            return Trained(model, self.settings, assembling.history, made.choices)
-
-        settings = self.settings.filled(self._entry, int(train.has_label.sum()))
-        network = self._fresh_network(train, seed)
-        if checkpoint:
-            checkpoint.restore(network)
-        stages, history = self._entry.stages, dict(checkpoint.finished) if checkpoint else {}
-        for stage in (stage for stage in stages if stage.name not in history):
-            context = Context(
-                whole=network,
-                train=train,
-                validation=validation,
-                unlabelled=unlabelled._without_labels()
-                if unlabelled and stage.uses_unlabelled
-                else None,
-                options=self._options,
-                seed=seed,
-                settings=settings,
-                callbacks=callbacks,
-                title=title and (f"{title}: {stage.name}" if len(stages) > 1 else title),
-                splits=self._splits,
-                checkpoint=checkpoint,
-            )
-            with seeded(seed):
-                history[stage.name] = dict(stage.run(network, context))
-            if checkpoint:
-                checkpoint.end_stage(stage.name, history[stage.name], network)
-        if stages != (SUPERVISED,):
-            thaw(network)
-        if not all(np.isfinite(weight).all() for weight in network.get_weights()):
-            raise ModelError(
-                f"Training {self._entry.name} diverged: its weights are NaN. Lower "
-                "--learning-rate, or drop artefacts with --reject."
-            )
-        if validation is None:
-            settings = dataclasses.replace(settings, patience=None)
-        return Trained(
-            network, settings, {name: curves for name, curves in history.items() if curves}
+        number: int,
+        **defaults: Any,
+    ) -> tuple[keras.Model, Callable[[Dataset], np.ndarray]]:
+        whole, name = self._job, f"{entry.name} {number + 1}"
+        left_to_the_model = {
+            setting: value
+            for setting, value in defaults.items()
+            if setting == "balanced" or not getattr(whole.settings, setting)
+        }
+        callbacks = whole.callbacks
+        if not validation:
+            callbacks = [c for c in callbacks if not isinstance(c, keras.callbacks.EarlyStopping)]
+        job = TrainingJob(
+            train,
+            validation,
+            seed=whole.seed * _SEEDS_APART + number,
+            settings=dataclasses.replace(whole.settings, **left_to_the_model),
+            callbacks=callbacks,
+            title=f"{whole.title}: {name}" if whole.title else None,
+            checkpoint=whole.checkpoint.part(number) if whole.checkpoint else None,
         )
+        trained = self._trainer_of_member(entry, options, job.settings.learning_rate).fit(job)
+        for stage, curves in trained.history.items():
+            self.history[name if len(trained.history) == 1 else f"{name}: {stage}"] = curves
+        return copy_of(trained.model), functools.partial(predict_dataset, trained.model)
 
-    def _fresh_network(self, train: Dataset, seed: int) -> keras.Model:
-        fresh = build_network(self._entry, train, self._options, seed, self.settings.learning_rate)
-        kept = self._network
-        if kept is None:
-            check_probabilities(fresh, self._entry.name, train.spec, train[:2].arrays()[0])
-        if kept is not None and {id(w) for w in kept.weights} & {id(w) for w in fresh.weights}:
-            raise ModelError(
-                f"{self._entry.name} returns layers that it returned before, so one fold would "
-                "start from what another learned. Make every layer inside the function."
-            )
-        # Stages may freeze layers or compile anew, and a user's function may vary its layers.
-        reusable = self._entry.stages == (SUPERVISED,) and kept is not None
-        if not (reusable and _blueprint(kept) == _blueprint(fresh)):
-            fresh.optimizer.build(fresh.trainable_variables)
-            self._network, self._splits = fresh, {}
-            self._optimizer_start = [variable.numpy() for variable in fresh.optimizer.variables]
-            return fresh
-        assert kept is not None
-        for variable, start in zip(kept.variables, fresh.variables, strict=True):
-            variable.assign(start)
-        for variable, start in zip(kept.optimizer.variables, self._optimizer_start, strict=True):
-            variable.assign(start)
-        return kept
-
-
-def thaw(network: keras.Model) -> None:
-    """Unfreeze every layer, with a new optimizer. A frozen one's parts would load as unfrozen."""
-    for layer in network.layers:  # a functional model's own `trainable` doesn't reach them
-        layer.trainable = True
-    network.compile_from_config(network.get_compile_config())
-
-
-def _blueprint(network: keras.Model) -> list[Any]:
-    return [[type(layer) for layer in network.layers], [v.shape for v in network.variables]]
+    def _trainer_of_member(
+        self, entry: Entry, options: Mapping[str, Any], learning_rate: float | None
+    ) -> Trainer:
+        key = (entry, json.dumps(options, default=repr), learning_rate)
+        if key not in self._member_trainers:
+            self._member_trainers.clear()  # a search would keep every trial's compiled network
+            self._member_trainers[key] = trainer_for(entry, options)
+        return self._member_trainers[key]

@@ -1,5 +1,6 @@
 """Telling the user of a setting that none of the models has a use for."""
 
+from eegkeras._training_settings import flag_of
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
@@ -7,17 +8,15 @@ from eegkeras._messages import listing, warn
 from eegkeras.datasets import Spec
 from eegkeras.errors import ModelError
 from eegkeras.models import Entry
-from eegkeras.models._core.entry import OF_NETWORKS, Reasons
+from eegkeras.models._core.entry import OF_NETWORKS
+from eegkeras.models._core.entry import Reasons
 from eegkeras.models._registry import is_built_in
-from eegkeras.training._settings import Settings
+from eegkeras._training_settings import TrainingSettings
 
 _SHOWN_AS = {
-    "balanced": "--unbalanced (balanced=False)",
-    "batch_size": "--batch-size (batch_size=)",
     "callbacks": "callbacks=",
     "checkpoint": "checkpoint=",
     "early_stopping": "An EarlyStopping callback",
-    "learning_rate": "--learning-rate (learning_rate=)",
     "seeds": "More than one --seed",
 }
 
@@ -34,10 +33,7 @@ def unused_by(entry: Entry, spec: Spec, options: Mapping[str, Any], *, validates
 
 def unused_without_networks(entry: Entry) -> Reasons:
     """For a model that chose, on seeing the data, to train no network."""
-    if not (entry.assemble and is_built_in(entry)):  # another's code may read the settings itself
-        return {}
-    why = "it trained no network on this data, which --option networks=true would make it do"
-    return dict.fromkeys(OF_NETWORKS, why)
+    return dict.fromkeys(OF_NETWORKS, entry.why_no_network) if entry.why_no_network else {}
 
 
 def warn_of_unused(given: Iterable[str], unused: Mapping[str, Reasons]) -> list[str]:
@@ -51,11 +47,19 @@ def warn_of_unused(given: Iterable[str], unused: Mapping[str, Reasons]) -> list[
         for model, reasons in unused.items():
             models_by_reason.setdefault(reasons[setting], []).append(model)
         models = " or ".join(f"{listing(names)} ({why})" for why, names in models_by_reason.items())
-        warn(f"{_SHOWN_AS.get(setting, f'--{setting}')} has no effect on {models}. Leave it out.")
+        warn(f"{_shown(setting)} has no effect on {models}. Leave it out.")
     return rest
 
 
-def check_augments(entries: Collection[Entry], settings: Settings) -> None:
+def _shown(setting: str) -> str:
+    """Its flag, and its keyword too where that is spelled otherwise."""
+    if setting in _SHOWN_AS:
+        return _SHOWN_AS[setting]
+    flag = flag_of(setting)
+    return flag if flag == f"--{setting}" else f"{flag} ({setting}=)"
+
+
+def check_augments(entries: Collection[Entry], settings: TrainingSettings) -> None:
     if settings.augmentations and not any(entry.takes_augmentation for entry in entries):
         names = listing(entry.name for entry in entries)
         raise ModelError(f"--augment has no effect on {names}. Leave it out.")

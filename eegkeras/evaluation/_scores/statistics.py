@@ -1,5 +1,6 @@
 """Statistics over subjects, who are independent of one another as folds and trials are not."""
 
+from eegkeras.models import Scoring
 import itertools
 from typing import Any
 
@@ -15,11 +16,11 @@ _RANGES = {"rmse": (0, np.inf), "r": (-1, 1)}
 
 
 def scores_of_rows(
-    rows: pd.DataFrame, classes: Any, positive: str | None, sessions: bool = False
+    rows: pd.DataFrame, classes: Any, positive: str | None, scoring: Scoring
 ) -> dict[str, float]:
     """The scores of some rows of `Result.predictions`."""
-    if sessions:
-        return session_scores(rows, rows["prediction"].to_numpy(float))
+    if scoring.whole_recordings:
+        return scoring.recording_scores(rows, rows["prediction"].to_numpy(float))
     if not classes:
         return metrics.score_numbers(rows, rows[["prediction"]].to_numpy())
     labels = pd.Categorical(rows["label"], classes).codes.astype(int)
@@ -27,11 +28,11 @@ def scores_of_rows(
     return metrics.score(labels, outputs, None if positive is None else classes.index(positive))
 
 
-def intervals(by_subject: pd.DataFrame, metrics: list[str]) -> pd.DataFrame:
+def intervals(by_subject: pd.DataFrame, metric_names: list[str]) -> pd.DataFrame:
     """Student's t, cut off at each metric's range."""
     rows = []
     for (model, scores), metric in itertools.product(
-        by_subject.groupby("model", sort=False), metrics
+        by_subject.groupby("model", sort=False), metric_names
     ):
         values, half = scores[metric].dropna(), np.nan
         if len(values) > 1:

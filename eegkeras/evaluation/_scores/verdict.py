@@ -75,7 +75,7 @@ def verdicts(
     return table
 
 
-def sentence(model: str, verdict: Mapping[Any, Any], n_tests: int) -> str:
+def verdict_sentence(model: str, verdict: Mapping[Any, Any], n_tests: int) -> str:
     """A row of `verdicts` in words. `n_tests` is the number of models that were tested."""
     if verdict["why_untested"]:
         claim = f"{model} is not shown to be better than chance: {verdict['why_untested']}."

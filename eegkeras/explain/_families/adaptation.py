@@ -4,7 +4,7 @@ import keras
 import numpy as np
 from matplotlib.figure import Figure
 
-from eegkeras._plots.figures import ShownFigure, mark_simulated, panels, plain
+from eegkeras._plots import ShownFigure, mark_simulated, panels, plain
 from eegkeras.datasets import Dataset
 from eegkeras.errors import ModelError
 from eegkeras.explain._head import draw_on_head
@@ -12,7 +12,8 @@ from eegkeras.layers import Topomap
 from eegkeras.recordings._identity import natural_key
 from eegkeras.serving import Decoder
 from eegkeras.training import Selection
-from eegkeras.training._family_tools.selection import mapped_values, mapper_holder
+from eegkeras.training._family_tools.selection import mapped_values
+from eegkeras.models._adaptation.mapping import mapper_holder
 from eegkeras.training._front_end import Extractor
 
 _BINS = 30

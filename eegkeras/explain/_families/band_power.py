@@ -6,7 +6,7 @@ import keras
 import numpy as np
 from matplotlib.figure import Figure
 
-from eegkeras._plots.figures import panels, plain
+from eegkeras._plots import panels, plain
 from eegkeras.datasets import Dataset
 from eegkeras.errors import ModelError
 from eegkeras.explain._head import draw_head, draw_on_head

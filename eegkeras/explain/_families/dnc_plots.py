@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from eegkeras._plots.figures import ShownFigure, mark_simulated, panels
+from eegkeras._plots import ShownFigure, mark_simulated, panels
 from eegkeras.explain._families.dnc_probe import Probe, feature_maps, memory_weights
 from eegkeras.explain._head import draw_on_head
 from eegkeras.serving import Decoder

@@ -1,5 +1,6 @@
 """Running a model's DNCs a step at a time, to see the states that an RNN layer keeps to itself."""
 
+from eegkeras.models._core.graph import calls_in
 import dataclasses
 from collections.abc import Iterator
 from typing import Any
@@ -30,20 +31,18 @@ class Probe:
 
     def __init__(self, decoder: Decoder) -> None:
         self.spec, self.name = decoder.spec, decoder._name
-        model = decoder.model
-        self._graph = model._functional if isinstance(model, keras.Sequential) else model
-        levels = sorted(getattr(self._graph, "_nodes_by_depth", {}).items(), reverse=True)
-        nodes = [node for _, level in levels for node in level]
-        self._dncs = [n for n in nodes if isinstance(getattr(n.operation, "cell", None), DNCCell)]
-        self._imaging = next((n for n in nodes if isinstance(n.operation, Topomap)), None)
-        self.layers = [node.operation for node in self._dncs]
+        self._model = decoder.model
+        calls = calls_in(decoder.model)
+        self._dncs = [c for c in calls if isinstance(getattr(c.layer, "cell", None), DNCCell)]
+        self._imaging = next((c for c in calls if isinstance(c.layer, Topomap)), None)
+        self.layers = [call.layer for call in self._dncs]
 
     @property
     def topomap(self) -> Topomap | None:
         """The layer whose images the first DNC's maps lie over, if they do."""
         if self._imaging is None or not self.layers:
             return None
-        topomap, controller = self._imaging.operation, self.layers[0].cell.controller
+        topomap, controller = self._imaging.layer, self.layers[0].cell.controller
         on_scalp = (
             isinstance(controller, ConvGRUCell) and controller.map_size == (topomap.size,) * 2
         )
@@ -74,14 +73,14 @@ class Probe:
             return _NOISE_MICROVOLTS * in_pairs(*self.spec.shape)
         shape = self._imaging.outputs[0].shape
         images = in_pairs(*[1] * (len(shape) - 4), *shape[-3:])
-        images *= self._imaging.operation.inside[:, :, None]
+        images *= self._imaging.layer.inside[:, :, None]
         return np.broadcast_to(images, (draws, *shape[1:])).copy()
 
     def states(
         self, index: int, windows: np.ndarray | None, draws: int, seed: int
     ) -> Iterator[list[list[Any]]]:
         """For each batch of the windows, or else of noise, one DNC's states after each step."""
-        start = self._graph.inputs[0]
+        start = self._model.inputs[0]
         if windows is None:
             inputs = self.noise(draws, seed)
             start = start if self._imaging is None else self._imaging.outputs[0]
@@ -92,7 +91,7 @@ class Probe:
                     f"The model takes windows of {self.spec.shape}; got {inputs.shape[1:]}. Cut "
                     "them with recipe=decoder.recipe."
                 )
-        layer, end = self.layers[index], self._dncs[index].input_tensors[0]
+        layer, end = self.layers[index], self._dncs[index].inputs[0]
         before = keras.layers.Identity() if start is end else keras.Model(start, end)
         for first in range(0, len(inputs), BATCH_SIZE):
             steps = keras.ops.unstack(before(inputs[first : first + BATCH_SIZE]), axis=1)

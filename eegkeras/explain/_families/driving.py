@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from eegkeras._plots.figures import panels, plain
+from eegkeras._plots import panels, plain
 from eegkeras.errors import DataError
 from eegkeras.evaluation import Result
 from eegkeras.models._driving.scoring import spline

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from sklearn.manifold import TSNE
 
-from eegkeras._plots.figures import panels, plain
+from eegkeras._plots import panels, plain
 from eegkeras.datasets import Dataset
 from eegkeras.errors import DataError, ModelError
 from eegkeras.layers import ClassMemory

@@ -9,7 +9,7 @@ from eegkeras.errors import ModelError
 from eegkeras.layers._base import VersionedLayer, check_signal_shape, register
 from eegkeras.layers._convolution.banded import same_padding
 from eegkeras.layers._convolution.fourier import full_conv
-from eegkeras.layers._convolution.temporal_spatial import glorot
+from eegkeras.layers._initializers import glorot
 
 
 def _check_fits(layer: VersionedLayer, shape: tuple[int, ...], least: int) -> None:

@@ -8,7 +8,7 @@ from eegkeras._messages import check_count
 from eegkeras.errors import ModelError
 from eegkeras.layers._base import VersionedLayer, check_signal_shape, register
 from eegkeras.layers._convolution.banded import depthwise_conv, mix_rows
-from eegkeras.layers._convolution.temporal_spatial import glorot
+from eegkeras.layers._initializers import glorot
 
 
 @register

@@ -1,5 +1,6 @@
 """EEGNet's first block, reordered."""
 
+from eegkeras.layers._initializers import glorot
 from typing import Any
 
 import keras
@@ -9,12 +10,6 @@ from eegkeras._messages import check_count
 from eegkeras.errors import ModelError
 from eegkeras.layers._base import VersionedLayer, check_signal_shape, register
 from eegkeras.layers._convolution.banded import depthwise_conv, filtered_moments, mix_rows
-
-
-def glorot(fan_in: int, fan_out: int) -> keras.initializers.Initializer:
-    """Glorot's uniform initialiser, for a weight whose shape doesn't show its fans."""
-    limit = (6 / (fan_in + fan_out)) ** 0.5
-    return keras.initializers.RandomUniform(-limit, limit)
 
 
 @register

@@ -18,7 +18,11 @@ from eegkeras.models._adaptation.adversarial_training import (
     check_game,
 )
 from eegkeras.models._adaptation.targets import Gamma, GaussianMixture, Target
-from eegkeras.models._core.entry import SUPERVISED, Entry, Reasons, Stage, check_length
+from eegkeras.models._core.stages import SUPERVISED
+from eegkeras.models._core.entry import Entry
+from eegkeras.models._core.entry import Reasons
+from eegkeras.models._core.stages import Stage
+from eegkeras.models._core.entry import check_length
 from eegkeras.models._core.parts import eeg_input, fast_steps, head
 from eegkeras.models._core.scalp_images import scalp_images
 from eegkeras.models._core.stages import StageContext
@@ -195,3 +199,4 @@ ENTRY = Entry(
     patience=10,
     learning_rate=3e-4,
 )
+ENTRIES = (ENTRY,)

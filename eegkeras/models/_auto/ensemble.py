@@ -1,5 +1,6 @@
 """`auto`: a blend of linear models, covariance models and networks, chosen on training data."""
 
+from eegkeras.models._core.graph import call_that_made
 import dataclasses
 import functools
 import math
@@ -19,9 +20,12 @@ from eegkeras.errors import ModelError
 from eegkeras.models._auto import linear_members, network_members
 from eegkeras.models._auto.shares import blend
 from eegkeras.models._classical import as_layers
-from eegkeras.models._core.entry import OF_NETWORKS, Assembled, Entry, Reasons
+from eegkeras.models._core.entry import OF_NETWORKS
+from eegkeras.models._core.entry import Assembled
+from eegkeras.models._core.entry import Entry
+from eegkeras.models._core.entry import Reasons
 from eegkeras.models._core.parts import eeg_input, output
-from eegkeras.models._core.stages import AssemblyContext
+from eegkeras.models._core.entry import AssemblyContext
 from eegkeras.models._standard import eegnet
 
 _MOST_EXAMPLES = 4096  # for the linear members, whose cost grows faster than the data
@@ -31,12 +35,12 @@ _NEARLY_PERFECT = 0.95
 
 
 @dataclasses.dataclass(frozen=True)
-class _Plan:
+class _Options:
     folds: int
     networks: bool | None
 
 
-def _plan(spec: Spec, *, folds: int = 4, networks: bool | None = None) -> _Plan:
+def _checked_options(spec: Spec, *, folds: int = 4, networks: bool | None = None) -> _Options:
     """`folds` of the training data score the members, and each trains one EEGNet.
 
     `networks` is by default true where there are enough examples, and room to improve.
@@ -44,7 +48,7 @@ def _plan(spec: Spec, *, folds: int = 4, networks: bool | None = None) -> _Plan:
     check_count("folds", folds, ModelError, least=2)
     if networks not in (None, True, False):
         raise ModelError(f"networks must be true or false; got {networks!r}.")
-    return _Plan(folds, networks)
+    return _Options(folds, networks)
 
 
 def _ignores(spec: Spec, options: Mapping[str, Any]) -> Reasons:
@@ -58,9 +62,9 @@ def _ignores(spec: Spec, options: Mapping[str, Any]) -> Reasons:
     return dict.fromkeys(("patience", "early_stopping"), "its networks train for a set length")
 
 
-def _assemble(plan: _Plan, context: AssemblyContext) -> Assembled:
+def _assemble(options: _Options, context: AssemblyContext) -> Assembled:
     data, spec = context.data, context.data.spec
-    folds = inner_folds(data._holdout(), plan.folds, across_subjects=context.across_subjects)
+    folds = inner_folds(data._holdout(), options.folds, across_subjects=context.across_subjects)
     rows = _sample(data)
     X, y = data[rows].arrays()
     eeg, scaling = eeg_input(spec), layers.Standardize(name="scaling", dtype="float32")
@@ -84,7 +88,7 @@ def _assemble(plan: _Plan, context: AssemblyContext) -> Assembled:
     scores = {member.name: member.held_out for member in members}
     networks: list[keras.Model] = []
     best = max(linear_members.agreement(held_out, y, targets) for held_out in scores.values())
-    if _wants_networks(plan, data, best):
+    if _wants_networks(options, data, best):
         networks, outputs = network_members.train(context, folds)
         scores["eegnet"] = network_members.as_scores(outputs[rows], y, present)
 
@@ -146,11 +150,11 @@ def _targets(y: np.ndarray) -> np.ndarray:
     return is_class - is_class.mean(axis=1, keepdims=True)
 
 
-def _wants_networks(plan: _Plan, data: Dataset, best: float) -> bool:
+def _wants_networks(options: _Options, data: Dataset, best: float) -> bool:
     fits = network_members.can_take(data.spec)
-    if plan.networks is None:
+    if options.networks is None:
         return fits and len(data) >= _FEWEST_FOR_NETWORKS and best < _NEARLY_PERFECT
-    return fits and plan.networks
+    return fits and options.networks
 
 
 def _member_scores(member: linear_members.Member, scaled: Any, factor: float) -> Any:
@@ -172,18 +176,20 @@ def _summed(parts: list[Any], spec: Spec, y: np.ndarray, log_prior: np.ndarray |
     )
     result = output(as_layers.linear(joined, kernel, bias, "head"), spec)
     if spec.regression:
-        result._keras_history.operation.adapt(y)
+        call_that_made(result).layer.adapt(y)
     return result
 
 
-ENTRY = Entry(
+ENTRIES = (Entry(
     "auto",
-    _plan,
+    _checked_options,
     description="A blend of linear models, covariance models and EEGNets, chosen on training data",
     paper=eegnet.ENTRY.paper,
     inputs=("signal", "band-power"),
     stages=(),
     assemble=_assemble,
     ignores=_ignores,
+    why_no_network=(
+"it trained no network on this data, which --option networks=true would make it do"),
     export_formats=("savedmodel",),
-)
+),)

@@ -1,5 +1,6 @@
 """The linear and covariance models among which `auto` chooses."""
 
+from eegkeras.models._core.parts import example_weights
 import dataclasses
 import functools
 from collections.abc import Iterator, Sequence
@@ -150,12 +151,6 @@ def _ridges(values: np.ndarray, y: np.ndarray, targets: np.ndarray) -> list[tupl
     return list(
         zip(np.split(ridge.coef_.T, count, axis=1), np.split(ridge.intercept_, count), strict=True)
     )
-
-
-def example_weights(y: np.ndarray) -> np.ndarray:
-    """They sum to 1, and every class has the same share."""
-    weights = np.ones(len(y)) if y.dtype.kind == "f" else 1 / np.bincount(y)[y]
-    return weights / weights.sum()
 
 
 def agreement(scores: np.ndarray, y: np.ndarray, targets: np.ndarray) -> float:

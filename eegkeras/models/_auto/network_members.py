@@ -15,7 +15,7 @@ from eegkeras.datasets._splits import Fold
 from eegkeras.models._classical import as_layers
 from eegkeras.models._core.entry import Entry
 from eegkeras.models._core.parts import eeg_input
-from eegkeras.models._core.stages import AssemblyContext
+from eegkeras.models._core.entry import AssemblyContext
 from eegkeras.models._standard import eegnet
 
 _MOST_VALUES_IN_AN_EPOCH = 2**25

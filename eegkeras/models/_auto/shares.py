@@ -4,7 +4,7 @@ import numpy as np
 import scipy.optimize
 import scipy.special
 
-from eegkeras.models._auto.linear_members import example_weights
+from eegkeras.models._core.parts import example_weights
 
 # Held-out scores are noisy. This shares the weight among members that are about as good.
 _PULL_TO_EQUAL = 0.2

@@ -12,7 +12,10 @@ from eegkeras.errors import ModelError
 from eegkeras.layers._front_end.band_power import Bands
 from eegkeras.layers._front_end.topomap import FEWEST_ELECTRODES
 from eegkeras.models._band_power.band_mlp import PAPER
-from eegkeras.models._core.entry import SUPERVISED, Entry, Reasons, Stage
+from eegkeras.models._core.stages import SUPERVISED
+from eegkeras.models._core.entry import Entry
+from eegkeras.models._core.entry import Reasons
+from eegkeras.models._core.stages import Stage
 from eegkeras.models._core.parts import eeg_input, head, learning_rate_of
 from eegkeras.models._core.scalp_images import min_times_for_one_frame, topomap_for, window_power
 from eegkeras.models._core.stages import StageContext
@@ -132,7 +135,7 @@ def _ignores(spec: Spec, options: Mapping[str, Any]) -> Reasons:
     return {"tied": "training=none uses no decoder"} if options.get("training") == "none" else {}
 
 
-ENTRY = Entry(
+ENTRIES = (Entry(
     "autoencoder",
     Autoencoder,
     description="Classifier on the code of a convolutional autoencoder of one scalp image",
@@ -145,4 +148,4 @@ ENTRY = Entry(
     ignores=_ignores,
     patience=10,
     learning_rate=5e-3,
-)
+),)

@@ -36,7 +36,7 @@ def BandMLP(spec: Spec, *, units: int = 40, bands: Bands | None = None) -> keras
     return keras.Model(eeg, head(x, spec), name="band_mlp")
 
 
-ENTRY = Entry(
+ENTRIES = (Entry(
     "band-mlp",
     BandMLP,
     description="Perceptron on the power of three bands at each channel",
@@ -45,4 +45,4 @@ ENTRY = Entry(
     min_times=min_times_for_one_frame,
     epochs=200,
     learning_rate=3e-3,
-)
+),)

@@ -19,9 +19,13 @@ from eegkeras.datasets import Dataset, Spec
 from eegkeras.errors import ModelError
 from eegkeras.models._classical import pipeline_steps as steps
 from eegkeras.models._classical.as_layers import as_model
-from eegkeras.models._core.entry import Assembled, Entry, Reasons, fitted_in_one_step
-from eegkeras.models._core.stages import AssemblyContext
-from eegkeras.models._visual.networks import PAPER
+from eegkeras.models._core.entry import Assembled
+from eegkeras.models._core.entry import Entry
+from eegkeras.models._core.entry import Reasons
+from eegkeras.models._core.entry import fitted_in_one_step
+from eegkeras.models._core.entry import AssemblyContext
+
+_BASELINES_OF = "Deep Learning and Transfer Learning in the Classification of EEG Signals"
 
 
 def _check_strength(C: object) -> None:
@@ -124,7 +128,7 @@ ENTRIES = (
         "svm",
         _svm,
         "RBF support vector machine on the flattened window; for evaluation only",
-        PAPER,
+        _BASELINES_OF,
         inputs=_ANY_INPUT,
         assemble=None,
         export_formats=(),
@@ -133,7 +137,7 @@ ENTRIES = (
         "smlr",
         _smlr,
         "Sparse (L1) multinomial logistic regression on the flattened window",
-        PAPER,
+        _BASELINES_OF,
         tasks=("classification",),
         inputs=_ANY_INPUT,
     ),

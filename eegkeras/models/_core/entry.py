@@ -1,5 +1,7 @@
 """What the registry knows of a model."""
 
+from typing import Protocol
+import numpy as np
 import dataclasses
 import inspect
 import math
@@ -11,30 +13,15 @@ import keras
 from eegkeras._messages import listing, suggestion, warn
 from eegkeras.datasets import Spec
 from eegkeras.errors import DataError, ModelError
-from eegkeras.models._core.stages import AssemblyContext, StageContext
+from eegkeras.models._core.stages import SUPERVISED, Stage
+from eegkeras.models._core.scoring import USUAL_SCORING, Scoring
+from eegkeras.datasets import Dataset
+from eegkeras._training_settings import SETTINGS_OF_NETWORKS
 
 # By the name of a setting or an option, why it has no effect.
 Reasons = dict[str, str]
 # What only the training of a network has a use for. `seeds` are several seeds.
-OF_NETWORKS = (
-    *("epochs", "batch_size", "learning_rate", "patience", "augment"),
-    *("callbacks", "checkpoint", "seeds"),
-)
-
-
-@dataclasses.dataclass(frozen=True)
-class Stage:
-    """One step of a model's training.
-
-    Attributes:
-        name: Heads its progress and its learning curves.
-        run: Changes the model in place, and returns a history.
-        uses_unlabelled: Whether it learns from the context's `unlabelled` data.
-    """
-
-    name: str
-    run: Callable[[keras.Model, StageContext], Mapping[str, list[float]]]
-    uses_unlabelled: bool = False
+OF_NETWORKS = (*SETTINGS_OF_NETWORKS, "callbacks", "checkpoint", "seeds")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -45,7 +32,56 @@ class Assembled:
     choices: Sequence[Mapping[str, Any]] = ()
 
 
-SUPERVISED = Stage("supervised", lambda model, context: context.fit(model))
+class AssemblyContext(Protocol):
+    """What a model works with if its layers depend on the data. It never holds test data."""
+
+    @property
+    def train(self) -> Dataset: ...
+
+    @property
+    def validation(self) -> Dataset | None: ...
+
+    @property
+    def data(self) -> Dataset:
+        """The labelled examples of both, less dead channels and empty directions.
+
+        The assembled model is put behind the same projection.
+        """
+
+    @property
+    def across_subjects(self) -> bool:
+        """Whether the model is meant for people whom it hasn't seen."""
+
+    @property
+    def seed(self) -> int: ...
+
+    @property
+    def epochs(self) -> int | None:
+        """Those that the user asked for."""
+
+    @property
+    def batch_size(self) -> int | None:
+        """The one that the user asked for."""
+
+    @property
+    def balanced(self) -> bool:
+        """Whether classes are to count equally, and not as often as they occur."""
+
+    def train_network(
+        self,
+        entry: "Entry",
+        options: Mapping[str, Any],
+        train: Dataset,
+        validation: Dataset | None,
+        *,
+        number: int,
+        **defaults: Any,
+    ) -> tuple[keras.Model, Callable[[Dataset], np.ndarray]]:
+        """Train one of several. Gives it, and a function that predicts with it until the next.
+
+        `defaults` are settings of `train`, over which the user's win; but for `balanced`,
+        which a model sets if it applies the user's choice itself.
+        """
 
 
 @dataclasses.dataclass(frozen=True)
@@ -67,8 +103,8 @@ class Entry:
         tuning_stages: The steps of fine-tuning, if they are other ones.
         with_new_head: Gives a trained model a head for a Spec's labels, if its last Dense layer
             can't simply be replaced.
-        sessions: Whether it traces reaction times through whole sessions. Its labels are then
-            clipped and averaged, and it is scored as the thesis's section 6.3 says.
+        scoring: How its labels are prepared and its outputs scored, if not in the usual way.
+        sessions: Short for the `scoring` of the models that trace a driver's reaction time.
         epochs: The most epochs, by default.
         patience: Epochs without a better validation loss before training stops.
         batch_size: The default; small datasets get smaller batches.
@@ -79,6 +115,8 @@ class Entry:
         export_formats: What it can be exported as.
         ignores: From a Spec and the options to the reason for each option, or argument of
             `train`, that then has no effect. A user who gives one is warned.
+        why_no_network: If `assemble` may decide to train no network: what to tell a user whose
+            settings then had no effect.
         takes_augmentation: Whether `augment` can change its training at all.
         tuning_options: The options that fine-tuning reads. The others shaped the architecture.
     """
@@ -96,6 +134,7 @@ class Entry:
     assemble: Callable[[Any, AssemblyContext], Assembled] | None = None
     tuning_stages: tuple[Stage, ...] = ()
     with_new_head: Callable[[keras.Model, Spec], keras.Model] | None = None
+    scoring: Scoring = USUAL_SCORING
     sessions: bool = False
     epochs: int = 100
     patience: int = 20
@@ -105,6 +144,7 @@ class Entry:
     steps_per_execution: int = 1
     export_formats: tuple[str, ...] = ("savedmodel", "litert", "onnx")
     ignores: Callable[[Spec, Mapping[str, Any]], Reasons] = lambda spec, options: {}
+    why_no_network: str = ""
     takes_augmentation: bool = True
     tuning_options: tuple[str, ...] = ()
 

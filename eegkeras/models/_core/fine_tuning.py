@@ -1,5 +1,6 @@
 """A trained network as the start of further training."""
 
+from eegkeras.models._core.graph import Call, call_that_made
 import dataclasses
 import fnmatch
 from collections.abc import Sequence
@@ -69,28 +70,27 @@ def _learning_copy(trained: keras.Model) -> keras.Model:
     return model
 
 
-def _head_layers(model: keras.Model) -> list[keras.layers.Layer]:
-    """The layers with weights to learn that are nearest to the output."""
-    found, waiting = [], list(model.outputs)
+def _head_calls(model: keras.Model) -> list[Call]:
+    """Those of the layers with weights to learn that are nearest to the output."""
+    found, waiting = {}, list(model.outputs)
     while waiting:
-        operation, node, _ = waiting.pop()._keras_history
-        if getattr(operation, "trainable_weights", None):
-            found.append(operation)
+        call = call_that_made(waiting.pop())
+        if getattr(call.layer, "trainable_weights", None):
+            found[call.layer] = call
         else:
-            waiting.extend(operation._inbound_nodes[node].input_tensors)
-    return list(dict.fromkeys(found))
+            waiting.extend(call.inputs)
+    return list(found.values())
 
 
 def _with_new_head(model: keras.Model, spec: Spec) -> keras.Model:
-    old = _head_layers(model)
-    if len(old) != 1 or not isinstance(old[0], keras.layers.Dense):
+    old = _head_calls(model)
+    if len(old) != 1 or not isinstance(old[0].layer, keras.layers.Dense):
         raise ModelError(
             f"{model.name} doesn't end in one Dense layer, so its head can't be replaced for other "
             "labels. Fine-tune it on the classes that it has."
         )
-    limit = None if spec.regression else old[0].kernel_constraint
-    features = old[0]._inbound_nodes[-1].input_tensors[0]
-    output = head(features, spec, kernel_constraint=limit)
+    limit = None if spec.regression else old[0].layer.kernel_constraint
+    output = head(old[0].inputs[0], spec, kernel_constraint=limit)
     return keras.Model(model.inputs[0], output, name=model.name)
 
 
@@ -100,7 +100,7 @@ def freeze_layers(model: keras.Model, freeze: Freeze) -> None:
     names: set[str] = set()
     for pattern in (str(pattern).strip() for pattern in patterns):
         if pattern == _BODY:
-            names |= set(learning) - {layer.name for layer in _head_layers(model)}
+            names |= set(learning) - {call.layer.name for call in _head_calls(model)}
         elif matching := fnmatch.filter(learning, pattern):
             names |= set(matching)
         else:

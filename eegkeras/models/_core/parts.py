@@ -84,6 +84,12 @@ def predict_windows(model: keras.Model, windows: np.ndarray, size: int = BATCH_S
     return np.concatenate(outputs)
 
 
+def example_weights(y: np.ndarray) -> np.ndarray:
+    """They sum to 1, and every class has the same share."""
+    weights = np.ones(len(y)) if y.dtype.kind == "f" else 1 / np.bincount(y)[y]
+    return weights / weights.sum()
+
+
 def head(features: Any, spec: Spec, **dense_options: Any) -> Any:
     """Class probabilities, or a number in the labels' units: `(batch, classes or 1)`."""
     units = len(spec.classes) if spec.classes else 1

@@ -1,5 +1,6 @@
-"""What training hands to a model's own code. `training` implements both."""
+"""The stages of a model's training, and what `training` hands to each."""
 
+import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -7,10 +8,6 @@ import keras
 import numpy as np
 
 from eegkeras.datasets import Dataset
-
-if TYPE_CHECKING:
-    from eegkeras.models._core.entry import Entry
-
 
 class StageContext(Protocol):
     """What a stage of training has to work with. It never holds a test label."""
@@ -64,53 +61,21 @@ class StageContext(Protocol):
         """
 
 
-class AssemblyContext(Protocol):
-    """What a model works with if its layers depend on the data. It never holds test data."""
+@dataclasses.dataclass(frozen=True)
+class Stage:
+    """One step of a model's training.
 
-    @property
-    def train(self) -> Dataset: ...
+    Attributes:
+        name: Heads its progress and its learning curves.
+        run: Changes the model in place, and returns a history.
+        uses_unlabelled: Whether it learns from the context's `unlabelled` data.
+    """
 
-    @property
-    def validation(self) -> Dataset | None: ...
+    name: str
+    run: Callable[[keras.Model, StageContext], Mapping[str, list[float]]]
+    uses_unlabelled: bool = False
 
-    @property
-    def data(self) -> Dataset:
-        """The labelled examples of both, less dead channels and empty directions.
 
-        The assembled model is put behind the same projection.
-        """
+SUPERVISED = Stage("supervised", lambda model, context: context.fit(model))
 
-    @property
-    def across_subjects(self) -> bool:
-        """Whether the model is meant for people whom it hasn't seen."""
 
-    @property
-    def seed(self) -> int: ...
-
-    @property
-    def epochs(self) -> int | None:
-        """Those that the user asked for."""
-
-    @property
-    def batch_size(self) -> int | None:
-        """Likewise."""
-
-    @property
-    def balanced(self) -> bool:
-        """Whether classes are to count equally, and not as often as they occur."""
-
-    def train_network(
-        self,
-        entry: "Entry",
-        options: Mapping[str, Any],
-        train: Dataset,
-        validation: Dataset | None,
-        *,
-        number: int,
-        **defaults: Any,
-    ) -> tuple[keras.Model, Callable[[Dataset], np.ndarray]]:
-        """Train one of several. Gives it, and a function that predicts with it until the next.
-
-        `defaults` are settings of `train`, over which the user's win; but for `balanced`,
-        which a model sets if it applies the user's choice itself.
-        """

@@ -1,5 +1,6 @@
 """Keeping from any model the channels and directions that were empty in its training data."""
 
+from eegkeras.models._core.graph import compile_arguments, graph_of, reconnected
 import dataclasses
 import math
 
@@ -80,15 +81,15 @@ def behind(subspace: ChannelMap, model: keras.Model, spec: Spec) -> keras.Model:
             "--channels."
         )
         return model
-    graph = getattr(model, "_functional", model)  # a Sequential model holds its graph
-    is_graph = isinstance(graph, keras.Function)
-    eeg = keras.Input(spec.shape, name=graph.inputs[0].name if is_graph else "eeg")
+    graph = graph_of(model)
+    eeg = keras.Input(spec.shape, name="eeg" if graph is None else graph.inputs[0].name)
     layer = SignalSubspace(name=_LAYER_NAME)
     signal = layer(eeg)
     layer.set_weights(weights)
-    whole = keras.Model(eeg, _moved(graph, signal) if is_graph else model(signal), name=model.name)
+    output = model(signal) if graph is None else reconnected(graph, signal)
+    whole = keras.Model(eeg, output, name=model.name)
     if model.compiled:
-        whole.compile(**model._compile_config.config)
+        whole.compile(**compile_arguments(model))
     return whole
 
 
@@ -96,17 +97,3 @@ def _trains_in_its_own_way(model: keras.Model) -> bool:
     return any(
         getattr(type(model), name) is not getattr(keras.Model, name) for name in _OWN_TRAINING
     )
-
-
-def _moved(graph: keras.Model, start: keras.KerasTensor) -> keras.KerasTensor:
-    """Connect the graph's very layers to another tensor, and give their output.
-
-    Nesting the graph would hide its layers from `get_layer` and `freeze`. Their old connections
-    go, because a layer's `input` and `output` are those of its first.
-    """
-    for level in graph._nodes_by_depth.values():
-        for node in level:
-            if not node.is_input:
-                node.operation._inbound_nodes.remove(node)
-    (output,) = keras.tree.flatten(graph._run_through_graph(start))
-    return output

@@ -9,10 +9,13 @@ import numpy as np
 
 from eegkeras import layers
 from eegkeras.datasets import Dataset, Spec
-from eegkeras.datasets._sessions import measured_sessions
+from eegkeras.models._driving.sessions import measured_sessions
+from eegkeras.models._driving.scoring import TracedReactionTimes
 from eegkeras.errors import ModelError
 from eegkeras.layers._convolution.slice_cnn import SHORTEST_SLICE
-from eegkeras.models._core.entry import Entry, Stage, check_length
+from eegkeras.models._core.entry import Entry
+from eegkeras.models._core.stages import Stage
+from eegkeras.models._core.entry import check_length
 from eegkeras.models._core.parts import eeg_input, head, learning_rate_of
 from eegkeras.models._core.stages import StageContext
 from eegkeras.models._driving.dqn_agent import DQNAgent, check_agent
@@ -183,6 +186,7 @@ _SHARED: dict[str, Any] = {
     "paper": "Deep Q-Network",
     "tasks": ("regression",),
     "min_times": lambda spec: _SLICES * SHORTEST_SLICE,
+    "scoring": TracedReactionTimes(),
     "sessions": True,
     "batch_size": 32,
     "learning_rate": 2e-3,

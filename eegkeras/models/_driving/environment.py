@@ -8,12 +8,9 @@ import numpy as np
 
 from eegkeras._messages import listing
 from eegkeras.datasets import Dataset
-from eegkeras.datasets._sessions import (
-    AVERAGING_SECONDS,
-    check_sessions,
-    sessions_of,
-    smooth_reaction_times,
-)
+from eegkeras.datasets._recording_order import rows_by_recording
+from eegkeras.datasets._smoothing import AVERAGING_SECONDS, smooth_reaction_times
+from eegkeras.models._driving.sessions import check_sessions
 from eegkeras.errors import DataError, ModelError
 from eegkeras.layers._recurrent.tracer import FIRST_TRACE, check_beta, checked_proposals, next_trace
 
@@ -61,7 +58,7 @@ class DrowsinessEnvironment(gymnasium.Env):
         check_sessions(data)
         self.data = smooth_reaction_times(data, averaging_seconds)
         self.beta, self.proposals = beta, checked_proposals(proposals)
-        self.sessions = sessions_of(data.metadata)
+        self.sessions = rows_by_recording(data.metadata)
         self.action_space = gymnasium.spaces.Discrete(len(self.proposals))
         self.observation_space = gymnasium.spaces.Box(-np.inf, np.inf, data.spec.shape, np.float32)
         self.traced = FIRST_TRACE

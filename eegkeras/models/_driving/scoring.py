@@ -4,7 +4,37 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import CubicSpline
 
-from eegkeras.datasets._sessions import LONGEST_SECONDS, SHORTEST_SECONDS, sessions_of
+from eegkeras.datasets import Dataset, smooth_reaction_times
+from eegkeras.datasets._recording_order import rows_by_recording
+from eegkeras.datasets._smoothing import LONGEST_SECONDS, SHORTEST_SECONDS
+from eegkeras.errors import DataError
+from eegkeras.models._core.scoring import Scoring
+from eegkeras.models._driving.sessions import check_sessions
+
+
+class TracedReactionTimes(Scoring):
+    """Reaction times are clipped and averaged, and a model traces them through whole sessions."""
+
+    whole_recordings = True
+    notes = (
+        "Reaction times are clipped to 0.5–8 s and averaged over 90 s. rmse is at the measured "
+        "ones, r is with the spline through them, and chance is the best constant for the test "
+        "data.",
+    )
+
+    def check(self, data: Dataset, protocol: str | None = None) -> None:
+        check_sessions(data)
+        if protocol == "pooled":
+            raise DataError(
+                "pooled shuffles segments, and a reaction time is traced through a session in "
+                "order. Use --protocol cross-session or cross-subject."
+            )
+
+    def prepared(self, part: Dataset) -> Dataset:
+        return smooth_reaction_times(part)
+
+    def recording_scores(self, windows: pd.DataFrame, outputs: np.ndarray) -> dict[str, float]:
+        return session_scores(windows, outputs)
 
 
 def spline(onsets: np.ndarray, measured: np.ndarray) -> np.ndarray:
@@ -24,7 +54,7 @@ def session_scores(metadata: pd.DataFrame, traced: np.ndarray) -> dict[str, floa
     """RMSE at the measured times, and the mean over sessions of the correlation with the spline."""
     measured, onsets = metadata["label"].to_numpy(float), metadata["onset"].to_numpy()
     correlations = []
-    for rows in sessions_of(metadata).values():
+    for rows in rows_by_recording(metadata).values():
         curve = spline(onsets[rows], measured[rows])
         pair = np.array([curve, traced[rows]])[:, ~np.isnan(curve)]
         if pair.size and (np.ptp(pair, axis=1) > 1e-6).all():

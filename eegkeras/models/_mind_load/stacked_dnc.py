@@ -11,7 +11,8 @@ from eegkeras.datasets import Spec
 from eegkeras.errors import ModelError
 from eegkeras.layers._front_end.band_power import Bands
 from eegkeras.layers._front_end.topomap import FEWEST_ELECTRODES
-from eegkeras.models._core.entry import Entry, Reasons
+from eegkeras.models._core.entry import Entry
+from eegkeras.models._core.entry import Reasons
 from eegkeras.models._core.parts import eeg_input, head
 from eegkeras.models._core.scalp_images import DEFAULT_IMAGING, MOST_FRAMES_TO_UNROLL, scalp_images
 
@@ -136,7 +137,7 @@ def _ignores(spec: Spec, options: Mapping[str, Any]) -> Reasons:
     return dict.fromkeys(overruled, "every DNC in dncs has its own")
 
 
-ENTRY = Entry(
+ENTRIES = (Entry(
     "stacked-dnc",
     StackedDNC,
     description="Differentiable neural computers with Conv-GRU controllers, on scalp images",
@@ -150,4 +151,4 @@ ENTRY = Entry(
     batch_size=32,
     learning_rate=_learning_rate,
     export_formats=("savedmodel", "onnx"),  # LiteRT has no pooling in three dimensions
-)
+),)

@@ -6,8 +6,9 @@ import keras
 
 from eegkeras import layers
 from eegkeras.datasets import Spec
-from eegkeras.layers._convolution.temporal_spatial import glorot
-from eegkeras.models._core.entry import Entry, check_length
+from eegkeras.layers._initializers import glorot
+from eegkeras.models._core.entry import Entry
+from eegkeras.models._core.entry import check_length
 from eegkeras.models._core.parts import MOMENTUM, at_rate, batch_norm, eeg_input, output
 
 _WINDOWS = 5
@@ -94,7 +95,7 @@ def _with_heads(eeg: Any, features: Any, spec: Spec) -> keras.Model:
     return keras.Model(eeg, output(mean, spec), name="atcnet")
 
 
-ENTRY = Entry(
+ENTRIES = (Entry(
     "atcnet",
     ATCNet,
     description="Learned filters, then attention and causal convolutions on sliding windows",
@@ -105,4 +106,4 @@ ENTRY = Entry(
         model.inputs[0], model.get_layer("features").output, spec
     ),
     jit_compile=True,
-)
+),)

@@ -1,5 +1,6 @@
 """Choosing the trials whose label agrees with their EEG."""
 
+from eegkeras.models._adaptation.mapping import MAPPER_ENTRY, mapper_options, mapping_of
 import dataclasses
 from collections.abc import Mapping
 from typing import Any
@@ -20,7 +21,6 @@ from eegkeras.serving._prediction import check_prepared_alike
 from eegkeras.training._front_end import Extractor
 from eegkeras.training._train import train
 
-_ALPHA = (8.0, 13.0)
 _WEAKEST_CORRELATION = 0.3
 
 
@@ -77,11 +77,9 @@ def select_samples(
     if decoder is None:
         if band and "bands" in (options or {}):
             warn("band has no effect, since options gives the san's bands. Leave out one of them.")
-        bands = None if data.spec.bands and band is None else {"chosen": band or _ALPHA}
-        entry = dataclasses.replace(san.ENTRY, stages=(san.ADVERSARIAL,))
-        settings = {"form": "2d", "bands": bands, **(options or {})}
+        options = {**mapper_options(data.spec, band), **(options or {})}
         decoder = train(
-            data, entry, validation=data[:0], options=settings, seed=seed, verbose=verbose
+            data, MAPPER_ENTRY, validation=data[:0], options=options, seed=seed, verbose=verbose
         )
     elif band or options:
         raise ModelError("band and options are for a mapper that is trained here. Leave them out.")
@@ -104,17 +102,8 @@ def select_samples(
     return Selection(source[selected], source, table, correlation, decoder)
 
 
-def mapper_holder(model: keras.Model) -> Any:
-    """The `SideBranch` that holds the model's mapper, or None."""
-    holders = (layer for layer in model.layers if isinstance(getattr(layer, "branch", 0), Mapper))
-    return next(holders, None)
-
-
 def mapped_values(decoder: Decoder, data: Dataset) -> np.ndarray:
     """The number that a `san`'s mapper gives each example."""
-    holder = mapper_holder(decoder.model)
-    if holder is None:
-        raise ModelError(f"{decoder.model.name} has no mapper. Train one with --model san.")
+    mapping = mapping_of(decoder.model)
     check_prepared_alike(data, decoder.spec, decoder.recipe)
-    mapping = keras.Model(decoder.model.inputs[0], holder.branch(holder.input))
     return Extractor(mapping)(data).arrays()[0][:, 0]

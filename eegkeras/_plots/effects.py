@@ -1,0 +1,34 @@
+"""How much a model's output depends on each channel, stretch of time and band."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from eegkeras._plots.figures import panels, plain
+
+_MOST_BARS = 12
+
+
+def effects_figure(effects: pd.DataFrame, *, simulated: bool) -> Figure:
+    """Of a table with the columns `kind`, `name` and `effect`."""
+    figure, axes = panels(["channel", "time", "band"], simulated, (3.3, 3))
+    for panel, (kind, rows) in zip(axes, effects.groupby("kind", sort=False), strict=True):
+        if kind == "time":
+            panel.plot(rows["name"].astype(float), rows["effect"], "o-")
+            panel.set(xlabel="seconds", ylabel="effect")
+            panel.axhline(0, color="#777777", linewidth=0.8)
+        else:
+            draw_bars(panel, list(rows["name"]), rows["effect"].to_numpy())
+            panel.set(xlabel="effect")
+    return figure
+
+
+def draw_bars(panel: Any, names: Sequence[object], values: np.ndarray) -> None:
+    """The largest values, in the order of their names."""
+    rows = np.sort(np.argsort(-np.abs(values))[:_MOST_BARS])
+    panel.barh(range(len(rows)), values[rows])
+    panel.set_yticks(range(len(rows)), [plain(names[row]) for row in rows], fontsize=8)
+    panel.invert_yaxis()

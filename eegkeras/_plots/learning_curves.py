@@ -1,0 +1,54 @@
+"""Training and validation loss over the epochs."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from eegkeras._plots.figures import panels
+from eegkeras.errors import DataError
+
+Curves = Mapping[str, list[float]]
+_LABELS = {"loss": "training", "val_loss": "validation"}
+
+
+def learning_curves_figure(
+    histories: Iterable[tuple[str, Mapping[str, Curves]]], *, simulated: bool
+) -> Figure:
+    """A panel for each model and stage. A history is a model's name and its curves by stage."""
+    by_panel: dict[str, list[Curves]] = {}
+    for model, history in histories:
+        for stage, curves in history.items():
+            unnumbered = re.sub(r" \d+\b", "", stage)  # the members of an ensemble share a panel
+            title = f"{model}: {unnumbered}" if len(history) > 1 else model
+            by_panel.setdefault(title, []).append(curves)
+    if not by_panel:
+        raise DataError("No network was trained here, so there are no curves. Plot it on data.")
+    figure, axes = panels(list(by_panel), simulated, (5, 3.3))
+    for panel, folds in zip(axes, by_panel.values(), strict=True):
+        opacity = max(0.25, len(folds) ** -0.35)
+        for number, curves in enumerate(folds):
+            _draw_losses(panel, curves, opacity, in_legend=number == 0)
+        panel.set(xlabel="epoch", ylabel="loss")
+        panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+        if panel.lines:
+            panel.legend(frameon=False)
+    return figure
+
+
+def _draw_losses(panel: Any, curves: Curves, opacity: float, *, in_legend: bool) -> None:
+    losses = {name: values for name, values in curves.items() if name.endswith("loss")}
+    for colour, (name, values) in enumerate(losses.items()):
+        style = {"color": f"C{colour}", "alpha": opacity}
+        panel.plot(
+            np.arange(1, len(values) + 1),
+            values,
+            marker="." if len(values) == 1 else "",
+            label=_LABELS.get(name, name) if in_legend else "",
+            **style,
+        )
+        if name == "val_loss":  # the epoch that is kept
+            panel.plot(np.argmin(values) + 1, min(values), "o", **style)
