@@ -12,7 +12,17 @@ from eegkeras._version import __version__
 from eegkeras.errors import EEGKerasError, EEGKerasWarning
 
 if _typing.TYPE_CHECKING:
-    from eegkeras import callbacks, datasets, errors, explain, layers, models, recordings, studies
+    from eegkeras import (
+        callbacks,
+        datasets,
+        errors,
+        explain,
+        layers,
+        models,
+        recordings,
+        runs,
+        studies,
+    )
     from eegkeras.datasets import Dataset, Spec, from_arrays, load
     from eegkeras.evaluation import Result, Tuning, evaluate, tune
     from eegkeras.preprocessing import Recipe
@@ -48,6 +58,7 @@ __all__ = [
     "read",
     "recordings",
     "reproduce",
+    "runs",
     "select_samples",
     "studies",
     "train",

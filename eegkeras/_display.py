@@ -1,7 +1,6 @@
 """What Jupyter shows of our objects."""
 
 import html
-import importlib
 from collections.abc import Iterable, Mapping
 from typing import Any
 

@@ -22,7 +22,7 @@ import eegkeras as ek
 from eegkeras.cli import main
 from eegkeras.cli._main import _parsed
 from eegkeras.models import _registry
-from eegkeras._training_settings import TrainingSettings
+from eegkeras.training import _network_trainer
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"(<!-- not run: .+ -->\n)?```(python|sh)\n((?:.*\n)*?)```")
@@ -65,8 +65,12 @@ def commands_in(text):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples(page, readers_folder, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(readers_folder, tmp_path / "work"))
-    filled, fit = TrainingSettings.filled, keras.Model.fit
-    monkeypatch.setattr(TrainingSettings, "filled", lambda *a: dataclasses.replace(filled(*a), epochs=1))
+    with_defaults, fit = _network_trainer.with_defaults, keras.Model.fit
+    monkeypatch.setattr(
+        _network_trainer,
+        "with_defaults",
+        lambda *a: dataclasses.replace(with_defaults(*a), epochs=1),
+    )
     monkeypatch.setattr(keras.Model, "fit", lambda *a, **k: fit(*a, **k | {"epochs": 1}))
     monkeypatch.setattr(_registry, "_ENTRIES", dict(_registry._ENTRIES))
     namespace = names_in_use()

@@ -9,10 +9,10 @@ from sklearn.preprocessing import StandardScaler
 
 import eegkeras as ek
 from eegkeras import studies
+from eegkeras._training_settings import TrainingSettings
 from eegkeras.errors import ModelError
 from eegkeras.evaluation._evaluate import _unused
 from eegkeras.models._auto import ensemble
-from eegkeras._training_settings import TrainingSettings
 from eegkeras.training._trainer import Trainer
 
 QUIET = {"verbose": False}
@@ -225,7 +225,9 @@ def test_no_study_gives_what_its_models_ignore(study):
     spec = rhythm_dataset(6, n_times=128, n_channels=8).spec
     for table in studies._reproduce._EXPERIMENTS[study].tables:
         asked = {**table.quick, **table.settings}
-        given = TrainingSettings(**{n: v for n, v in asked.items() if n in vars(TrainingSettings())}).given()
+        given = TrainingSettings(
+            **{n: v for n, v in asked.items() if n in vars(TrainingSettings())}
+        ).given()
         unused = []
         for row in table.rows:
             options, entry = {**row.options, **row.quick}, ek.models.entry(row.model)

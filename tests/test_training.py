@@ -5,8 +5,8 @@ import tensorflow as tf
 from helpers import noise, rhythm_dataset
 
 import eegkeras as ek
-from eegkeras.errors import DataError, ModelError
 from eegkeras._training_settings import TrainingSettings
+from eegkeras.errors import DataError, ModelError
 from eegkeras.training._trainer import Trainer
 
 

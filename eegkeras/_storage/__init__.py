@@ -21,6 +21,7 @@ from eegkeras._storage.layouts import (
 )
 from eegkeras._storage.paths import PathLike, local_path
 from eegkeras._storage.staging import staged
+from eegkeras._storage.unfinished import Unfinished, check_run_folder
 
 __all__ = [
     "DECODER_FILES",
@@ -33,11 +34,13 @@ __all__ = [
     "UNFINISHED",
     "Layout",
     "PathLike",
+    "Unfinished",
     "check_format",
     "check_is_ours",
     "check_not_an_input",
     "check_output",
     "check_replaces_only",
+    "check_run_folder",
     "is_ours",
     "local_path",
     "read_json",

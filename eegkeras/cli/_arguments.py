@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from eegkeras._storage import EVALUATION_FILES, FOLDS, Layout, check_output
+from eegkeras._training_settings import SETTINGS, flag_of
 
 if TYPE_CHECKING:
     from eegkeras.datasets import Dataset
@@ -190,23 +191,10 @@ def add_scoring(parser: Any, protocol_help: str, ratios_help: str) -> None:
 
 def add_training(parser: argparse.ArgumentParser) -> Any:
     group = parser.add_argument_group("training")
-    group.add_argument("--epochs", type=int, metavar="N", help="the most epochs")
-    group.add_argument("--batch-size", type=int, metavar="N", help="examples in a step")
-    group.add_argument("--learning-rate", type=float, metavar="RATE", help="of Adam")
-    group.add_argument(
-        "--patience", type=int, metavar="N", help="epochs without improvement before stopping"
-    )
-    group.add_argument(
-        "--unbalanced",
-        action="store_true",
-        help="let classes count as often as they occur (default: equally)",
-    )
-    group.add_argument(
-        "--augment",
-        default=(),
-        metavar="A[,A]",
-        help="any of shift, noise, channel-dropout, mask, mixup; or none, to turn off auto's own",
-    )
+    for name, setting in SETTINGS.items():
+        group.add_argument(
+            flag_of(name), dest=name, default=setting.default, **setting.metadata["argparse"]
+        )
     group.add_argument(
         "--freeze",
         metavar="LAYER[,LAYER]",
@@ -242,6 +230,4 @@ def training_settings(arguments: argparse.Namespace) -> dict[str, Any]:
             options.setdefault(model, {})[option] = value
         else:
             options[name.removeprefix(f"{arguments.model}.")] = value
-    plain = ("epochs", "batch_size", "learning_rate", "patience", "augment", "seed")
-    settings = {name: getattr(arguments, name) for name in plain}
-    return settings | {"options": options, "balanced": not arguments.unbalanced}
+    return {name: getattr(arguments, name) for name in SETTINGS} | {"options": options}

@@ -5,9 +5,10 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+from eegkeras._default_models import QUICK_NETWORK
 from eegkeras._storage import RUN_FILES, Layout, check_output, is_ours, staged
 from eegkeras.cli import _arguments
-from eegkeras.cli._train_command import print_run_files, write_run
+from eegkeras.cli._train_command import print_run
 from eegkeras.errors import StorageError
 
 _RECIPE: dict[str, Any] = {
@@ -56,6 +57,7 @@ def _check_output(arguments: argparse.Namespace) -> None:
 def _demo(arguments: argparse.Namespace) -> None:
     from eegkeras.datasets import load
     from eegkeras.recordings import simulate_oddball
+    from eegkeras.runs._running import write_run
 
     print("Simulating a visual oddball study. This data is simulated, not real EEG.", flush=True)
     with (
@@ -70,7 +72,8 @@ def _demo(arguments: argparse.Namespace) -> None:
         data._origin["source"] = str(Path(arguments.out, _RECORDINGS).absolute())
         print(data.summary, end="\n\n")
         settings = {"epochs": arguments.epochs, "seed": arguments.seed}
-        write_run(folder, data, "eegnet", protocol="cross-subject", **settings)
-    print_run_files(arguments.out)
+        print(f"Training {QUICK_NETWORK}", flush=True)
+        run = write_run(folder, data, QUICK_NETWORK, protocol="cross-subject", **settings)
+    print_run(run, arguments.out)
     recording = Path(arguments.out, example.relative_to(folder))
     print(f"Now try:    eegkeras predict {arguments.out} {recording} --out predictions.csv")

@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from eegkeras._default_models import QUICK_NETWORK
 from eegkeras._messages import listing
 from eegkeras._storage import EVALUATION_FILES, FOLDS, REPORT, staged
 from eegkeras.cli import _arguments
@@ -12,7 +13,9 @@ from eegkeras.cli import _arguments
 def add_to(commands: Any) -> None:
     summary = "score models by cross-validation"
     parser = _arguments.add_command(commands, "evaluate", _evaluate, summary)
-    parser.add_argument("--model", default="eegnet", metavar="M[,M]", help="default: eegnet")
+    parser.add_argument(
+        "--model", default=QUICK_NETWORK, metavar="M[,M]", help="default: %(default)s"
+    )
     _arguments.add_output(parser, "DIR")
     parser.add_argument(
         "--resume",
@@ -52,7 +55,7 @@ def _evaluate(arguments: argparse.Namespace) -> None:
     from eegkeras.models import entry
 
     models = [entry(name.strip()) for name in arguments.model.split(",")]
-    shared = ("folds", "adapt_to_test", "freeze", "ratios", "positive", "jobs", "scheduler")
+    shared = ("folds", "adapt_to_test", "freeze", "ratios", "positive", "seed", "jobs", "scheduler")
     result = evaluate(
         _arguments.load_source(arguments),
         models,

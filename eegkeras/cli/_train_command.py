@@ -4,28 +4,25 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from eegkeras._messages import listing, warn
-from eegkeras._storage import REPORT, RUN_FILES, check_output, local_path, staged
+from eegkeras._default_models import MOST_ACCURATE
+from eegkeras._messages import listing
+from eegkeras._storage import REPORT, Unfinished, check_run_folder, local_path
+from eegkeras._training_settings import flag_of
 from eegkeras.cli import _arguments
-from eegkeras.errors import ModelError, RecipeError, StorageError
-from eegkeras.runs._unfinished import Unfinished
+from eegkeras.errors import RecipeError
 
 if TYPE_CHECKING:
-    from eegkeras.datasets import Dataset
-    from eegkeras.preprocessing import Recipe
-    from eegkeras.serving import Decoder
+    from eegkeras.runs import Run
 
-# A request is JSON: where the `data` came from, the `model` or the run to `start` from, and the
-# `settings` of `train_and_test`.
-Request = dict[str, Any]
-_ALSO_WITH_A_STORED_REQUEST = {"source", "source_dir", "out", "overwrite", "repeat", "resume"}
-_ALSO_WITH_A_STORED_REQUEST |= {"data_dir", "jobs", "scheduler"}
+# A stored run says how to train. Only these flags can join it.
+_LOADING = ("source", "source_dir", "data_dir", "jobs", "scheduler")
+_WRITING = ("out", "overwrite", "repeat", "resume")
 
 
 def add_to(commands: Any) -> None:
     parser = _arguments.add_command(commands, "train", _train, "train, test and export a model")
     start = parser.add_mutually_exclusive_group()
-    start.add_argument("--model", help="see `eegkeras models` (default: auto)")
+    start.add_argument("--model", help=f"see `eegkeras models` (default: {MOST_ACCURATE})")
     start.add_argument(
         "--from", dest="start", metavar="DIR", help="fine-tune this run's model, with its recipe"
     )
@@ -52,7 +49,7 @@ def add_to(commands: Any) -> None:
         "cross-subject where the label belongs to the person)",
         "shares of training, validation and test (default: 70:15:15); the last may be 0",
     )
-    parser.set_defaults(check=_settle_output, defaults=parser.get_default)
+    parser.set_defaults(check=_settle_output, default_of=parser.get_default)
 
 
 def _settle_output(arguments: argparse.Namespace) -> None:
@@ -62,130 +59,67 @@ def _settle_output(arguments: argparse.Namespace) -> None:
         arguments.out, arguments.source = arguments.source, None
     if arguments.out is None or not (arguments.source or arguments.repeat or arguments.resume):
         raise RecipeError("Give the recordings and a folder for the run: train SOURCE --out DIR.")
-    out = local_path(arguments.out)
-    if any(
-        run and Path(run).resolve() == out.resolve() for run in (arguments.start, arguments.repeat)
-    ):
-        raise StorageError(f"{out} is the run to start from. Choose another --out.")
-    check_output(out, overwrite=True, writes=RUN_FILES)
-    Unfinished(out).check()
-    unfinished = Unfinished(out).exists()
-    if unfinished and not (arguments.resume or arguments.overwrite):
-        raise StorageError(
-            f"{out} holds a training that didn't end. Add --resume to go on with it, or "
-            "--overwrite to discard it and start anew."
-        )
-    if arguments.resume and not unfinished and not (arguments.source or arguments.repeat):
-        raise StorageError(f"{out} holds no unfinished training. Check the folder.")
-    check_output(out, overwrite=arguments.overwrite or unfinished)
+    if not (arguments.source or arguments.repeat):
+        Unfinished(local_path(arguments.out)).require()
+    check_run_folder(
+        arguments.out,
+        overwrite=arguments.overwrite,
+        resume=arguments.resume,
+        starts_from=arguments.start or arguments.repeat,
+    )
 
 
 def _train(arguments: argparse.Namespace) -> None:
-    from eegkeras.serving import Decoder
+    from eegkeras import runs
 
-    unfinished = Unfinished(Path(arguments.out))
-    if arguments.repeat or not arguments.source:
-        request = _stored_request(arguments, unfinished)
-        data = _load_again(request, arguments)
+    writing = {"overwrite": arguments.overwrite, "resume": arguments.resume}
+    if arguments.repeat:
+        run = runs.repeat(arguments.repeat, arguments.out, **writing, **_loading(arguments))
+    elif arguments.source:
+        run = _start(arguments, writing)
     else:
-        request, data = _new_request(arguments)
-    model = Decoder.load(request["start"]) if request["start"] else request["model"]
-    if not arguments.resume:
-        unfinished.discard()
-    with unfinished.under_way(request):
-        write_run(arguments.out, data, model, checkpoint=unfinished.folder, **request["settings"])
-    print_run_files(arguments.out)
+        run = runs.resume(arguments.out, **_loading(arguments))
+    print_run(run, arguments.out)
 
 
-def _new_request(arguments: argparse.Namespace) -> tuple[Request, "Dataset"]:
-    from eegkeras.models._registry import as_entry
-    from eegkeras.models._creation import check_can_be_saved
-    from eegkeras.serving._run_folder import read_description
-    from eegkeras.training._train import DEFAULT_MODEL
+def _start(arguments: argparse.Namespace, writing: dict[str, bool]) -> "Run":
+    from eegkeras import runs
+    from eegkeras.runs._running import check_choice_of_model
+    from eegkeras.runs._tuning_recipe import recipe_for_tuning
 
-    recipe, start, settings = None, arguments.start and str(Path(arguments.start).absolute()), {}
-    if start:
-        recipe = _recipe_for_tuning(read_description(arguments.start)[1], arguments)
-        settings["freeze"] = arguments.freeze
-    elif arguments.freeze:
-        raise ModelError("--freeze is for fine-tuning. Add --from DIR, or leave it out.")
+    check_choice_of_model(arguments.model, arguments.start, arguments.freeze)  # loading is slow
+    recipe = None
+    if arguments.start:
+        recipe = recipe_for_tuning(arguments.start, _arguments.recipe_settings(arguments))
     else:
-        arguments.model = arguments.model or DEFAULT_MODEL
-        check_can_be_saved(as_entry(arguments.model))
-    settings |= {name: getattr(arguments, name) for name in ("protocol", "ratios", "positive")}
-    settings |= _arguments.training_settings(arguments) | {"seed": arguments.seed or 0}
-    data = _arguments.load_source(arguments, recipe)
-    return {
-        "data": data._origin,
-        "model": arguments.model,
-        "start": start,
-        "settings": settings,
-    }, data
+        arguments.model = arguments.model or MOST_ACCURATE
+    return runs.start(
+        _arguments.load_source(arguments, recipe),
+        arguments.out,
+        arguments.model,
+        from_run=arguments.start,
+        freeze=arguments.freeze,
+        protocol=arguments.protocol,
+        ratios=arguments.ratios,
+        positive=arguments.positive,
+        seed=arguments.seed or 0,
+        **writing,
+        **_arguments.training_settings(arguments),
+    )
 
 
-def _stored_request(arguments: argparse.Namespace, unfinished: Unfinished) -> Request:
-    from eegkeras.serving._run_folder import read_description, versions
-
-    asked = (name for name, value in vars(arguments).items() if value != arguments.defaults(name))
-    if extra := sorted(set(asked) - _ALSO_WITH_A_STORED_REQUEST):
-        flags = listing("--from" if n == "start" else f"--{n.replace('_', '-')}" for n in extra)
+def _loading(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The flags that say where a stored run's data is now. Any other is refused."""
+    given = {name for name, value in vars(arguments).items() if value != arguments.default_of(name)}
+    if refused := sorted(given - {*_LOADING, *_WRITING}):
+        flags = listing("--from" if name == "start" else flag_of(name) for name in refused)
         raise RecipeError(
             f"The stored run says how to train, so {flags} can't apply. Leave it out."
         )
-    if not arguments.repeat:
-        return unfinished.request()
-    run, _ = read_description(arguments.repeat)
-    try:
-        tuning = {"freeze": run["freeze"]} if "start" in run else {}
-        settings = {**run["split"], **run["settings"], "seed": run["seed"], **tuning}
-        request = {"data": dict(run["data"]), "model": run["model"], "start": run.get("start")}
-        changed = [f"{n} {v}" for n, v in run["versions"].items() if versions().get(n) != v]
-    except (LookupError, TypeError, ValueError, AttributeError) as error:
-        raise StorageError(
-            f"{arguments.repeat} doesn't say where its data came from or how it was split, as "
-            "with arrays or a split made in Python. Run that code again instead."
-        ) from error
-    if changed:
-        warn(f"That run used {listing(changed)}. With other versions, weights may differ.")
-    return request | {"settings": settings, "fingerprint": run.get("fingerprint")}
+    return {name: getattr(arguments, name) for name in _LOADING}
 
 
-def _load_again(request: Request, arguments: argparse.Namespace) -> "Dataset":
-    from eegkeras.datasets._loading import load_again
-
-    names = ("source", "source_dir", "data_dir", "jobs", "scheduler")
-    data = load_again(request["data"], **{n: v for n in names if (v := getattr(arguments, n))})
-    print(data.summary, end="\n\n", flush=True)
-    if request.get("fingerprint") and request["fingerprint"] != data._fingerprint():
-        warn("These examples differ from those of that run, so the model will too.")
-    request["data"] = data._origin
-    return data
-
-
-def _recipe_for_tuning(recipe: "Recipe", arguments: argparse.Namespace) -> "Recipe":
-    """Without its choice of files, and without its labels if the flags give others."""
-    labels = ("label_from", "label_column", "target", "time_to", "target_range")
-    given = _arguments.recipe_settings(arguments)
-    dropped = ["include", "subjects"]
-    if given.keys() & {"events", *labels}:
-        dropped += [*labels, "participants", "background"]
-    if "events" in given and not recipe.events:
-        dropped.append("stride")
-    return recipe.replace(**dict.fromkeys(dropped))
-
-
-def write_run(out: str | Path, data: "Dataset", model: "str | Decoder", **settings: Any) -> None:
-    from eegkeras.explain import write_report
-    from eegkeras.runs._train_and_test import train_and_test
-
-    print(f"Training {model}" if isinstance(model, str) else "Fine-tuning", flush=True)
-    decoder, result = train_and_test(data, model, **settings)
-    print(f"\n{result}\n", flush=True)
-    with staged(out, overwrite=True, writes=RUN_FILES) as folder:
-        decoder.save(folder)
-        result.save(folder, overwrite=True)
-        write_report(result, folder / REPORT)
-
-
-def print_run_files(out: str) -> None:
-    print(f"Report:     {Path(out, REPORT)}\nSavedModel: {Path(out, 'saved_model', '1')}")
+def print_run(run: "Run", out: str) -> None:
+    print(f"\n{run.result}\n")
+    print(f"Report:     {Path(out, REPORT)}")
+    print(f"SavedModel: {Path(out, 'saved_model', '1')}")

@@ -38,5 +38,5 @@ def inner_folds(data: Holdout, count: int, *, across_subjects: bool) -> list[Fol
             return whole
     raise DataError(
         "There are too few examples of some class to choose a model on. Add data, or name a "
-        "model: --model eegnet."
+        "single model with --model."
     )

@@ -1,12 +1,9 @@
 """A moving average of reaction times."""
 
-from eegkeras.datasets._recording_order import rows_by_recording
 import numpy as np
-import pandas as pd
 
-from eegkeras._messages import listing
 from eegkeras.datasets._dataset import Dataset
-from eegkeras.errors import DataError
+from eegkeras.datasets._recording_order import rows_by_recording
 
 SHORTEST_SECONDS, LONGEST_SECONDS = 0.5, 8.0
 AVERAGING_SECONDS = 90.0

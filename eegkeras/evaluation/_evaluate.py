@@ -1,17 +1,15 @@
 """`evaluate`."""
 
-from eegkeras._default_models import QUICK_NETWORK
-from eegkeras._training_settings import takes_training_settings
-from eegkeras.models import Scoring
-from eegkeras.models._core.scoring import USUAL_SCORING
 import uuid
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from eegkeras._default_models import QUICK_NETWORK
 from eegkeras._messages import check_count, listing
 from eegkeras._storage import PathLike
+from eegkeras._training_settings import TrainingSettings, takes_training_settings
 from eegkeras._workers import Workers
 from eegkeras.datasets import Dataset, Spec
 from eegkeras.datasets._splits import FINE_TUNE, Fold, make_folds, make_tuning_folds
@@ -22,15 +20,12 @@ from eegkeras.evaluation._running import run_jobs
 from eegkeras.evaluation._saved_folds import SavedFolds
 from eegkeras.evaluation._scoreboard import Scoreboard
 from eegkeras.evaluation._scores.caveats import notes_on
-from eegkeras.models import Entry
+from eegkeras.models import Entry, Scoring
 from eegkeras.models._core.entry import Reasons
 from eegkeras.models._core.fine_tuning import Freeze, as_network, freeze_layers
-from eegkeras.models._registry import ModelLike
-from eegkeras.models._registry import as_entry
-from eegkeras.models._creation import build_network
-from eegkeras.models._creation import check_training_data
-from eegkeras.models._registry import is_built_in
-from eegkeras._training_settings import TrainingSettings
+from eegkeras.models._core.scoring import USUAL_SCORING
+from eegkeras.models._creation import build_network, check_training_data
+from eegkeras.models._registry import ModelLike, as_entry, is_built_in
 from eegkeras.training._train import check_adapts, warn_of_missing_classes
 from eegkeras.training._unused import (
     check_augments,
@@ -158,7 +153,9 @@ def _unused(
     return reasons
 
 
-def _make_folds(data: Dataset, protocol: str, folds: Any, ratios: Any, seed: int) -> _FoldsWithTuning:
+def _make_folds(
+    data: Dataset, protocol: str, folds: Any, ratios: Any, seed: int
+) -> _FoldsWithTuning:
     if protocol == FINE_TUNE:
         plan = make_tuning_folds(data._holdout(), folds, ratios, seed)
     else:

@@ -8,18 +8,17 @@ from typing import Any
 import keras
 import numpy as np
 
+from eegkeras._training_settings import TrainingSettings
 from eegkeras.datasets import Dataset
 from eegkeras.datasets._holdout import joined
-from eegkeras.models import Scoring
 from eegkeras.datasets._splits import Fold
 from eegkeras.evaluation._classical import classical_outputs
 from eegkeras.evaluation._result import FINE_TUNED, TRAINED
-from eegkeras.models import Entry
+from eegkeras.models import Entry, Scoring
 from eegkeras.models._core.fine_tuning import Freeze, tuning_entry
 from eegkeras.serving._inference import predict_dataset, traced
-from eegkeras._training_settings import TrainingSettings
-from eegkeras.training._trainer import Trainer, trainer_for
 from eegkeras.training._network_trainer import History, TrainingJob
+from eegkeras.training._trainer import Trainer, trainer_for
 
 
 @dataclasses.dataclass(frozen=True)
@@ -119,9 +118,7 @@ class Learner:
         entry, spec = self._contender.entry, self._contest.data.spec
         if not entry.can_be_saved:
             train = joined([job.general.train, job.general.validation, fold.train])
-            return self._fit(
-                self._trainer, dataclasses.replace(fold, train=train), job.seed, title
-            )
+            return self._fit(self._trainer, dataclasses.replace(fold, train=train), job.seed, title)
         if self._tuner is None:
             tuning = tuning_entry(entry, self._network, spec, spec, self._contest.freeze)
             self._tuner = trainer_for(tuning, self._contender.options)

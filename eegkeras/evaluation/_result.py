@@ -1,9 +1,5 @@
 """What an evaluation found."""
 
-from eegkeras.evaluation._scores.verdict import verdict_sentence
-from eegkeras.models import Scoring
-from eegkeras.models._core.scoring import USUAL_SCORING
-from eegkeras.models._registry import stated_scoring
 import dataclasses
 from collections.abc import Mapping
 from typing import Any
@@ -19,6 +15,10 @@ from eegkeras.datasets import Dataset
 from eegkeras.errors import DataError
 from eegkeras.evaluation._scores import metrics, pooling, statistics
 from eegkeras.evaluation._scores.caveats import TIME_TELLS_THE_LABEL
+from eegkeras.evaluation._scores.verdict import verdict_sentence
+from eegkeras.models import Scoring
+from eegkeras.models._core.scoring import USUAL_SCORING
+from eegkeras.models._registry import stated_scoring
 from eegkeras.recordings._identity import natural_key
 
 _CHANCE = "chance"
@@ -44,7 +44,7 @@ class Result:
         positive: The class whose F1 is given, if there are two.
         notes: What to bear in mind when reading the scores.
         sessions: Whether whole recordings were scored, as for a model that traces reaction times.
-        choices: For `auto` and `tune`, a row for each alternative that was weighed in each fold.
+        choices: For an ensemble or a search, a row for each alternative that was weighed in each fold.
         verdicts: A row a model, named as in `summary`: `better_than_chance`; whom that
             `speaks_for`; the test's independent `unit`, their number `n_units` and its one-sided
             `p`, corrected for the number of models; or else `why_untested`.
@@ -71,7 +71,7 @@ class Result:
     def summary(self) -> pd.DataFrame:
         """Each metric's mean over folds and seeds, a row a model, and a last row for chance.
 
-        After fine-tuning, a model has a second row, as in `eegnet (fine-tuned)`. Where a fold
+        After fine-tuning, a model has a second row, as in `NAME (fine-tuned)`. Where a fold
         lacks a class or holds one value, the scores are those of each seed's folds pooled: of
         each person's folds, if each person has their own.
         """

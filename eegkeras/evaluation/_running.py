@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from math import isnan
 
 from eegkeras._workers import Workers
-from eegkeras.evaluation._learner import Contest, Learner, Outcome, FoldJob, run_in_worker
+from eegkeras.evaluation._learner import Contest, FoldJob, Learner, Outcome, run_in_worker
 from eegkeras.evaluation._result import TRAINED, shown_name
 from eegkeras.evaluation._saved_folds import SavedFolds
 from eegkeras.evaluation._scoreboard import Scoreboard

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from eegkeras._storage import PathLike, check_output, is_ours, staged
-from eegkeras.evaluation._learner import Contest, Outcome, FoldJob
+from eegkeras.evaluation._learner import Contest, FoldJob, Outcome
 from eegkeras.models._registry import is_built_in
 from eegkeras.serving._run_folder import versions
 

@@ -1,6 +1,5 @@
 """Collecting scores."""
 
-from eegkeras.models import Scoring
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from eegkeras.datasets._splits import FINE_TUNE
 from eegkeras.evaluation._learner import Outcome
 from eegkeras.evaluation._result import TRAINED, Result, shown_name
 from eegkeras.evaluation._scores import metrics, pooling, verdict
-from eegkeras.models._driving.scoring import session_scores
+from eegkeras.models import Scoring
 from eegkeras.recordings._identity import natural_key
 from eegkeras.serving._inference import output_table
 

@@ -1,7 +1,5 @@
 """`tune`."""
 
-from eegkeras._default_models import QUICK_NETWORK
-from eegkeras._training_settings import SETTINGS
 import dataclasses
 import functools
 import inspect
@@ -14,19 +12,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from eegkeras._default_models import QUICK_NETWORK
 from eegkeras._extras import import_extra
 from eegkeras._messages import check_count, warn
+from eegkeras._training_settings import SETTINGS
 from eegkeras.datasets import Dataset, Spec
 from eegkeras.errors import DataError, ModelError
 from eegkeras.evaluation._evaluate import evaluate
 from eegkeras.evaluation._result import Result
 from eegkeras.models import Assembled, AssemblyContext, Entry
-from eegkeras.models._core.parts import example_weights
 from eegkeras.models._core.entry import Reasons
-from eegkeras.models._registry import ModelLike
-from eegkeras.models._registry import as_entry
-from eegkeras.models._creation import check_can_be_saved
-from eegkeras.models._creation import check_training_data
+from eegkeras.models._core.parts import example_weights
+from eegkeras.models._creation import check_can_be_saved, check_training_data
+from eegkeras.models._registry import ModelLike, as_entry
 from eegkeras.serving import Decoder
 from eegkeras.training import train
 

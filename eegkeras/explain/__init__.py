@@ -22,10 +22,10 @@ from eegkeras.explain._score_plots import (
     plot_regression,
     plot_roc,
     plot_scores,
+    plot_subjects,
 )
-from eegkeras.explain._score_plots import plot_subjects
-from eegkeras.training._family_tools.pruning import rank_inputs
-from eegkeras.training._family_tools.selection import mapped_values
+from eegkeras.training._families.adaptation import mapped_values
+from eegkeras.training._families.band_power import rank_inputs
 
 __all__ = [
     "MemoryWeights",

@@ -1,19 +1,22 @@
 """What any model's output goes with, and what it depends on. Neither needs gradients or labels."""
 
-from eegkeras.serving._sensitivity import USUAL_WINDOW_COUNT, band_masks, effects_of_parts, random_windows, times_of, unbounded_outputs
-import itertools
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 import scipy.fft
 
 from eegkeras._messages import check_count
-from eegkeras.datasets import Dataset, Spec
+from eegkeras.datasets import Dataset
 from eegkeras.errors import DataError
-from eegkeras.models._core.parts import predict_windows
 from eegkeras.serving import Decoder
 from eegkeras.serving._prediction import check_prepared_alike
+from eegkeras.serving._sensitivity import (
+    USUAL_WINDOW_COUNT,
+    band_masks,
+    effects_of_parts,
+    random_windows,
+    times_of,
+    unbounded_outputs,
+)
 
 _MOST_FOR_PATTERNS = 2048
 WAVEFORM = "waveform"

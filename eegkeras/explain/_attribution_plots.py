@@ -1,18 +1,15 @@
 """Plots of spatial patterns and attributions."""
 
-from eegkeras._plots import draw_bars, effects_figure
-from eegkeras.serving._sensitivity import USUAL_WINDOW_COUNT
-from typing import Any
-
 import numpy as np
 from matplotlib.figure import Figure
 
-from eegkeras._plots import panels, plain
+from eegkeras._plots import draw_bars, effects_figure, panels
 from eegkeras.datasets import Dataset, Spec
 from eegkeras.explain._attribution import WAVEFORM, attributions, spatial_patterns
 from eegkeras.explain._head import draw_on_head
 from eegkeras.layers import Topomap
 from eegkeras.serving import Decoder
+from eegkeras.serving._sensitivity import USUAL_WINDOW_COUNT
 
 _FEWEST_FOR_A_MAP = 8
 _MOST_OUTPUTS = 6

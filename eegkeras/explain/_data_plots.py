@@ -2,13 +2,11 @@
 
 import numpy as np
 import pandas as pd
-import scipy.signal
 from matplotlib.figure import Figure
 
 from eegkeras._plots import panels, plain
 from eegkeras.datasets import Dataset
-from eegkeras.errors import DataError
-from eegkeras.recordings._channels import find_channel
+
 
 def plot_dataset(data: Dataset, channel: str | None = None) -> Figure:
     """Each class's mean waveform and spectrum at one channel, and each subject's examples.

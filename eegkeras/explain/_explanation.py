@@ -1,7 +1,6 @@
 """What `eegkeras explain` adds to a report, for each kind of model."""
 
 import os
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -10,20 +9,13 @@ from eegkeras._storage import PathLike, check_output
 from eegkeras.datasets import Dataset, load
 from eegkeras.datasets._loading import is_at_hand, load_again
 from eegkeras.errors import DataError, RecipeError
+from eegkeras.explain import _families
 from eegkeras.explain._attribution_plots import plot_attributions, plot_spatial_patterns
-from eegkeras.explain._families import adaptation, band_power, som_memory
-from eegkeras.explain._families.dnc_probe import Probe
-from eegkeras.explain._families.dnc_sections import dnc_sections
 from eegkeras.explain._filter_responses import filter_layers, plot_filter_responses
 from eegkeras.explain._page import Section, put_explanation
+from eegkeras.explain._shown import Shown
 from eegkeras.serving import Decoder
 from eegkeras.serving._prediction import recipe_for_new_data
-from eegkeras.training._family_tools.pruning import rank_inputs
-from eegkeras.models._band_power.ranking import RANKING_MEASURES, has_ranked_inputs
-from eegkeras.models._adaptation.mapping import mapper_holder
-from eegkeras.training._family_tools.selection import select_samples
-
-Explainer = Callable[[Decoder, Any, int], list[Section]]
 
 
 def write_explanation(
@@ -45,21 +37,13 @@ def write_explanation(
             f"{listing(settings)} has no effect on a Dataset, which is cut already. Give "
             "recordings as the source, or leave that out."
         )
-    model, data = decoder.model, _data_to_show(decoder, source, settings)
-    parts: list[tuple[Any, Explainer]] = [
-        (data, _attribution_sections),
-        (data and mapper_holder(model), _mapper_sections),
-        (som_memory.memory_layer(model), _map_sections),
-        (data and band_power.autoencoder_of(model), _reconstruction_sections),
-        (has_ranked_inputs(model), _ranking_sections),
-        (filter_layers(model), _filter_sections),
+    data = _data_to_show(decoder, source, settings)
+    shown = Shown(decoder, data, source if _is_one_recording(source) else None, settings, seed)
+    sections = [
+        *_attribution_sections(shown),
+        *_families.explanation_sections(shown),
+        *_filter_sections(shown),
     ]
-    sections = [s for part, explain in parts if part for s in explain(decoder, data, seed)]
-    if Probe(decoder).layers:
-        one_recording = not isinstance(source, Dataset) and not (
-            isinstance(source, str | os.PathLike) and Path(source).is_dir()
-        )
-        sections += dnc_sections(decoder, source if one_recording else None, seed, settings)
     if data is None:
         mend = "Give recordings too: eegkeras explain DIR PATH."
         if not sections:
@@ -80,6 +64,12 @@ def verdict_of(decoder: Decoder) -> str:
     )
 
 
+def _is_one_recording(source: Any) -> bool:
+    if isinstance(source, str | os.PathLike):
+        return not Path(source).is_dir()
+    return not isinstance(source, Dataset | None)
+
+
 def _data_to_show(decoder: Decoder, source: Any, settings: dict[str, Any]) -> Dataset | None:
     if isinstance(source, Dataset):
         return source
@@ -96,7 +86,10 @@ def _data_to_show(decoder: Decoder, source: Any, settings: dict[str, Any]) -> Da
         )
 
 
-def _attribution_sections(decoder: Decoder, data: Dataset, seed: int) -> list[Section]:
+def _attribution_sections(shown: Shown) -> list[Section]:
+    decoder, data, seed = shown.decoder, shown.data, shown.seed
+    if not data:
+        return []
     patterns = (
         "How each channel correlates with the model's output: its waveform, at the moment where "
         "that is strongest, and its power in each band. This shows where the signal that the "
@@ -114,66 +107,12 @@ def _attribution_sections(decoder: Decoder, data: Dataset, seed: int) -> list[Se
     ]
 
 
-def _mapper_sections(decoder: Decoder, data: Any, seed: int) -> list[Section]:
-    text = (
-        "The number that the mapper gives each example, over the distribution that it was trained "
-        "to match. It saw no label, so the classes need not fall into separate modes."
-    )
-    sections = [Section("Mapped values", text, figure=adaptation.plot_mapped_values(decoder, data))]
-    if not data.spec.regression:
-        return sections
-    selection = select_samples(data, decoder=decoder)
-    text = "A trial is selected if its mapped value and its label have about the same rank."
-    sections.append(Section("Sample selection", text, figure=adaptation.plot_selection(selection)))
-    if adaptation.scalp_layer(decoder.model):
-        text = "Within a row the labels are alike, so a difference is one that the labels miss."
-        figure = adaptation.plot_selected_groups(selection)
-        sections.append(Section("Scalp maps of the groups", text, figure=figure))
-    return sections
-
-
-def _map_sections(decoder: Decoder, data: Any, seed: int) -> list[Section]:
-    text = "Each class's map. Light areas hold similar memories, and dark ridges part them."
-    sections = [Section("U-matrices", text, figure=som_memory.plot_u_matrices(decoder))]
-    if data is not None and data.spec.classes:
-        text = (
-            "t-SNE of the CNN's features, and of the unit that each example recalls, with a little "
-            "noise. The recalled units are of two or more maps, so they part even where the "
-            "classes don't: look at the colours within each cluster."
-        )
-        figure = som_memory.plot_feature_embedding(decoder, data, seed=seed)
-        sections.append(Section("Features", text, figure=figure))
-    return sections
-
-
-def _reconstruction_sections(decoder: Decoder, data: Any, seed: int) -> list[Section]:
-    if decoder.run.get("settings", {}).get("options", {}).get("training") == "none":
-        return [Section("Reconstructions", "With training=none, the decoder was never trained.")]
-    text = "A row an example: each band's scalp image, and beside it what the decoder rebuilds."
-    figure = band_power.plot_reconstructions(decoder, data)
-    return [Section("Reconstructions", text, figure=figure)]
-
-
-def _ranking_sections(decoder: Decoder, data: Any, seed: int) -> list[Section]:
-    texts = (
-        "The ten inputs with the largest share of the weights that lead to the output.",
-        "The ten inputs whose weights are least like those of any other input.",
-    )
-    placed = band_power.has_positions(decoder)
-    return [
-        Section(
-            f"Inputs by {measure}",
-            f"{text} It depends on the first weights too, so compare several seeds.",
-            table=rank_inputs(decoder, measure).head(10),
-            figure=band_power.plot_input_ranking(decoder, measure) if placed else None,
-        )
-        for measure, text in zip(RANKING_MEASURES, texts, strict=True)
-    ]
-
-
-def _filter_sections(decoder: Decoder, data: Any, seed: int) -> list[Section]:
+def _filter_sections(shown: Shown) -> list[Section]:
+    if not filter_layers(shown.decoder.model):
+        return []
     text = (
         "The first temporal filters, clustered by their frequency response. A gain matters only "
         "where the signal has power: elsewhere a filter stays as it began."
     )
-    return [Section("Filter responses", text, figure=plot_filter_responses(decoder, seed=seed))]
+    figure = plot_filter_responses(shown.decoder, seed=shown.seed)
+    return [Section("Filter responses", text, figure=figure)]

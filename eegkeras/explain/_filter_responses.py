@@ -1,6 +1,5 @@
 """The frequency responses of the temporal filters that a model has learned."""
 
-from eegkeras.models._core.graph import is_connected
 import dataclasses
 from collections.abc import Iterator
 
@@ -11,9 +10,11 @@ from matplotlib.figure import Figure
 from sklearn.cluster import KMeans
 
 from eegkeras import layers
+from eegkeras._default_models import QUICK_NETWORK
 from eegkeras._messages import check_count, counted, listing
 from eegkeras._plots import panels
 from eegkeras.errors import ModelError
+from eegkeras.models._core.graph import is_connected
 from eegkeras.serving import Decoder
 
 _FREQUENCIES = 257
@@ -73,7 +74,10 @@ def filter_responses(decoder: Decoder, layer: str | None = None) -> pd.DataFrame
     """
     banks = dict(_banks(decoder.model))
     if not banks:
-        raise ModelError(f"{decoder.model.name} has no temporal filters. Try eegnet or rrn.")
+        raise ModelError(
+            f"{decoder.model.name} has no temporal filters. Train a model that convolves the "
+            f"signal along time, such as {QUICK_NETWORK}."
+        )
     if layer is not None and layer not in banks:
         raise ModelError(f"No layer {layer!r} has temporal filters. These do: {listing(banks)}.")
     bank = banks[layer or next(iter(banks))]

@@ -6,8 +6,7 @@ from eegkeras._messages import counted, listing
 from eegkeras._storage import PathLike
 from eegkeras.datasets import Dataset
 from eegkeras.evaluation import Result
-from eegkeras.explain import _score_plots
-from eegkeras.explain._families import driving
+from eegkeras.explain import _families, _score_plots
 from eegkeras.explain._page import Section, write_page
 from eegkeras.explain._subject_sections import subject_sections
 from eegkeras.recordings._identity import natural_key
@@ -15,64 +14,65 @@ from eegkeras.recordings._identity import natural_key
 
 def write_report(result: Result, path: PathLike, *, overwrite: bool = False) -> None:
     """Write a self-contained HTML page: the verdict, the scores, the plots, and the data."""
-    sections = [*_score_sections(result), *_data_sections(result.data)]
+    sections = [
+        _scores_section(result),
+        *subject_sections(result),
+        *_prediction_sections(result),
+        *_families.result_sections(result),
+        *_learning_sections(result),
+        _folds_section(result),
+        *_data_sections(result.data),
+    ]
     title = listing(result.scores["model"].unique())
     notes = [*result.verdict.splitlines(), *result.notes]
     write_page(path, title, sections, notes, result.data.summary.simulated, overwrite)
 
 
-def _score_sections(result: Result) -> list[Section]:
-    regression = result.data.spec.regression
-    guess = "the guess that suits each metric, such as the commonest class for accuracy"
-    if regression:
-        guess = "the best constant" if result.sessions else "the mean of the training labels"
-    sections = [
-        Section(
-            "Scores",
-            f"{result._caption()}. Chance, the dashed line, is what is scored without the EEG: "
-            f"by {guess}.",
-            table=result._formatted_summary().reset_index(),
-            figure=_score_plots.plot_scores(result),
-        ),
-        *subject_sections(result),
-    ]
-    if result.sessions:
-        text = (
-            f"The first {driving.MOST_SESSIONS} test sessions at most. Dots are the "
-            "measured reaction times, and the black line is the spline through them."
-        )
-        sections.append(Section("Traces", text, figure=driving.plot_traces(result)))
-    elif regression:
-        text = "Every held-out example. Perfect predictions would lie on the dashed line."
-        sections.append(Section("Predictions", text, figure=_score_plots.plot_regression(result)))
+def _scores_section(result: Result) -> Section:
+    if result._scoring.whole_recordings:
+        guess = "the best constant"
+    elif result.data.spec.regression:
+        guess = "the mean of the training labels"
     else:
-        text = "The held-out examples of all folds. Each row sums to 100%."
-        sections.append(
-            Section("Confusion matrix", text, figure=_score_plots.plot_confusion(result))
-        )
-        sections.append(Section("Classes", "Over all folds.", table=result.class_scores()))
-        text = "Of the folds pooled." if result._pools_folds else "The mean of the folds' curves."
-        sections.append(Section("ROC", text, figure=_score_plots.plot_roc(result)))
-    if result.histories:
-        text = "A line for each fold. Where there is validation, a dot marks the epoch kept."
-        figure = _score_plots.plot_learning_curves(result)
-        sections.append(Section("Learning curves", text, figure=figure))
-    if driving.returns_of(result):
-        text = "The sum of an episode's rewards. It also depends on which session was played."
-        sections.append(Section("Returns", text, figure=driving.plot_returns(result)))
-    if "member" in result.choices:
-        text = (
-            "Means over the folds. agreement is a member's correlation with the labels of "
-            "training examples that it didn't see, and share is its weight in the blend."
-        )
-        members = result.choices.groupby("member", sort=False)[["agreement", "share"]].mean()
-        sections.append(Section("What auto chose", text, table=members.reset_index()))
+        guess = "the guess that suits each metric, such as the commonest class for accuracy"
+    return Section(
+        "Scores",
+        f"{result._caption()}. Chance, the dashed line, is what is scored without the EEG: "
+        f"by {guess}.",
+        table=result._formatted_summary().reset_index(),
+        figure=_score_plots.plot_scores(result),
+    )
+
+
+def _prediction_sections(result: Result) -> list[Section]:
+    if result._scoring.whole_recordings:  # most of their windows have no label to plot against
+        return []
+    if result.data.spec.regression:
+        text = "Every held-out example. Perfect predictions would lie on the dashed line."
+        return [Section("Predictions", text, figure=_score_plots.plot_regression(result))]
+    of_confusion = "The held-out examples of all folds. Each row sums to 100%."
+    of_roc = "Of the folds pooled." if result._pools_folds else "The mean of the folds' curves."
+    return [
+        Section("Confusion matrix", of_confusion, figure=_score_plots.plot_confusion(result)),
+        Section("Classes", "Over all folds.", table=result.class_scores()),
+        Section("ROC", of_roc, figure=_score_plots.plot_roc(result)),
+    ]
+
+
+def _learning_sections(result: Result) -> list[Section]:
+    if not result.histories:
+        return []
+    text = "A line for each fold. Where there is validation, a dot marks the epoch kept."
+    return [Section("Learning curves", text, figure=_score_plots.plot_learning_curves(result))]
+
+
+def _folds_section(result: Result) -> Section:
     folds = result._labelled(result.scores).drop(columns=["stage", "saw_test_signal"])
     for column in ("subject", "session"):
         # From the predictions, since the `+` that joins ids in `scores` may also be part of one.
         ids = result.predictions.groupby("fold")[column].unique()
         folds[column] = [listing(sorted(ids[fold], key=natural_key), 4) for fold in folds["fold"]]
-    return [*sections, Section("Folds", table=folds.astype({"seed": str}))]
+    return Section("Folds", table=folds.astype({"seed": str}))
 
 
 def _data_sections(data: Dataset) -> list[Section]:

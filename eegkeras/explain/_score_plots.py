@@ -1,15 +1,11 @@
 """Plots of an evaluation. Each returns a Matplotlib figure."""
 
-from eegkeras._plots import learning_curves_figure
-import re
-
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 from sklearn import metrics
 
-from eegkeras._plots import CHANCE_LINE, panels, plain
+from eegkeras._plots import CHANCE_LINE, learning_curves_figure, panels, plain
 from eegkeras.errors import DataError
 from eegkeras.evaluation import Result
 from eegkeras.serving import Decoder

@@ -1,12 +1,8 @@
 """The report's sections on subjects: their scores, intervals, and tests between models."""
 
-from eegkeras.explain._score_plots import plot_subjects
-import numpy as np
-from matplotlib.figure import Figure
-
-from eegkeras._plots import CHANCE_LINE, panels, plain
 from eegkeras.evaluation import Result
 from eegkeras.explain._page import Section
+from eegkeras.explain._score_plots import plot_subjects
 
 _FEWEST_FOR_A_TEST = 6
 

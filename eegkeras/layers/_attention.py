@@ -8,8 +8,8 @@ from keras import ops
 from eegkeras._messages import check_count
 from eegkeras.errors import ModelError
 from eegkeras.layers._base import VersionedLayer, register
-from eegkeras.layers._initializers import glorot
 from eegkeras.layers._dropout import HashedDropout
+from eegkeras.layers._initializers import glorot
 
 
 @register

@@ -1,16 +1,13 @@
 """The architectures and their registry."""
 
-from eegkeras.models._core.scoring import Scoring
 from eegkeras.models._adaptation.adversarial_training import AdversarialTraining
 from eegkeras.models._adaptation.san import SAN
 from eegkeras.models._adaptation.targets import Density, Gamma, GaussianMixture, Target
 from eegkeras.models._band_power.autoencoder import Autoencoder
 from eegkeras.models._band_power.band_mlp import BandMLP
-from eegkeras.models._core.entry import Assembled
-from eegkeras.models._core.entry import Entry
-from eegkeras.models._core.stages import Stage
-from eegkeras.models._core.stages import StageContext
-from eegkeras.models._core.entry import AssemblyContext
+from eegkeras.models._core.entry import Assembled, AssemblyContext, Entry
+from eegkeras.models._core.scoring import Scoring
+from eegkeras.models._core.stages import Stage, StageContext
 from eegkeras.models._creation import create
 from eegkeras.models._driving.dqn_agent import DQNAgent
 from eegkeras.models._driving.drowsiness import DrowsinessDQN, RTRegressor

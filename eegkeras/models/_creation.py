@@ -1,26 +1,22 @@
 """From a name and training data to a compiled model."""
 
-import contextlib
-import random
-from collections.abc import Callable, Iterator, Mapping
-from threading import get_ident
+from collections.abc import Mapping
 from typing import Any
 
 import keras
 import numpy as np
 
 from eegkeras._messages import listing, warn
-from eegkeras.datasets import Dataset, Spec
+from eegkeras.datasets import Dataset
 from eegkeras.errors import DataError, ModelError
 from eegkeras.layers import FrontEnd, TargetScale
-from eegkeras.models._registry import ModelLike, as_entry
-from eegkeras.models._core.seeding import seeded
 from eegkeras.models._core.checking import check_shapes
-from eegkeras.models._core.stages import SUPERVISED
 from eegkeras.models._core.entry import Entry
 from eegkeras.models._core.parts import fast_steps
+from eegkeras.models._core.seeding import seeded
+from eegkeras.models._core.stages import SUPERVISED
 from eegkeras.models._core.subspace import behind, even_sample, projected, subspace_of
-
+from eegkeras.models._registry import ModelLike, as_entry
 
 
 def create(

@@ -3,15 +3,13 @@
 from typing import Any
 
 from eegkeras.datasets import Dataset
-from eegkeras.datasets._sessions import smooth_reaction_times
-from eegkeras.datasets._splits import default_protocol, split_once
-from eegkeras.evaluation._evaluate import check_session_protocol
-from eegkeras.evaluation._learner import Outcome, network_outputs
+from eegkeras.datasets._splits import Fold, default_protocol, split_once
+from eegkeras.evaluation._learner import Outcome, examples_to_score, network_outputs
 from eegkeras.evaluation._result import FINE_TUNED, TRAINED, Result
 from eegkeras.evaluation._scoreboard import Scoreboard
 from eegkeras.evaluation._scores.caveats import notes_on
-from eegkeras.models._registry import as_entry
 from eegkeras.models._creation import check_training_data
+from eegkeras.models._registry import as_entry
 from eegkeras.serving import Decoder
 from eegkeras.training import fine_tune, train
 from eegkeras.training._fine_tuning import entry_of
@@ -41,38 +39,60 @@ def train_and_test(
     check_training_data(data, "The data")
     entry = entry_of(model) if isinstance(model, Decoder) else as_entry(model)
     protocol = protocol or default_protocol(data._holdout())
-    if entry.sessions:
-        check_session_protocol(data, protocol)
-    board = Scoreboard(data, protocol, positive, sessions=entry.sessions)
+    entry.scoring.check(data, protocol)
+    board = Scoreboard(data, protocol, positive, entry.scoring)
     fold = split_once(data._holdout(), protocol, ratios, seed)
     training, validation = data[fold.train], data[fold.validation]
+
+    decoder_by_stage = {}
     if isinstance(model, Decoder):
         decoder = fine_tune(model, training, validation=validation, seed=seed, **settings)
-        before = {TRAINED: model} if model.spec.classes == data.spec.classes else {}
-        stages = before | {FINE_TUNED: decoder}
+        if model.spec.classes == data.spec.classes:
+            decoder_by_stage[TRAINED] = model
+        decoder_by_stage[FINE_TUNED] = decoder
     else:
         decoder = train(training, model, validation=validation, seed=seed, **settings)
-        stages = {TRAINED: decoder}
-    split = {"protocol": protocol, "ratios": ratios, "positive": positive}
-    decoder.run = {**decoder.run, **provenance(data, split)}
+        decoder_by_stage[TRAINED] = decoder
 
-    parts = {"test": data[fold.test], "validation": validation, "training": training}
-    name, scored = next((n, part) for n, part in parts.items() if part.has_label.any())
-    scored = smooth_reaction_times(scored) if entry.sessions else scored[scored.has_label]
-    for stage, trained in stages.items():
-        outputs = network_outputs(trained.model, scored)
-        run = decoder.run if trained is decoder else {}
-        outcome = Outcome(0, stage, outputs, run.get("history", {}), run.get("choices", ()), 0.0)
-        board.add(entry.name, seed, outcome, training, scored, saw_test_signal=name != "test")
-    if name == "test":
-        notes = [_WHAT_WAS_HELD_OUT[protocol]] if protocol in _WHAT_WAS_HELD_OUT else []
-    else:
-        notes = [
-            f"No test data was held out. These scores are of the {name} data, which shaped the "
-            "model, so they flatter it."
-        ]
-    if isinstance(model, Decoder):
-        notes.append("The scores hold only if the first model wasn't trained on these recordings.")
-    result = board.result([*notes, *notes_on(data, protocol, [fold])], held_out=name == "test")
-    decoder.run = {**decoder.run, "verdict": result.verdict}
+    part_name, part = _part_to_score(data, fold)
+    held_out = part_name == "test"
+    scored = examples_to_score(part, entry.scoring)
+    for stage, tested in decoder_by_stage.items():
+        run = decoder.run if tested is decoder else {}
+        outcome = Outcome(
+            fold=0,
+            stage=stage,
+            outputs=network_outputs(tested.model, scored),
+            history=run.get("history", {}),
+            choices=run.get("choices", ()),
+            seconds=0.0,
+        )
+        board.add(entry.name, seed, outcome, training, scored, saw_test_signal=not held_out)
+
+    notes = _notes(protocol, part_name, fine_tuned=isinstance(model, Decoder))
+    result = board.result([*notes, *notes_on(data, protocol, [fold])], held_out=held_out)
+    split = {"protocol": protocol, "ratios": ratios, "positive": positive}
+    decoder.run = {**decoder.run, **provenance(data, split), "verdict": result.verdict}
     return decoder, result
+
+
+def _part_to_score(data: Dataset, fold: Fold) -> tuple[str, Dataset]:
+    """The test data; or, if none has a label, the part that has shaped the model least."""
+    for name, rows in (("test", fold.test), ("validation", fold.validation)):
+        if data.has_label[rows].any():
+            return name, data[rows]
+    return "training", data[fold.train]
+
+
+def _notes(protocol: str, scored_part: str, *, fine_tuned: bool) -> list[str]:
+    notes = []
+    if scored_part != "test":
+        notes.append(
+            f"No test data was held out. These scores are of the {scored_part} data, which shaped "
+            "the model, so they flatter it."
+        )
+    elif protocol in _WHAT_WAS_HELD_OUT:
+        notes.append(_WHAT_WAS_HELD_OUT[protocol])
+    if fine_tuned:
+        notes.append("The scores hold only if the first model wasn't trained on these recordings.")
+    return notes

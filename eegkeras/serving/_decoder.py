@@ -1,6 +1,5 @@
 """A trained model together with its preprocessing."""
 
-from eegkeras.serving._sensitivity import USUAL_WINDOW_COUNT, effects_of_parts, random_windows
 import dataclasses
 import functools
 from collections.abc import Mapping
@@ -22,6 +21,7 @@ from eegkeras.serving._graph import Graph
 from eegkeras.serving._raw_input import RawInput
 from eegkeras.serving._replay import replay
 from eegkeras.serving._saved_model import export_next_version
+from eegkeras.serving._sensitivity import USUAL_WINDOW_COUNT, effects_of_parts, random_windows
 
 _FORMATS = ("savedmodel", "litert", "onnx")
 

@@ -6,7 +6,6 @@ from typing import Any
 import tensorflow as tf
 
 from eegkeras import layers
-from eegkeras._messages import listing, suggestion
 from eegkeras.datasets import Spec
 from eegkeras.errors import ModelError
 

@@ -1,6 +1,5 @@
 """Computing a model's fixed front end once, and training only what follows it."""
 
-from eegkeras.models._core.graph import Call, calls_in, graph_of
 import functools
 import math
 import tempfile
@@ -13,6 +12,7 @@ import tensorflow as tf
 from eegkeras.datasets import Dataset
 from eegkeras.datasets._batches import IN_MEMORY_BYTES
 from eegkeras.layers import FrontEnd, PercentileScale, SignalSubspace, Standardize
+from eegkeras.models._core.graph import Call, calls_in, graph_of
 
 _CHUNK_SIZE = 64
 

@@ -7,13 +7,13 @@ from typing import Any
 import keras
 import tensorflow as tf
 
+from eegkeras._training_settings import TrainingSettings
 from eegkeras.datasets import Dataset
 from eegkeras.training._augmenting import augmented
 from eegkeras.training._callbacks import EarlyStopping
 from eegkeras.training._checkpoint import Checkpoint, Resumption
 from eegkeras.training._front_end import Extractor, OnWholeModel, SplitModel
 from eegkeras.training._progress import EpochProgress
-from eegkeras._training_settings import TrainingSettings
 
 Callbacks = Sequence[keras.callbacks.Callback]
 

@@ -1,10 +1,5 @@
 """`train`."""
 
-from eegkeras._default_models import MOST_ACCURATE
-from eegkeras._training_settings import takes_training_settings
-from eegkeras.training._network_trainer import TrainingJob
-from eegkeras.models import entry as entry_named
-from eegkeras.models import names
 import dataclasses
 import json
 from collections.abc import Mapping, Sequence
@@ -13,22 +8,23 @@ from typing import Any
 
 import keras
 
+from eegkeras._default_models import MOST_ACCURATE
 from eegkeras._messages import check_count, listing, warn
 from eegkeras._storage import UNFINISHED, PathLike
+from eegkeras._training_settings import TrainingSettings, takes_training_settings
 from eegkeras.datasets import Dataset
 from eegkeras.datasets._splits import split_off_validation
 from eegkeras.errors import DataError, ModelError
-from eegkeras.models import Entry
+from eegkeras.models import Entry, names
+from eegkeras.models import entry as entry_named
 from eegkeras.models._core.subspace import ignored_channels
-from eegkeras.models._registry import ModelLike
-from eegkeras.models._registry import as_entry
-from eegkeras.models._creation import check_can_be_saved
-from eegkeras.models._creation import check_training_data
+from eegkeras.models._creation import check_can_be_saved, check_training_data
+from eegkeras.models._registry import ModelLike, as_entry
 from eegkeras.serving import Decoder
 from eegkeras.serving._run_folder import versions
 from eegkeras.training._callbacks import ExportSavedModel
 from eegkeras.training._checkpoint import Checkpoint
-from eegkeras._training_settings import TrainingSettings
+from eegkeras.training._network_trainer import TrainingJob
 from eegkeras.training._trainer import trainer_for
 from eegkeras.training._unused import (
     check_augments,
@@ -36,7 +32,6 @@ from eegkeras.training._unused import (
     unused_without_networks,
     warn_of_unused,
 )
-
 
 
 @takes_training_settings
@@ -144,7 +139,9 @@ def _training_and_validation(
 
 
 def _given(
-    settings: TrainingSettings, callbacks: Sequence[keras.callbacks.Callback], checkpoint: PathLike | None
+    settings: TrainingSettings,
+    callbacks: Sequence[keras.callbacks.Callback],
+    checkpoint: PathLike | None,
 ) -> list[str]:
     """The names of what the user asked for."""
     given = settings.given()

@@ -1,17 +1,14 @@
 """Telling the user of a setting that none of the models has a use for."""
 
-from eegkeras._training_settings import flag_of
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from eegkeras._messages import listing, warn
+from eegkeras._training_settings import TrainingSettings, flag_of
 from eegkeras.datasets import Spec
 from eegkeras.errors import ModelError
 from eegkeras.models import Entry
-from eegkeras.models._core.entry import OF_NETWORKS
-from eegkeras.models._core.entry import Reasons
-from eegkeras.models._registry import is_built_in
-from eegkeras._training_settings import TrainingSettings
+from eegkeras.models._core.entry import OF_NETWORKS, Reasons
 
 _SHOWN_AS = {
     "callbacks": "callbacks=",

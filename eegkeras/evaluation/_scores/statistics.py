@@ -1,6 +1,5 @@
 """Statistics over subjects, who are independent of one another as folds and trials are not."""
 
-from eegkeras.models import Scoring
 import itertools
 from typing import Any
 
@@ -9,7 +8,7 @@ import pandas as pd
 import scipy.stats
 
 from eegkeras.evaluation._scores import metrics
-from eegkeras.models._driving.scoring import session_scores
+from eegkeras.models import Scoring
 
 CONFIDENCE = 0.95
 _RANGES = {"rmse": (0, np.inf), "r": (-1, 1)}

@@ -8,12 +8,14 @@ from eegkeras._plots import ShownFigure, mark_simulated, panels, plain
 from eegkeras.datasets import Dataset
 from eegkeras.errors import ModelError
 from eegkeras.explain._head import draw_on_head
+from eegkeras.explain._page import Section
+from eegkeras.explain._shown import Shown
 from eegkeras.layers import Topomap
+from eegkeras.models._adaptation.mapping import mapper_holder
 from eegkeras.recordings._identity import natural_key
 from eegkeras.serving import Decoder
-from eegkeras.training import Selection
-from eegkeras.training._family_tools.selection import mapped_values
-from eegkeras.models._adaptation.mapping import mapper_holder
+from eegkeras.training import Selection, select_samples
+from eegkeras.training._families.adaptation import mapped_values
 from eegkeras.training._front_end import Extractor
 
 _BINS = 30
@@ -93,3 +95,24 @@ def plot_selected_groups(selection: Selection) -> Figure:
     if source.summary.simulated:
         mark_simulated(figure)
     return figure
+
+
+def explanation_sections(shown: Shown) -> list[Section]:
+    decoder, data = shown.decoder, shown.data
+    if not (data and mapper_holder(decoder.model)):
+        return []
+    text = (
+        "The number that the mapper gives each example, over the distribution that it was trained "
+        "to match. It saw no label, so the classes need not fall into separate modes."
+    )
+    sections = [Section("Mapped values", text, figure=plot_mapped_values(decoder, data))]
+    if not data.spec.regression:
+        return sections
+    selection = select_samples(data, decoder=decoder)
+    text = "A trial is selected if its mapped value and its label have about the same rank."
+    sections.append(Section("Sample selection", text, figure=plot_selection(selection)))
+    if scalp_layer(decoder.model):
+        text = "Within a row the labels are alike, so a difference is one that the labels miss."
+        figure = plot_selected_groups(selection)
+        sections.append(Section("Scalp maps of the groups", text, figure=figure))
+    return sections

@@ -10,11 +10,14 @@ from eegkeras._plots import panels, plain
 from eegkeras.datasets import Dataset
 from eegkeras.errors import ModelError
 from eegkeras.explain._head import draw_head, draw_on_head
+from eegkeras.explain._page import Section
+from eegkeras.explain._shown import Shown
 from eegkeras.layers import ImageAutoencoder
 from eegkeras.layers._front_end.topomap import project
+from eegkeras.models._band_power.ranking import RANKING_MEASURES, has_ranked_inputs
 from eegkeras.serving import Decoder
 from eegkeras.serving._prediction import check_prepared_alike
-from eegkeras.training._family_tools.pruning import rank_inputs
+from eegkeras.training._families.band_power import rank_inputs
 
 _NAMED = 10
 _UNITS = {"contribution": "share of the output", "angle": "degrees to the nearest other input"}
@@ -74,3 +77,37 @@ def plot_reconstructions(decoder: Decoder, data: Dataset, *, count: int = 3) -> 
         image = draw_on_head(panel, values, model.get_layer("topomap"), limit)
     figure.colorbar(image, ax=axes, shrink=0.6, label="log power, in standard units")
     return figure
+
+
+def explanation_sections(shown: Shown) -> list[Section]:
+    sections = []
+    if shown.data and autoencoder_of(shown.decoder.model):
+        sections += _reconstruction_sections(shown.decoder, shown.data)
+    if has_ranked_inputs(shown.decoder.model):
+        sections += _ranking_sections(shown.decoder)
+    return sections
+
+
+def _reconstruction_sections(decoder: Decoder, data: Dataset) -> list[Section]:
+    if decoder.run.get("settings", {}).get("options", {}).get("training") == "none":
+        return [Section("Reconstructions", "With training=none, the decoder was never trained.")]
+    text = "A row an example: each band's scalp image, and beside it what the decoder rebuilds."
+    figure = plot_reconstructions(decoder, data)
+    return [Section("Reconstructions", text, figure=figure)]
+
+
+def _ranking_sections(decoder: Decoder) -> list[Section]:
+    texts = (
+        "The ten inputs with the largest share of the weights that lead to the output.",
+        "The ten inputs whose weights are least like those of any other input.",
+    )
+    placed = has_positions(decoder)
+    return [
+        Section(
+            f"Inputs by {measure}",
+            f"{text} It depends on the first weights too, so compare several seeds.",
+            table=rank_inputs(decoder, measure).head(10),
+            figure=plot_input_ranking(decoder, measure) if placed else None,
+        )
+        for measure, text in zip(RANKING_MEASURES, texts, strict=True)
+    ]

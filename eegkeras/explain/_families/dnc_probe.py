@@ -1,6 +1,5 @@
 """Running a model's DNCs a step at a time, to see the states that an RNN layer keeps to itself."""
 
-from eegkeras.models._core.graph import calls_in
 import dataclasses
 from collections.abc import Iterator
 from typing import Any
@@ -12,6 +11,7 @@ from eegkeras._messages import check_count
 from eegkeras.datasets._arrays import checked_trials
 from eegkeras.errors import DataError, ModelError
 from eegkeras.layers import ConvGRUCell, DNCCell, Topomap
+from eegkeras.models._core.graph import calls_in
 from eegkeras.models._core.parts import BATCH_SIZE
 from eegkeras.serving import Decoder
 

@@ -12,6 +12,7 @@ from eegkeras.errors import RecordingError
 from eegkeras.explain._families.dnc_plots import plot_feature_maps, plot_memory
 from eegkeras.explain._families.dnc_probe import Probe
 from eegkeras.explain._page import Section
+from eegkeras.explain._shown import Shown
 from eegkeras.preprocessing import Recipe
 from eegkeras.preprocessing._recipe import read_options
 from eegkeras.preprocessing._windows import unlabelled_windows
@@ -26,14 +27,18 @@ _MEMORY = (
 )
 
 
-def dnc_sections(decoder: Decoder, recording: Any, seed: int, settings: Any) -> list[Section]:
+def explanation_sections(shown: Shown) -> list[Section]:
+    decoder = shown.decoder
     probe = Probe(decoder)
+    if not probe.layers:
+        return []
     on_scalp = probe.topomap is not None
     of_recording = []
-    if recording is not None:
-        recipe = recipe_for_new_data(decoder.recipe, **settings)
-        of_recording = _recording_sections(decoder, *_first_windows(recording, recipe), on_scalp)
-    return [*_noise_sections(decoder, seed, on_scalp), *of_recording]
+    if shown.recording is not None:
+        recipe = recipe_for_new_data(decoder.recipe, **shown.recipe_changes)
+        name, onset, windows = _first_windows(shown.recording, recipe)
+        of_recording = _recording_sections(decoder, name, onset, windows, on_scalp)
+    return [*_noise_sections(decoder, shown.seed, on_scalp), *of_recording]
 
 
 def _noise_sections(decoder: Decoder, seed: int, on_scalp: bool) -> list[Section]:

@@ -6,18 +6,19 @@ from matplotlib.figure import Figure
 from eegkeras._plots import panels, plain
 from eegkeras.errors import DataError
 from eegkeras.evaluation import Result
-from eegkeras.models._driving.scoring import spline
+from eegkeras.explain._page import Section
+from eegkeras.models._driving.scoring import TracedReactionTimes, spline
 
-MOST_SESSIONS = 8
+_MOST_SESSIONS = 8
 
 
 def plot_traces(result: Result) -> Figure:
     """Measured against traced reaction time, for the first 8 test sessions and the first seed."""
-    if not result.sessions:
+    if not _is_traced(result):
         raise DataError("This plot is for an evaluation with drowsiness-dqn or rt-regressor.")
     rows = result._labelled(result.predictions)
     rows = rows[rows["seed"] == rows["seed"].iloc[0]]
-    sessions = list(rows["recording"].unique()[:MOST_SESSIONS])
+    sessions = list(rows["recording"].unique()[:_MOST_SESSIONS])
     figure, axes = panels(sessions, result.data.summary.simulated, (9.5, 2.3), columns=1)
     for panel, session in zip(axes, sessions, strict=True):
         own = rows[rows["recording"] == session].sort_values("onset")
@@ -32,7 +33,7 @@ def plot_traces(result: Result) -> Figure:
     return figure
 
 
-def returns_of(result: Result) -> dict[str, list]:
+def _returns_of(result: Result) -> dict[str, list]:
     curves: dict[str, list] = {}
     for (model, _, _), history in result.histories.items():
         for curve in history.values():
@@ -43,7 +44,7 @@ def returns_of(result: Result) -> dict[str, list]:
 
 def plot_returns(result: Result) -> Figure:
     """Each training episode's return, and their average so far (the thesis's Figure 6.6)."""
-    curves = returns_of(result)
+    curves = _returns_of(result)
     if not curves:
         raise DataError("No model of this result learns in episodes, so there are no returns.")
     figure, axes = panels(list(curves), result.data.summary.simulated, (5, 3.3))
@@ -55,3 +56,21 @@ def plot_returns(result: Result) -> Figure:
         panel.set(xlabel="episode", ylabel="return")
         panel.legend(frameon=False)
     return figure
+
+
+def result_sections(result: Result) -> list[Section]:
+    sections = []
+    if _is_traced(result):
+        text = (
+            f"The first {_MOST_SESSIONS} test sessions at most. Dots are the measured reaction "
+            "times, and the black line is the spline through them."
+        )
+        sections.append(Section("Traces", text, figure=plot_traces(result)))
+    if _returns_of(result):
+        text = "The sum of an episode's rewards. It also depends on which session was played."
+        sections.append(Section("Returns", text, figure=plot_returns(result)))
+    return sections
+
+
+def _is_traced(result: Result) -> bool:
+    return isinstance(result._scoring, TracedReactionTimes)

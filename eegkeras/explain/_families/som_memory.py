@@ -9,6 +9,8 @@ from sklearn.manifold import TSNE
 from eegkeras._plots import panels, plain
 from eegkeras.datasets import Dataset
 from eegkeras.errors import DataError, ModelError
+from eegkeras.explain._page import Section
+from eegkeras.explain._shown import Shown
 from eegkeras.layers import ClassMemory
 from eegkeras.serving import Decoder
 from eegkeras.serving._prediction import check_prepared_alike
@@ -72,3 +74,20 @@ def plot_feature_embedding(decoder: Decoder, data: Dataset, *, seed: int = 0) ->
         panel.set(xticks=[], yticks=[])
         panel.legend(frameon=False, fontsize=8)
     return figure
+
+
+def explanation_sections(shown: Shown) -> list[Section]:
+    decoder, data = shown.decoder, shown.data
+    if not memory_layer(decoder.model):
+        return []
+    text = "Each class's map. Light areas hold similar memories, and dark ridges part them."
+    sections = [Section("U-matrices", text, figure=plot_u_matrices(decoder))]
+    if data is not None and data.spec.classes:
+        text = (
+            "t-SNE of the CNN's features, and of the unit that each example recalls, with a little "
+            "noise. The recalled units are of two or more maps, so they part even where the "
+            "classes don't: look at the colours within each cluster."
+        )
+        figure = plot_feature_embedding(decoder, data, seed=shown.seed)
+        sections.append(Section("Features", text, figure=figure))
+    return sections

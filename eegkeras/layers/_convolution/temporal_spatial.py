@@ -1,6 +1,5 @@
 """EEGNet's first block, reordered."""
 
-from eegkeras.layers._initializers import glorot
 from typing import Any
 
 import keras
@@ -10,6 +9,7 @@ from eegkeras._messages import check_count
 from eegkeras.errors import ModelError
 from eegkeras.layers._base import VersionedLayer, check_signal_shape, register
 from eegkeras.layers._convolution.banded import depthwise_conv, filtered_moments, mix_rows
+from eegkeras.layers._initializers import glorot
 
 
 @register

@@ -18,14 +18,10 @@ from eegkeras.models._adaptation.adversarial_training import (
     check_game,
 )
 from eegkeras.models._adaptation.targets import Gamma, GaussianMixture, Target
-from eegkeras.models._core.stages import SUPERVISED
-from eegkeras.models._core.entry import Entry
-from eegkeras.models._core.entry import Reasons
-from eegkeras.models._core.stages import Stage
-from eegkeras.models._core.entry import check_length
+from eegkeras.models._core.entry import Entry, Reasons, check_length
 from eegkeras.models._core.parts import eeg_input, fast_steps, head
 from eegkeras.models._core.scalp_images import scalp_images
-from eegkeras.models._core.stages import StageContext
+from eegkeras.models._core.stages import SUPERVISED, Stage, StageContext
 
 _FEWEST_SAMPLES = 8
 _RATES = (1e-4, 1e-3)  # of the generator and the critic

@@ -1,6 +1,5 @@
 """`auto`: a blend of linear models, covariance models and networks, chosen on training data."""
 
-from eegkeras.models._core.graph import call_that_made
 import dataclasses
 import functools
 import math
@@ -20,12 +19,9 @@ from eegkeras.errors import ModelError
 from eegkeras.models._auto import linear_members, network_members
 from eegkeras.models._auto.shares import blend
 from eegkeras.models._classical import as_layers
-from eegkeras.models._core.entry import OF_NETWORKS
-from eegkeras.models._core.entry import Assembled
-from eegkeras.models._core.entry import Entry
-from eegkeras.models._core.entry import Reasons
+from eegkeras.models._core.entry import OF_NETWORKS, Assembled, AssemblyContext, Entry, Reasons
+from eegkeras.models._core.graph import call_that_made
 from eegkeras.models._core.parts import eeg_input, output
-from eegkeras.models._core.entry import AssemblyContext
 from eegkeras.models._standard import eegnet
 
 _MOST_EXAMPLES = 4096  # for the linear members, whose cost grows faster than the data
@@ -180,16 +176,19 @@ def _summed(parts: list[Any], spec: Spec, y: np.ndarray, log_prior: np.ndarray |
     return result
 
 
-ENTRIES = (Entry(
-    "auto",
-    _checked_options,
-    description="A blend of linear models, covariance models and EEGNets, chosen on training data",
-    paper=eegnet.ENTRY.paper,
-    inputs=("signal", "band-power"),
-    stages=(),
-    assemble=_assemble,
-    ignores=_ignores,
-    why_no_network=(
-"it trained no network on this data, which --option networks=true would make it do"),
-    export_formats=("savedmodel",),
-),)
+ENTRIES = (
+    Entry(
+        "auto",
+        _checked_options,
+        description="A blend of linear models, covariance models and EEGNets, chosen on training data",
+        paper=eegnet.ENTRY.paper,
+        inputs=("signal", "band-power"),
+        stages=(),
+        assemble=_assemble,
+        ignores=_ignores,
+        why_no_network=(
+            "it trained no network on this data, which --option networks=true would make it do"
+        ),
+        export_formats=("savedmodel",),
+    ),
+)

@@ -1,6 +1,5 @@
 """The linear and covariance models among which `auto` chooses."""
 
-from eegkeras.models._core.parts import example_weights
 import dataclasses
 import functools
 from collections.abc import Iterator, Sequence
@@ -17,6 +16,7 @@ from eegkeras.datasets import Spec
 from eegkeras.datasets._splits import Fold
 from eegkeras.layers import BandPower
 from eegkeras.models._classical import pipeline_steps as steps
+from eegkeras.models._core.parts import example_weights
 
 _BIN_SECONDS = 0.03
 _MOST_BINS = 64

@@ -13,9 +13,8 @@ from eegkeras import layers
 from eegkeras.datasets import Spec
 from eegkeras.datasets._splits import Fold
 from eegkeras.models._classical import as_layers
-from eegkeras.models._core.entry import Entry
+from eegkeras.models._core.entry import AssemblyContext, Entry
 from eegkeras.models._core.parts import eeg_input
-from eegkeras.models._core.entry import AssemblyContext
 from eegkeras.models._standard import eegnet
 
 _MOST_VALUES_IN_AN_EPOCH = 2**25

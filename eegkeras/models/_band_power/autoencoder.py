@@ -12,13 +12,10 @@ from eegkeras.errors import ModelError
 from eegkeras.layers._front_end.band_power import Bands
 from eegkeras.layers._front_end.topomap import FEWEST_ELECTRODES
 from eegkeras.models._band_power.band_mlp import PAPER
-from eegkeras.models._core.stages import SUPERVISED
-from eegkeras.models._core.entry import Entry
-from eegkeras.models._core.entry import Reasons
-from eegkeras.models._core.stages import Stage
+from eegkeras.models._core.entry import Entry, Reasons
 from eegkeras.models._core.parts import eeg_input, head, learning_rate_of
 from eegkeras.models._core.scalp_images import min_times_for_one_frame, topomap_for, window_power
-from eegkeras.models._core.stages import StageContext
+from eegkeras.models._core.stages import SUPERVISED, Stage, StageContext
 
 _TRAININGS = ("stepwise", "parallel", "none")
 # Of the classifier's rate. At the paper's 0.005, they are its 1e-4 and 1e-7.
@@ -135,17 +132,19 @@ def _ignores(spec: Spec, options: Mapping[str, Any]) -> Reasons:
     return {"tied": "training=none uses no decoder"} if options.get("training") == "none" else {}
 
 
-ENTRIES = (Entry(
-    "autoencoder",
-    Autoencoder,
-    description="Classifier on the code of a convolutional autoencoder of one scalp image",
-    paper=PAPER,
-    inputs=("signal", "band-power"),
-    min_channels=FEWEST_ELECTRODES,
-    min_times=min_times_for_one_frame,
-    stages=(Stage("reconstruction", _reconstruct), Stage("classifier", _classify)),
-    tuning_stages=(SUPERVISED,),
-    ignores=_ignores,
-    patience=10,
-    learning_rate=5e-3,
-),)
+ENTRIES = (
+    Entry(
+        "autoencoder",
+        Autoencoder,
+        description="Classifier on the code of a convolutional autoencoder of one scalp image",
+        paper=PAPER,
+        inputs=("signal", "band-power"),
+        min_channels=FEWEST_ELECTRODES,
+        min_times=min_times_for_one_frame,
+        stages=(Stage("reconstruction", _reconstruct), Stage("classifier", _classify)),
+        tuning_stages=(SUPERVISED,),
+        ignores=_ignores,
+        patience=10,
+        learning_rate=5e-3,
+    ),
+)

@@ -36,13 +36,15 @@ def BandMLP(spec: Spec, *, units: int = 40, bands: Bands | None = None) -> keras
     return keras.Model(eeg, head(x, spec), name="band_mlp")
 
 
-ENTRIES = (Entry(
-    "band-mlp",
-    BandMLP,
-    description="Perceptron on the power of three bands at each channel",
-    paper=PAPER,
-    inputs=("signal", "band-power"),
-    min_times=min_times_for_one_frame,
-    epochs=200,
-    learning_rate=3e-3,
-),)
+ENTRIES = (
+    Entry(
+        "band-mlp",
+        BandMLP,
+        description="Perceptron on the power of three bands at each channel",
+        paper=PAPER,
+        inputs=("signal", "band-power"),
+        min_times=min_times_for_one_frame,
+        epochs=200,
+        learning_rate=3e-3,
+    ),
+)

@@ -19,11 +19,13 @@ from eegkeras.datasets import Dataset, Spec
 from eegkeras.errors import ModelError
 from eegkeras.models._classical import pipeline_steps as steps
 from eegkeras.models._classical.as_layers import as_model
-from eegkeras.models._core.entry import Assembled
-from eegkeras.models._core.entry import Entry
-from eegkeras.models._core.entry import Reasons
-from eegkeras.models._core.entry import fitted_in_one_step
-from eegkeras.models._core.entry import AssemblyContext
+from eegkeras.models._core.entry import (
+    Assembled,
+    AssemblyContext,
+    Entry,
+    Reasons,
+    fitted_in_one_step,
+)
 
 _BASELINES_OF = "Deep Learning and Transfer Learning in the Classification of EEG Signals"
 

@@ -1,22 +1,20 @@
 """What the registry knows of a model."""
 
-from typing import Protocol
-import numpy as np
 import dataclasses
 import inspect
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import keras
+import numpy as np
 
 from eegkeras._messages import listing, suggestion, warn
-from eegkeras.datasets import Spec
-from eegkeras.errors import DataError, ModelError
-from eegkeras.models._core.stages import SUPERVISED, Stage
-from eegkeras.models._core.scoring import USUAL_SCORING, Scoring
-from eegkeras.datasets import Dataset
 from eegkeras._training_settings import SETTINGS_OF_NETWORKS
+from eegkeras.datasets import Dataset, Spec
+from eegkeras.errors import DataError, ModelError
+from eegkeras.models._core.scoring import USUAL_SCORING, Scoring
+from eegkeras.models._core.stages import SUPERVISED, Stage
 
 # By the name of a setting or an option, why it has no effect.
 Reasons = dict[str, str]

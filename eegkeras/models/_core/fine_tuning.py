@@ -1,6 +1,5 @@
 """A trained network as the start of further training."""
 
-from eegkeras.models._core.graph import Call, call_that_made
 import dataclasses
 import fnmatch
 from collections.abc import Sequence
@@ -13,6 +12,7 @@ from eegkeras.datasets import Spec
 from eegkeras.errors import ModelError
 from eegkeras.layers import FrontEnd, TargetScale
 from eegkeras.models._core.entry import Entry
+from eegkeras.models._core.graph import Call, call_that_made
 from eegkeras.models._core.parts import copy_of, head
 
 Freeze = str | Sequence[str] | None

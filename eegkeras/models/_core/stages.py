@@ -2,12 +2,12 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
 import keras
-import numpy as np
 
 from eegkeras.datasets import Dataset
+
 
 class StageContext(Protocol):
     """What a stage of training has to work with. It never holds a test label."""
@@ -77,5 +77,3 @@ class Stage:
 
 
 SUPERVISED = Stage("supervised", lambda model, context: context.fit(model))
-
-

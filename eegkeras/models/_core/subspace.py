@@ -1,6 +1,5 @@
 """Keeping from any model the channels and directions that were empty in its training data."""
 
-from eegkeras.models._core.graph import compile_arguments, graph_of, reconnected
 import dataclasses
 import math
 
@@ -10,6 +9,7 @@ import numpy as np
 from eegkeras._messages import warn
 from eegkeras.datasets import Dataset, Spec
 from eegkeras.layers._front_end.subspace import ChannelMap, SignalSubspace, live_channels, onto_span
+from eegkeras.models._core.graph import compile_arguments, graph_of, reconnected
 
 _LAYER_NAME = "signal_subspace"
 _VALUES_IN_A_SAMPLE = 2**22

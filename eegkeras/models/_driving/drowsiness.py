@@ -9,17 +9,15 @@ import numpy as np
 
 from eegkeras import layers
 from eegkeras.datasets import Dataset, Spec
-from eegkeras.models._driving.sessions import measured_sessions
-from eegkeras.models._driving.scoring import TracedReactionTimes
 from eegkeras.errors import ModelError
 from eegkeras.layers._convolution.slice_cnn import SHORTEST_SLICE
-from eegkeras.models._core.entry import Entry
-from eegkeras.models._core.stages import Stage
-from eegkeras.models._core.entry import check_length
+from eegkeras.models._core.entry import Entry, check_length
 from eegkeras.models._core.parts import eeg_input, head, learning_rate_of
-from eegkeras.models._core.stages import StageContext
+from eegkeras.models._core.stages import Stage, StageContext
 from eegkeras.models._driving.dqn_agent import DQNAgent, check_agent
 from eegkeras.models._driving.environment import PROPOSALS, DrowsinessEnvironment
+from eegkeras.models._driving.scoring import TracedReactionTimes
+from eegkeras.models._driving.sessions import measured_sessions
 
 _SLICES = 3
 _L2 = 1e-6

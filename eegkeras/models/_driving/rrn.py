@@ -9,9 +9,7 @@ from eegkeras import layers
 from eegkeras._messages import check_count
 from eegkeras.datasets import Spec
 from eegkeras.errors import ModelError
-from eegkeras.models._core.entry import Entry
-from eegkeras.models._core.entry import Reasons
-from eegkeras.models._core.entry import check_length
+from eegkeras.models._core.entry import Entry, Reasons, check_length
 from eegkeras.models._core.parts import eeg_input, head, preset_settings
 from eegkeras.models._core.scalp_images import MOST_FRAMES_TO_UNROLL
 
@@ -120,15 +118,17 @@ def _ignores(spec: Spec, options: Mapping[str, Any]) -> Reasons:
     return {}
 
 
-ENTRIES = (Entry(
-    "rrn",
-    RRN,
-    description="Recurrent residual network on the waveform, in steps of a second",
-    paper=PAPER,
-    ignores=_ignores,
-    epochs=30,
-    patience=6,
-    batch_size=32,
-    learning_rate=3e-3,
-    jit_compile=True,
-),)
+ENTRIES = (
+    Entry(
+        "rrn",
+        RRN,
+        description="Recurrent residual network on the waveform, in steps of a second",
+        paper=PAPER,
+        ignores=_ignores,
+        epochs=30,
+        patience=6,
+        batch_size=32,
+        learning_rate=3e-3,
+        jit_compile=True,
+    ),
+)

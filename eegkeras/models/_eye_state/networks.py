@@ -9,8 +9,7 @@ from eegkeras import layers
 from eegkeras._messages import check_count
 from eegkeras.datasets import Spec
 from eegkeras.errors import ModelError
-from eegkeras.models._core.entry import Entry
-from eegkeras.models._core.entry import check_length
+from eegkeras.models._core.entry import Entry, check_length
 from eegkeras.models._core.parts import eeg_input, head, preset_settings
 
 _PAPER = "Deep Learning (chapter 16, by Gao and Wang)"

@@ -11,8 +11,7 @@ from eegkeras.datasets import Spec
 from eegkeras.errors import ModelError
 from eegkeras.layers._front_end.band_power import Bands
 from eegkeras.layers._front_end.topomap import FEWEST_ELECTRODES
-from eegkeras.models._core.entry import Entry
-from eegkeras.models._core.entry import Reasons
+from eegkeras.models._core.entry import Entry, Reasons
 from eegkeras.models._core.parts import eeg_input, head
 from eegkeras.models._core.scalp_images import DEFAULT_IMAGING, MOST_FRAMES_TO_UNROLL, scalp_images
 
@@ -137,18 +136,20 @@ def _ignores(spec: Spec, options: Mapping[str, Any]) -> Reasons:
     return dict.fromkeys(overruled, "every DNC in dncs has its own")
 
 
-ENTRIES = (Entry(
-    "stacked-dnc",
-    StackedDNC,
-    description="Differentiable neural computers with Conv-GRU controllers, on scalp images",
-    paper="EEG data analysis with stacked differentiable neural computers",
-    inputs=("signal", "band-power"),
-    min_channels=FEWEST_ELECTRODES,
-    min_times=DEFAULT_IMAGING.min_times,
-    ignores=_ignores,
-    epochs=40,
-    patience=8,
-    batch_size=32,
-    learning_rate=_learning_rate,
-    export_formats=("savedmodel", "onnx"),  # LiteRT has no pooling in three dimensions
-),)
+ENTRIES = (
+    Entry(
+        "stacked-dnc",
+        StackedDNC,
+        description="Differentiable neural computers with Conv-GRU controllers, on scalp images",
+        paper="EEG data analysis with stacked differentiable neural computers",
+        inputs=("signal", "band-power"),
+        min_channels=FEWEST_ELECTRODES,
+        min_times=DEFAULT_IMAGING.min_times,
+        ignores=_ignores,
+        epochs=40,
+        patience=8,
+        batch_size=32,
+        learning_rate=_learning_rate,
+        export_formats=("savedmodel", "onnx"),  # LiteRT has no pooling in three dimensions
+    ),
+)

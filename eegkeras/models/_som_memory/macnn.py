@@ -12,11 +12,9 @@ from eegkeras import layers
 from eegkeras._messages import listing
 from eegkeras.datasets import Spec
 from eegkeras.errors import ModelError
-from eegkeras.models._core.entry import Entry
-from eegkeras.models._core.stages import Stage
-from eegkeras.models._core.entry import check_length
+from eegkeras.models._core.entry import Entry, check_length
 from eegkeras.models._core.parts import eeg_input, fast_steps, head, preset_settings
-from eegkeras.models._core.stages import StageContext
+from eegkeras.models._core.stages import Stage, StageContext
 from eegkeras.models._som_memory.som_training import SOMTraining
 
 PAPER = "Memory Augmented Convolutional Network"

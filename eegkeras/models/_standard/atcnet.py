@@ -7,8 +7,7 @@ import keras
 from eegkeras import layers
 from eegkeras.datasets import Spec
 from eegkeras.layers._initializers import glorot
-from eegkeras.models._core.entry import Entry
-from eegkeras.models._core.entry import check_length
+from eegkeras.models._core.entry import Entry, check_length
 from eegkeras.models._core.parts import MOMENTUM, at_rate, batch_norm, eeg_input, output
 
 _WINDOWS = 5
@@ -95,15 +94,17 @@ def _with_heads(eeg: Any, features: Any, spec: Spec) -> keras.Model:
     return keras.Model(eeg, output(mean, spec), name="atcnet")
 
 
-ENTRIES = (Entry(
-    "atcnet",
-    ATCNet,
-    description="Learned filters, then attention and causal convolutions on sliding windows",
-    paper="Physics-informed attention temporal convolutional network for EEG-based motor imagery "
-    "classification",
-    min_times=lambda spec: _WINDOWS * _pool_sizes(spec)[0] * _pool_sizes(spec)[1],
-    with_new_head=lambda model, spec: _with_heads(
-        model.inputs[0], model.get_layer("features").output, spec
+ENTRIES = (
+    Entry(
+        "atcnet",
+        ATCNet,
+        description="Learned filters, then attention and causal convolutions on sliding windows",
+        paper="Physics-informed attention temporal convolutional network for EEG-based motor imagery "
+        "classification",
+        min_times=lambda spec: _WINDOWS * _pool_sizes(spec)[0] * _pool_sizes(spec)[1],
+        with_new_head=lambda model, spec: _with_heads(
+            model.inputs[0], model.get_layer("features").output, spec
+        ),
+        jit_compile=True,
     ),
-    jit_compile=True,
-),)
+)

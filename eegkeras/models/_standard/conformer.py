@@ -8,8 +8,7 @@ from eegkeras import layers
 from eegkeras._messages import check_count
 from eegkeras.datasets import Spec
 from eegkeras.errors import ModelError
-from eegkeras.models._core.entry import Entry
-from eegkeras.models._core.entry import check_length
+from eegkeras.models._core.entry import Entry, check_length
 from eegkeras.models._core.parts import batch_norm, eeg_input, head
 from eegkeras.models._standard.convnets import shallow_min_times, shallow_sizes
 
@@ -89,12 +88,14 @@ def _encode(tokens: Any, heads: int, dropout: float, name: str) -> Any:
     return tokens
 
 
-ENTRIES = (Entry(
-    "conformer",
-    Conformer,
-    description="Learned temporal and spatial filters, then a transformer",
-    paper="EEG Conformer: Convolutional Transformer for EEG Decoding and Visualization",
-    min_times=shallow_min_times,
-    learning_rate=2e-4,
-    jit_compile=True,
-),)
+ENTRIES = (
+    Entry(
+        "conformer",
+        Conformer,
+        description="Learned temporal and spatial filters, then a transformer",
+        paper="EEG Conformer: Convolutional Transformer for EEG Decoding and Visualization",
+        min_times=shallow_min_times,
+        learning_rate=2e-4,
+        jit_compile=True,
+    ),
+)

@@ -8,8 +8,7 @@ from eegkeras import layers
 from eegkeras._messages import check_count
 from eegkeras.datasets import Spec
 from eegkeras.errors import ModelError
-from eegkeras.models._core.entry import Entry
-from eegkeras.models._core.entry import check_length
+from eegkeras.models._core.entry import Entry, check_length
 from eegkeras.models._core.parts import at_rate, batch_norm, eeg_input, head
 
 _PAPER = "Deep learning with convolutional neural networks for EEG decoding and visualization"

@@ -4,8 +4,7 @@ import keras
 
 from eegkeras import layers
 from eegkeras.datasets import Spec
-from eegkeras.models._core.entry import Entry
-from eegkeras.models._core.entry import check_length
+from eegkeras.models._core.entry import Entry, check_length
 from eegkeras.models._core.parts import MOMENTUM, batch_norm, eeg_input, head
 
 _POOL_SIZES = (4, 8)

@@ -11,8 +11,6 @@ from eegkeras.datasets import Spec
 from eegkeras.errors import ModelError
 from eegkeras.models._core.entry import Entry
 from eegkeras.models._core.parts import eeg_input, head
-from eegkeras.models._driving import rrn
-from eegkeras.models._som_memory import macnn
 
 
 def MLP(spec: Spec, *, units: int = 100) -> keras.Model:

@@ -1,11 +1,9 @@
 """Choosing the trials whose label agrees with their EEG."""
 
-from eegkeras.models._adaptation.mapping import MAPPER_ENTRY, mapper_options, mapping_of
 import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-import keras
 import numpy as np
 import pandas as pd
 import scipy.stats
@@ -13,8 +11,7 @@ import scipy.stats
 from eegkeras._messages import warn
 from eegkeras.datasets import Dataset
 from eegkeras.errors import DataError, ModelError
-from eegkeras.layers import Mapper
-from eegkeras.models._adaptation import san
+from eegkeras.models._adaptation.mapping import MAPPER_ENTRY, mapper_options, mapping_of
 from eegkeras.models._creation import check_training_data
 from eegkeras.serving import Decoder
 from eegkeras.serving._prediction import check_prepared_alike

@@ -1,16 +1,13 @@
 """Ranking the inputs of `band-mlp`, and removing some."""
 
-from eegkeras.models._band_power.ranking import ranked_inputs, without_inputs
-import itertools
-
-import keras
 import numpy as np
 import pandas as pd
 
 from eegkeras._messages import check_count, warn
 from eegkeras.errors import ModelError
-from eegkeras.layers import SelectFeatures
+from eegkeras.models._band_power.ranking import ranked_inputs, without_inputs
 from eegkeras.serving import Decoder
+
 
 def rank_inputs(decoder: Decoder, by: str = "contribution") -> pd.DataFrame:
     """The inputs of a `band-mlp`, the most important first: `band`, `electrode` and two measures.

@@ -1,1 +1,0 @@
-"""Pruning and sample selection, each of which works with one family of models."""
