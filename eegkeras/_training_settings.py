@@ -109,7 +109,7 @@ def flag_of(name: str) -> str:
 
 
 def takes_training_settings(function: _Function) -> _Function:
-    """Spell out a function's `**settings` in its signature and docstring, for `help` and Jupyter."""
+    """Spell out `**settings` in a function's signature and docstring, for `help` and Jupyter."""
     signature = inspect.signature(function)
     own = [p for p in signature.parameters.values() if p.kind != p.VAR_KEYWORD]
     added = [

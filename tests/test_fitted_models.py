@@ -12,7 +12,7 @@ from sklearn.pipeline import make_pipeline
 
 import eegkeras as ek
 from eegkeras.errors import DataError, ModelError
-from eegkeras.models._auto import ensemble
+from eegkeras.models._auto import ensemble, linear_members, network_members
 
 
 def peer(name, spec, X):
@@ -63,7 +63,7 @@ def test_auto_chooses_what_suits_the_data(evoked):
 def test_auto_is_the_blend_of_its_members(classes, monkeypatch):
     """The one Keras model against scikit-learn's pipelines and the networks that went into it."""
     members, networks, factors = [], [], []
-    fit_member, train_networks = ensemble._auto_members.fit_member, ensemble._auto_networks.train
+    fit_member, train_networks = linear_members.fit_member, network_members.train
 
     def keep(found, value):
         found.append(value)
@@ -72,12 +72,8 @@ def test_auto_is_the_blend_of_its_members(classes, monkeypatch):
     def blend(scores, *_):
         return np.ones(len(scores)), keep(factors, np.linspace(0.1, 0.3, len(scores)))
 
-    monkeypatch.setattr(
-        ensemble._auto_members, "fit_member", lambda *a: keep(members, fit_member(*a))
-    )
-    monkeypatch.setattr(
-        ensemble._auto_networks, "train", lambda *a: keep(networks, train_networks(*a))
-    )
+    monkeypatch.setattr(linear_members, "fit_member", lambda *a: keep(members, fit_member(*a)))
+    monkeypatch.setattr(network_members, "train", lambda *a: keep(networks, train_networks(*a)))
     monkeypatch.setattr(ensemble, "blend", blend)
     data = rhythm_dataset(60, n_times=32, classes=classes)
     model = ek.train(
@@ -88,10 +84,7 @@ def test_auto_is_the_blend_of_its_members(classes, monkeypatch):
     scores = [m.features.transform(scaled) @ m.kernel + m.bias for m in members]
     scores.append(
         np.mean(
-            [
-                ensemble._auto_networks.as_scores(np.asarray(n(X)), y, np.unique(y))
-                for n in networks[0][0]
-            ],
+            [network_members.as_scores(np.asarray(n(X)), y, np.unique(y)) for n in networks[0][0]],
             0,
         )
     )

@@ -11,7 +11,7 @@ from eegkeras.datasets._splits import PROTOCOLS
 from eegkeras.evaluation import _evaluate, _learner
 from eegkeras.models._core.entry import SUPERVISED
 from eegkeras.runs._train_and_test import train_and_test
-from eegkeras.training._trainer import Trainer
+from eegkeras.training._trainer import Assembler
 
 COUNT = 240
 STAGED = [entry for entry in NETWORKS if entry.stages != (SUPERVISED,)]
@@ -94,7 +94,7 @@ def staged_weights(data, entry, monkeypatch, **how):
 
     def spy(network, test):
         found.append(np.concatenate([np.ravel(weight) for weight in network.get_weights()]))
-        return np.full((len(test), len(test.spec.classes or "1")), 0.5)
+        return np.full((len(test), test.spec.n_outputs), 0.5)
 
     rows = np.arange(len(data))
     fold = np.split(rows, [len(rows) // 2, len(rows) * 2 // 3])
@@ -140,10 +140,10 @@ def test_identity_gives_nothing_away_by_default(task, monkeypatch):
     leaking = ek.evaluate(data, "svm", "pooled", folds=2, verbose=False)
     assert leaking.summary().loc["svm", measure] > 0.9 and "is not shown" in leaking.verdict
 
-    fit, seen = Trainer.fit, []
-    monkeypatch.setattr(Trainer, "fit", lambda *a, **k: seen.append(a[1:3]) or fit(*a, **k))
+    fit, seen = Assembler.fit, []
+    monkeypatch.setattr(Assembler, "fit", lambda self, job: seen.append(job) or fit(self, job))
     decoder, result = train_and_test(data, "auto", ratios="5:1:4", verbose=False)
-    parts = [part.metadata for part in seen[0]] + [result.predictions]
+    parts = [seen[0].train.metadata, seen[0].validation.metadata, result.predictions]
     assert sum(part["subject"].nunique() for part in parts) == 40
     assert result.summary().loc["auto", measure] < 0.8 and "is not shown" in result.verdict
     # Its inner folds hold out people too, or some member would seem all but perfect.

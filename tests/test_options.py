@@ -12,8 +12,8 @@ from eegkeras import studies
 from eegkeras._training_settings import TrainingSettings
 from eegkeras.errors import ModelError
 from eegkeras.evaluation._evaluate import _unused
-from eegkeras.models._auto import ensemble
-from eegkeras.training._trainer import Trainer
+from eegkeras.models._auto import network_members
+from eegkeras.training._network_trainer import NetworkTrainer
 
 QUIET = {"verbose": False}
 
@@ -71,7 +71,7 @@ def test_augment_none_turns_off_autos_own(monkeypatch):
 
     def first_network(augment):
         found = []
-        monkeypatch.setattr(Trainer, "fit", lambda *a, **k: keep(found, fit(*a, **k)))
+        monkeypatch.setattr(NetworkTrainer, "fit", lambda *a, **k: keep(found, fit(*a, **k)))
         options = {"folds": 2, "networks": True}
         decoder = ek.train(data, options=options, epochs=1, augment=augment, **QUIET)
         return found[0].history, decoder.run["settings"]["augment"]
@@ -80,9 +80,9 @@ def test_augment_none_turns_off_autos_own(monkeypatch):
         found.append(trained)
         return trained
 
-    data, fit = rhythm_dataset(24, n_times=8, n_channels=2), Trainer.fit
+    data, fit = rhythm_dataset(24, n_times=8, n_channels=2), NetworkTrainer.fit
     monkeypatch.setattr(
-        ensemble._auto_networks, "_scheduled_eegnet", lambda _: ek.models.Entry("small", small)
+        network_members, "_scheduled_eegnet", lambda _: ek.models.Entry("small", small)
     )
     default, stated, none = map(first_network, ((), "shift,mixup", "none"))
     assert default[0] == stated[0] != none[0]

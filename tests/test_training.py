@@ -7,7 +7,7 @@ from helpers import noise, rhythm_dataset
 import eegkeras as ek
 from eegkeras._training_settings import TrainingSettings
 from eegkeras.errors import DataError, ModelError
-from eegkeras.training._trainer import Trainer
+from eegkeras.training._network_trainer import NetworkTrainer, TrainingJob
 
 
 def small_network(spec):
@@ -60,11 +60,11 @@ def test_same_seed_same_model_also_when_the_compiled_step_is_used_again(data):
         data[:64], "eegnet", validation=data[64:], epochs=2, seed=5
     ).model.get_weights()
     keras.utils.set_random_seed(123)
-    trainer = Trainer(ek.models.entry("eegnet"), {}, TrainingSettings(epochs=2))
-    network = trainer.fit(data[:64], data[64:], 6).model
+    trainer, settings = NetworkTrainer(ek.models.entry("eegnet"), {}), TrainingSettings(epochs=2)
+    network = trainer.fit(TrainingJob(data[:64], data[64:], 6, settings)).model
     assert not same_weights(network.get_weights(), first)
-    trainer.fit(data[32:], data[:32], 5)
-    again = trainer.fit(data[:64], data[64:], 5).model
+    trainer.fit(TrainingJob(data[32:], data[:32], 5, settings))
+    again = trainer.fit(TrainingJob(data[:64], data[64:], 5, settings)).model
     assert again is network
     assert same_weights(again.get_weights(), first)
 

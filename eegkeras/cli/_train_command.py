@@ -82,7 +82,7 @@ def _train(arguments: argparse.Namespace) -> None:
     print_run(run, arguments.out)
 
 
-def _start(arguments: argparse.Namespace, writing: dict[str, bool]) -> "Run":
+def _start(arguments: argparse.Namespace, writing: dict[str, Any]) -> "Run":
     from eegkeras import runs
     from eegkeras.runs._running import check_choice_of_model
     from eegkeras.runs._tuning_recipe import recipe_for_tuning

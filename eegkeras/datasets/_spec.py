@@ -74,6 +74,11 @@ class Spec:
         return len(self.ch_names)
 
     @property
+    def n_outputs(self) -> int:
+        """How many values a model gives for an example: one a class, or one number."""
+        return len(self.classes) if self.classes else 1
+
+    @property
     def shape(self) -> tuple[int, int]:
         """`(channels, times)`."""
         return self.n_channels, self.n_times

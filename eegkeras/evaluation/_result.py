@@ -44,7 +44,7 @@ class Result:
         positive: The class whose F1 is given, if there are two.
         notes: What to bear in mind when reading the scores.
         sessions: Whether whole recordings were scored, as for a model that traces reaction times.
-        choices: For an ensemble or a search, a row for each alternative that was weighed in each fold.
+        choices: For an ensemble or a search, a row for each alternative weighed in each fold.
         verdicts: A row a model, named as in `summary`: `better_than_chance`; whom that
             `speaks_for`; the test's independent `unit`, their number `n_units` and its one-sided
             `p`, corrected for the number of models; or else `why_untested`.

@@ -180,7 +180,9 @@ ENTRIES = (
     Entry(
         "auto",
         _checked_options,
-        description="A blend of linear models, covariance models and EEGNets, chosen on training data",
+        description=(
+            "A blend of linear models, covariance models and EEGNets, chosen on training data"
+        ),
         paper=eegnet.ENTRY.paper,
         inputs=("signal", "band-power"),
         stages=(),

@@ -57,7 +57,7 @@ def train(context: AssemblyContext, folds: Sequence[Fold]) -> tuple[list[keras.M
     No epoch is chosen, so those outputs flatter them no more than the linear members' do.
     """
     data, networks = context.data, []
-    outputs = np.full((len(data), len(data.spec.classes or "1")), np.nan)
+    outputs = np.full((len(data), data.spec.n_outputs), np.nan)
     count, size = len(folds[0].train), context.batch_size or eegnet.ENTRY.batch_size
     steps = max(1, count // size) * (context.epochs or _EPOCHS)
     passes = 1

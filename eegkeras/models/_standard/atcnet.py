@@ -99,8 +99,8 @@ ENTRIES = (
         "atcnet",
         ATCNet,
         description="Learned filters, then attention and causal convolutions on sliding windows",
-        paper="Physics-informed attention temporal convolutional network for EEG-based motor imagery "
-        "classification",
+        paper="Physics-informed attention temporal convolutional network for EEG-based motor "
+        "imagery classification",
         min_times=lambda spec: _WINDOWS * _pool_sizes(spec)[0] * _pool_sizes(spec)[1],
         with_new_head=lambda model, spec: _with_heads(
             model.inputs[0], model.get_layer("features").output, spec
