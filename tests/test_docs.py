@@ -96,7 +96,16 @@ def test_manual_builds_in_strict_mode(tmp_path):
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
     reference = "".join(f.read_text(encoding="utf-8") for f in tmp_path.glob("api/**/*.html"))
-    for module in (ek, ek.callbacks, ek.datasets, ek.explain, ek.layers, ek.models, ek.recordings):
+    for module in (
+        ek,
+        ek.callbacks,
+        ek.datasets,
+        ek.explain,
+        ek.layers,
+        ek.models,
+        ek.recordings,
+        ek.runs,
+    ):
         names = [name for name in module.__all__ if callable(getattr(module, name))]
         assert not [
             name for name in names if not re.search(rf'id="eegkeras[\w.]*\.{name}"', reference)
