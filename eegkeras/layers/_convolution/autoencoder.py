@@ -1,6 +1,7 @@
 """A convolutional autoencoder for scalp images."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from keras import ops
@@ -10,25 +11,43 @@ from eegkeras.errors import ModelError
 from eegkeras.layers._base import VersionedLayer, register
 from eegkeras.layers._dropout import HashedDropout
 
+# The encoder has three convolutions, and pools after all but the last.
+_LEVELS = 3
+# The four places in a 2 × 2 pooling square, shaped to broadcast against `_as_squares`.
 _PLACES = np.arange(4, dtype="float32").reshape(2, 1, 2, 1)
+_PAST_LAST_PLACE = 4.0
+
+
+class _Pooling(NamedTuple):
+    """The maps on both sides of a max pooling. From these the decoder finds the maxima's places."""
+
+    before: Any
+    after: Any
 
 
 def _as_squares(maps: Any) -> Any:
+    """`(batch, height, width, depth)` to `(batch, height / 2, 2, width / 2, 2, depth)`."""
     _, height, width, depth = maps.shape
     return ops.reshape(maps, (-1, height // 2, 2, width // 2, 2, depth))
 
 
-def places_of_maxima(maps: Any, pooled: Any) -> Any:
+def _places_of_maxima(pooling: _Pooling) -> Any:
     """Which of its square's four places each pooled value came from; the first, in a tie."""
-    is_maximum = ops.equal(_as_squares(maps), pooled[:, :, None, :, None])
-    return ops.min(ops.where(is_maximum, _PLACES, 4.0), axis=(2, 4), keepdims=True)
+    is_maximum = ops.equal(_as_squares(pooling.before), pooling.after[:, :, None, :, None])
+    return ops.min(ops.where(is_maximum, _PLACES, _PAST_LAST_PLACE), axis=(2, 4), keepdims=True)
 
 
-def unpooled(pooled: Any, places: Any) -> Any:
-    """Each value at its place in a 2 × 2 square, and zero at the other three."""
+def _unpooled(pooled: Any, places: Any) -> Any:
+    """Maps of twice the size, with each value at its place in a 2 × 2 square and zero elsewhere."""
     _, height, width, depth = pooled.shape
     squares = pooled[:, :, None, :, None] * ops.cast(ops.equal(places, _PLACES), pooled.dtype)
     return ops.reshape(squares, (-1, 2 * height, 2 * width, depth))
+
+
+def _transposed(kernel: Any) -> Any:
+    """The kernel whose ordinary convolution equals the transposed convolution with `kernel`."""
+    flipped = ops.flip(ops.convert_to_tensor(kernel), (0, 1))
+    return ops.transpose(flipped, (0, 1, 3, 2))  # (height, width, maps out, maps in)
 
 
 def _convolved(maps: Any, kernel: Any, bias: Any) -> Any:
@@ -39,14 +58,16 @@ def _convolved(maps: Any, kernel: Any, bias: Any) -> Any:
 class ImageAutoencoder(VersionedLayer):
     """Encode an image, and hold the decoder that `reconstruct` uses.
 
-    Table 4 of "Decoding EEG signals with various neural networks". The encoder has three 3 × 3
-    ReLU convolutions, with 2 × 2 max pooling and dropout after the first two. The decoder mirrors
-    it with transposed convolutions, and unpools each value to where its maximum was.
+    The encoder has three 3 × 3 ReLU convolutions, with 2 × 2 max pooling and dropout after the
+    first two. The decoder mirrors it with transposed convolutions, and unpools each value to where
+    its maximum was.
+
+    From Andrea Do, "Decoding EEG signals with various neural networks", Table 4.
 
     Args:
         filters: Maps in each hidden layer.
-        tied: The decoder uses the encoder's kernels.
-        dropout: After each pooling and unpooling.
+        tied: Whether the decoder uses the encoder's kernels.
+        dropout: The share of values dropped after each pooling and unpooling.
         reconstruction_weight: In training, add this times the reconstruction's mean squared error
             to the model's loss.
 
@@ -70,7 +91,9 @@ class ImageAutoencoder(VersionedLayer):
     ) -> None:
         super().__init__(**kwargs)
         check_count("filters", filters, ModelError)
-        self.filters, self.tied, self.dropout = filters, tied, dropout
+        self.filters = filters
+        self.tied = tied
+        self.dropout = dropout
         self.reconstruction_weight = reconstruction_weight
         self._dropping = HashedDropout(dropout, dtype=self.dtype_policy)
 
@@ -80,63 +103,76 @@ class ImageAutoencoder(VersionedLayer):
                 "ImageAutoencoder takes (batch, size, size, bands), with a size that 4 divides; "
                 f"got {input_shape}."
             )
-        depths = (input_shape[3], self.filters, self.filters)
-
-        def weights(name: str, shapes: list[tuple[int, ...]], initializer: str) -> list[Any]:
-            return [
-                self.add_weight(shape, initializer, name=f"{name}_{number}")
-                for number, shape in enumerate(shapes, 1)
-            ]
-
-        kernels = [(3, 3, depth, self.filters) for depth in depths]
-        self.kernels = weights("kernel", [*kernels], "glorot_normal")
-        self.biases = weights("bias", [(self.filters,)] * 3, "zeros")
-        self.decoder_kernels = weights(
-            "decoder_kernel", [] if self.tied else [*kernels], "glorot_normal"
-        )
-        self.decoder_biases = weights("decoder_bias", [(depth,) for depth in depths], "zeros")
+        input_depths = (input_shape[3], self.filters, self.filters)
+        kernel_shapes = [(3, 3, depth, self.filters) for depth in input_depths]
+        self.kernels = self._add_weights("kernel", kernel_shapes, "glorot_normal")
+        self.biases = self._add_weights("bias", [(self.filters,)] * _LEVELS, "zeros")
+        if self.tied:
+            self.decoder_kernels = []
+        else:
+            self.decoder_kernels = self._add_weights(
+                "decoder_kernel", kernel_shapes, "glorot_normal"
+            )
+        bias_shapes = [(depth,) for depth in input_depths]
+        self.decoder_biases = self._add_weights("decoder_bias", bias_shapes, "zeros")
         self._dropping.build(input_shape)
+
+    def _add_weights(
+        self, name: str, shapes: Sequence[tuple[int, ...]], initializer: str
+    ) -> list[Any]:
+        """One weight for each level, named `name_1`, `name_2` and so on."""
+        return [
+            self.add_weight(name=f"{name}_{number}", shape=shape, initializer=initializer)
+            for number, shape in enumerate(shapes, start=1)
+        ]
 
     def call(self, inputs: Any, training: bool | None = None) -> Any:
         code, poolings = self._encode(inputs, training)
         if training and self.reconstruction_weight and self.trainable:
             error = ops.square(self._decode(code, poolings, training) - inputs)
             self.add_loss(self.reconstruction_weight * ops.mean(ops.cast(error, "float32")))
-        elif training:  # a zero gradient, or Keras warns of the decoder at every `fit`
-            total = sum(map(ops.sum, (*self.decoder_kernels, *self.decoder_biases)))
+        elif training:
+            # Give the unused decoder a gradient of zero, or Keras warns at every `fit`.
+            decoder_weights = [*self.decoder_kernels, *self.decoder_biases]
+            total = sum(ops.sum(weight) for weight in decoder_weights)
             self.add_loss(0.0 * ops.cast(total, "float32"))
         return code
 
     def reconstruct(self, images: Any, training: bool | None = None) -> Any:
-        """The images as the decoder gives them back."""
-        return self._decode(*self._encode(images, training), training)
+        """Encode and decode `(batch, size, size, bands)`. Returns images of the same shape."""
+        code, poolings = self._encode(images, training)
+        return self._decode(code, poolings, training)
 
-    def _encode(self, x: Any, training: bool | None) -> tuple[Any, list[tuple[Any, Any]]]:
+    def _encode(self, images: Any, training: bool | None) -> tuple[Any, list[_Pooling]]:
+        maps = images
         poolings = []
-        for level, (kernel, bias) in enumerate(zip(self.kernels, self.biases, strict=True)):
-            x = ops.relu(_convolved(x, kernel, bias))
-            if level < 2:
-                pooled = ops.max_pool(x, 2, data_format="channels_last")
-                poolings.append((x, pooled))
-                x = self._dropping(pooled, training=training)
-        return x, poolings
+        for level in range(_LEVELS):
+            maps = ops.relu(_convolved(maps, self.kernels[level], self.biases[level]))
+            if level < _LEVELS - 1:
+                pooled = ops.max_pool(maps, 2, data_format="channels_last")
+                poolings.append(_Pooling(before=maps, after=pooled))
+                maps = self._dropping(pooled, training=training)
+        return maps, poolings
 
-    def _decode(self, x: Any, poolings: list[tuple[Any, Any]], training: bool | None) -> Any:
-        for level in (2, 1, 0):
-            kernel = (self.decoder_kernels or self.kernels)[level]
-            transposed = ops.transpose(
-                ops.flip(ops.convert_to_tensor(kernel), (0, 1)), (0, 1, 3, 2)
-            )
-            x = _convolved(x, transposed, self.decoder_biases[level])
-            if level:
+    def _decode(self, code: Any, poolings: list[_Pooling], training: bool | None) -> Any:
+        kernels = self.kernels if self.tied else self.decoder_kernels
+        maps = code
+        for level in reversed(range(_LEVELS)):
+            maps = _convolved(maps, _transposed(kernels[level]), self.decoder_biases[level])
+            if level > 0:
                 # Dropping before unpooling is the same as after it, on a quarter of the values.
-                x = self._dropping(ops.relu(x), training=training)
-                x = unpooled(x, places_of_maxima(*poolings[level - 1]))
-        return x
+                maps = self._dropping(ops.relu(maps), training=training)
+                maps = _unpooled(maps, _places_of_maxima(poolings[level - 1]))
+        return maps
 
     def compute_output_shape(self, input_shape: tuple[int, ...]) -> tuple[int, ...]:
         return input_shape[0], input_shape[1] // 4, input_shape[2] // 4, self.filters
 
     def get_config(self) -> dict[str, Any]:
-        own = ("filters", "tied", "dropout", "reconstruction_weight")
-        return {**super().get_config(), **{name: getattr(self, name) for name in own}}
+        return {
+            **super().get_config(),
+            "filters": self.filters,
+            "tied": self.tied,
+            "dropout": self.dropout,
+            "reconstruction_weight": self.reconstruction_weight,
+        }

@@ -13,13 +13,25 @@ from eegkeras.layers._base import VersionedLayer, register
 STACKS = ((32, 32, 32, 32), (64, 64), (128,))
 
 
+def _check_stacks(stacks: Any) -> None:
+    if not _is_filled_sequence(stacks) or not all(_is_filled_sequence(stack) for stack in stacks):
+        raise ModelError(
+            f"stacks must list the filters of each stack, as in {STACKS}; got {stacks!r}."
+        )
+
+
+def _is_filled_sequence(value: object) -> bool:
+    return isinstance(value, Sequence) and len(value) > 0
+
+
 @register
 class FrameCNN(VersionedLayer):
     """Stacks of 3 × 3 ReLU convolutions with 2 × 2 max pooling after each, applied to every frame.
 
     The frames are folded into the batch, so each convolution runs once.
 
-    From "Learning Representations from EEG with Deep Recurrent-Convolutional Neural Networks".
+    From Bashivan et al. (2016), "Learning Representations from EEG with Deep
+    Recurrent-Convolutional Neural Networks".
 
     Args:
         stacks: For each stack, the filters of each of its convolutions.
@@ -34,24 +46,31 @@ class FrameCNN(VersionedLayer):
 
     def __init__(self, stacks: Sequence[Sequence[int]] = STACKS, **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        nested = isinstance(stacks, Sequence) and all(isinstance(s, Sequence) for s in stacks)
-        if not (nested and stacks and all(stacks)):
-            raise ModelError(
-                f"stacks must list the filters of each stack, as in {STACKS}; got {stacks!r}."
-            )
-        self.stacks = tuple(map(tuple, stacks))
-        shared = {"data_format": "channels_last", "dtype": self.dtype_policy}
-        # He's initialiser: with Glorot's, little of the input gets through seven ReLU layers.
-        convolution = {"padding": "same", "activation": "relu", "kernel_initializer": "he_uniform"}
+        _check_stacks(stacks)
+        self.stacks = tuple(tuple(stack) for stack in stacks)
         self.steps = []
         for stack in self.stacks:
             for filters in stack:
                 check_count("The filters of a convolution", filters, ModelError)
-                self.steps.append(keras.layers.Conv2D(filters, 3, **convolution, **shared))
-            self.steps.append(keras.layers.MaxPooling2D(2, **shared))
+                self.steps.append(self._convolution(filters))
+            self.steps.append(
+                keras.layers.MaxPooling2D(2, data_format="channels_last", dtype=self.dtype_policy)
+            )
+
+    def _convolution(self, filters: int) -> keras.layers.Conv2D:
+        return keras.layers.Conv2D(
+            filters,
+            kernel_size=3,
+            padding="same",
+            activation="relu",
+            # With Glorot's initialiser, little of the input gets through seven ReLU layers.
+            kernel_initializer="he_uniform",
+            data_format="channels_last",
+            dtype=self.dtype_policy,
+        )
 
     def build(self, input_shape: tuple[int, ...]) -> None:
-        least = 2 ** len(self.stacks)
+        least = 2 ** len(self.stacks)  # each stack halves the image
         if len(input_shape) != 5 or None in input_shape[1:] or min(input_shape[2:4]) < least:
             raise ModelError(
                 f"FrameCNN takes (batch, frames, height, width, bands), and {len(self.stacks)} "
@@ -64,14 +83,17 @@ class FrameCNN(VersionedLayer):
             shape = step.compute_output_shape(shape)
 
     def call(self, inputs: Any) -> Any:
-        images = ops.reshape(inputs, (-1, *inputs.shape[2:]))
+        images = ops.reshape(inputs, (-1, *inputs.shape[2:]))  # frames join the batch
         for step in self.steps:
             images = step(images)
-        return ops.reshape(images, (-1, *self.compute_output_shape(inputs.shape)[1:]))
+        _, frames, features = self.compute_output_shape(inputs.shape)
+        return ops.reshape(images, (-1, frames, features))
 
     def compute_output_shape(self, input_shape: tuple[int, ...]) -> tuple[int, ...]:
-        height, width = (side // 2 ** len(self.stacks) for side in input_shape[2:4])
-        return *input_shape[:2], height * width * self.stacks[-1][-1]
+        batch, frames, height, width, _ = input_shape
+        shrinkage = 2 ** len(self.stacks)
+        last_filters = self.stacks[-1][-1]
+        return batch, frames, (height // shrinkage) * (width // shrinkage) * last_filters
 
     def get_config(self) -> dict[str, Any]:
         return {**super().get_config(), "stacks": [list(stack) for stack in self.stacks]}

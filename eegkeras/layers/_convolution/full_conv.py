@@ -23,10 +23,12 @@ def _check_fits(layer: VersionedLayer, shape: tuple[int, ...], least: int) -> No
 
 @register
 class TemporalConv(VersionedLayer):
-    """It equals `Conv1D(use_bias=False)` along the last axis, computed as matrix products.
+    """Convolve along time, with filters that each read every map.
+
+    It equals `Conv1D(use_bias=False)` along the last axis, computed as matrix products.
 
     Args:
-        filters: Maps out.
+        filters: The number of output maps.
         kernel_size: The filters' length in samples.
         padding: `valid` or `same`.
 
@@ -47,10 +49,13 @@ class TemporalConv(VersionedLayer):
         check_count("kernel_size", kernel_size, ModelError)
         if padding not in ("valid", "same"):
             raise ModelError(f"padding must be 'valid' or 'same'; got {padding!r}.")
-        self.filters, self.kernel_size, self.padding = filters, kernel_size, padding
+        self.filters = filters
+        self.kernel_size = kernel_size
+        self.padding = padding
 
     def build(self, input_shape: tuple[int, ...]) -> None:
-        _check_fits(self, input_shape, self.kernel_size if self.padding == "valid" else 1)
+        fewest_samples = self.kernel_size if self.padding == "valid" else 1
+        _check_fits(self, input_shape, fewest_samples)
         shape = (self.kernel_size, input_shape[1], self.filters)
         self.kernel = self.add_weight(name="kernel", shape=shape, initializer="glorot_uniform")
 
@@ -64,8 +69,12 @@ class TemporalConv(VersionedLayer):
         return input_shape[0], self.filters, input_shape[2] - lost
 
     def get_config(self) -> dict[str, Any]:
-        own = ("filters", "kernel_size", "padding")
-        return {**super().get_config(), **{name: getattr(self, name) for name in own}}
+        return {
+            **super().get_config(),
+            "filters": self.filters,
+            "kernel_size": self.kernel_size,
+            "padding": self.padding,
+        }
 
 
 @register
@@ -75,10 +84,11 @@ class MergedTemporalSpatialConv(VersionedLayer):
     It equals `Conv2D(filters, (1, kernel_size))` and `Conv2D(filters, (channels, 1))`. Nothing
     lies between the two, so their kernels are multiplied first and the signal is convolved once.
 
-    From "Deep learning with convolutional neural networks for EEG decoding and visualization".
+    From Schirrmeister et al. (2017), "Deep learning with convolutional neural networks for EEG
+    decoding and visualization".
 
     Args:
-        filters: Temporal filters, and spatial ones.
+        filters: The number of temporal filters, which is also that of spatial filters.
         kernel_size: A temporal filter's length in samples.
         spatial_bias: Whether the spatial filters have a bias. The temporal ones always do.
 
@@ -97,23 +107,33 @@ class MergedTemporalSpatialConv(VersionedLayer):
         super().__init__(**kwargs)
         check_count("filters", filters, ModelError)
         check_count("kernel_size", kernel_size, ModelError)
-        self.filters, self.kernel_size, self.spatial_bias = filters, kernel_size, spatial_bias
+        self.filters = filters
+        self.kernel_size = kernel_size
+        self.spatial_bias = spatial_bias
 
     def build(self, input_shape: tuple[int, ...]) -> None:
         _check_fits(self, input_shape, self.kernel_size)
-        channels, filters, size = input_shape[1], self.filters, self.kernel_size
-        each_filter = {"shape": (filters,), "initializer": "zeros"}
+        channels = input_shape[1]
         self.temporal_kernel = self.add_weight(
-            name="temporal_kernel", shape=(filters, size), initializer=glorot(size, size * filters)
+            name="temporal_kernel",
+            shape=(self.filters, self.kernel_size),
+            initializer=glorot(fan_in=self.kernel_size, fan_out=self.kernel_size * self.filters),
         )
-        self.temporal_bias = self.add_weight(name="temporal_bias", **each_filter)
+        self.temporal_bias = self.add_weight(
+            name="temporal_bias", shape=(self.filters,), initializer="zeros"
+        )
         self.mixing_kernel = self.add_weight(
-            name="mixing_kernel", shape=(channels, filters, filters), initializer="glorot_uniform"
+            name="mixing_kernel",
+            shape=(channels, self.filters, self.filters),  # the temporal filters, then the spatial
+            initializer="glorot_uniform",
         )
         if self.spatial_bias:
-            self.mixing_bias = self.add_weight(name="mixing_bias", **each_filter)
+            self.mixing_bias = self.add_weight(
+                name="mixing_bias", shape=(self.filters,), initializer="zeros"
+            )
 
     def call(self, inputs: Any) -> Any:
+        # The two convolutions as one: (kernel_size, channels, filters)
         kernel = ops.einsum("fk,cfo->kco", self.temporal_kernel, self.mixing_kernel)
         bias = ops.sum(self.temporal_bias[:, None] * self.mixing_kernel, axis=(0, 1))
         if self.spatial_bias:
@@ -124,5 +144,9 @@ class MergedTemporalSpatialConv(VersionedLayer):
         return input_shape[0], self.filters, input_shape[2] - self.kernel_size + 1
 
     def get_config(self) -> dict[str, Any]:
-        own = ("filters", "kernel_size", "spatial_bias")
-        return {**super().get_config(), **{name: getattr(self, name) for name in own}}
+        return {
+            **super().get_config(),
+            "filters": self.filters,
+            "kernel_size": self.kernel_size,
+            "spatial_bias": self.spatial_bias,
+        }

@@ -2,7 +2,8 @@
 
 import functools
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from keras import ops
 
@@ -11,12 +12,20 @@ from eegkeras.errors import ModelError
 from eegkeras.layers._base import VersionedLayer, check_signal_shape, register
 
 
-def _maximum(x: Any, axis: int) -> Any:
-    """The gradient of `ops.max` counts ties, which takes longer than the rest of the layer."""
-    return functools.reduce(ops.maximum, ops.unstack(x, axis=axis))
+def _maximum(values: Any, axis: int) -> Any:
+    """Like `ops.max`, whose gradient counts ties and so takes longer than the rest of the layer."""
+    return functools.reduce(ops.maximum, ops.unstack(values, axis=axis))
 
 
-_REDUCTIONS = {"mean": (ops.mean, ops.average_pool), "max": (_maximum, ops.max_pool)}
+class _Reduction(NamedTuple):
+    along_axis: Callable[..., Any]
+    sliding: Callable[..., Any]
+
+
+_REDUCTIONS = {
+    "mean": _Reduction(along_axis=ops.mean, sliding=ops.average_pool),
+    "max": _Reduction(along_axis=_maximum, sliding=ops.max_pool),
+}
 
 
 @register
@@ -25,7 +34,7 @@ class TemporalPooling(VersionedLayer):
 
     Args:
         pool_size: Samples in a block.
-        stride: From the start of one block to the next; by default `pool_size`.
+        stride: Samples from the start of one block to the next; by default `pool_size`.
         reduction: `mean` or `max`.
 
     Shapes:
@@ -41,7 +50,8 @@ class TemporalPooling(VersionedLayer):
         self, pool_size: int, *, stride: int | None = None, reduction: str = "mean", **kwargs: Any
     ) -> None:
         super().__init__(**kwargs)
-        self.pool_size, self.reduction = pool_size, reduction
+        self.pool_size = pool_size
+        self.reduction = reduction
         self.stride = pool_size if stride is None else stride
         check_count("pool_size", pool_size, ModelError)
         check_count("stride", self.stride, ModelError)
@@ -57,20 +67,35 @@ class TemporalPooling(VersionedLayer):
             )
 
     def call(self, inputs: Any) -> Any:
-        _, maps, count = self.compute_output_shape(inputs.shape)
-        (reduce, pool), piece = _REDUCTIONS[self.reduction], math.gcd(self.pool_size, self.stride)
-        # Overlapping blocks share pieces, which are reduced once.
-        in_block, in_stride = self.pool_size // piece, self.stride // piece
-        used = (count - 1) * in_stride + in_block
-        pieces = reduce(ops.reshape(inputs[:, :, : used * piece], (-1, maps, used, piece)), axis=-1)
-        if in_block == in_stride:
+        _, maps, n_blocks = self.compute_output_shape(inputs.shape)
+        reduction = _REDUCTIONS[self.reduction]
+        # Overlapping blocks share pieces of this length, so each piece is reduced first, and once.
+        piece_length = math.gcd(self.pool_size, self.stride)
+        pieces_in_block = self.pool_size // piece_length
+        pieces_in_stride = self.stride // piece_length
+        n_pieces = (n_blocks - 1) * pieces_in_stride + pieces_in_block
+
+        used = inputs[:, :, : n_pieces * piece_length]
+        pieces = ops.reshape(used, (-1, maps, n_pieces, piece_length))
+        pieces = reduction.along_axis(pieces, axis=-1)  # (batch, maps, n_pieces)
+        if self.pool_size == self.stride:  # each piece is a whole block
             return pieces
-        pooled = pool(ops.swapaxes(pieces, 1, 2), in_block, in_stride, data_format="channels_last")
-        return ops.swapaxes(pooled, 1, 2)
+        pooled = reduction.sliding(
+            ops.swapaxes(pieces, 1, 2),
+            pool_size=pieces_in_block,
+            strides=pieces_in_stride,
+            data_format="channels_last",
+        )
+        return ops.swapaxes(pooled, 1, 2)  # (batch, maps, n_blocks)
 
     def compute_output_shape(self, input_shape: tuple[int, ...]) -> tuple[int, ...]:
-        return *input_shape[:2], (input_shape[2] - self.pool_size) // self.stride + 1
+        batch, maps, times = input_shape
+        return batch, maps, (times - self.pool_size) // self.stride + 1
 
     def get_config(self) -> dict[str, Any]:
-        own = ("pool_size", "stride", "reduction")
-        return {**super().get_config(), **{name: getattr(self, name) for name in own}}
+        return {
+            **super().get_config(),
+            "pool_size": self.pool_size,
+            "stride": self.stride,
+            "reduction": self.reduction,
+        }

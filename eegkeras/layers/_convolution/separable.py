@@ -19,7 +19,7 @@ class SeparableTemporalConv(VersionedLayer):
     matrix products.
 
     Args:
-        filters: Maps out.
+        filters: The number of output maps.
         kernel_size: The filters' length in samples.
 
     Shapes:
@@ -35,13 +35,16 @@ class SeparableTemporalConv(VersionedLayer):
         super().__init__(**kwargs)
         check_count("filters", filters, ModelError)
         check_count("kernel_size", kernel_size, ModelError)
-        self.filters, self.kernel_size = filters, kernel_size
+        self.filters = filters
+        self.kernel_size = kernel_size
 
     def build(self, input_shape: tuple[int, ...]) -> None:
         check_signal_shape(self, input_shape)
-        maps, size = input_shape[1], self.kernel_size
+        maps = input_shape[1]
         self.depthwise_kernel = self.add_weight(
-            name="depthwise_kernel", shape=(maps, size), initializer=glorot(size * maps, size)
+            name="depthwise_kernel",
+            shape=(maps, self.kernel_size),
+            initializer=glorot(fan_in=self.kernel_size * maps, fan_out=self.kernel_size),
         )
         self.pointwise_kernel = self.add_weight(
             name="pointwise_kernel", shape=(maps, self.filters), initializer="glorot_uniform"
@@ -49,8 +52,10 @@ class SeparableTemporalConv(VersionedLayer):
 
     def call(self, inputs: Any) -> Any:
         kernels = ops.convert_to_tensor(self.depthwise_kernel)
-        filtered = depthwise_conv(ops.transpose(inputs, (1, 0, 2)), kernels)
-        return ops.swapaxes(mix_rows(ops.transpose(self.pointwise_kernel), filtered), 0, 1)
+        by_map = ops.transpose(inputs, (1, 0, 2))  # (maps, batch, times)
+        filtered = depthwise_conv(by_map, kernels)
+        mixed = mix_rows(ops.transpose(self.pointwise_kernel), filtered)  # (filters, batch, times)
+        return ops.swapaxes(mixed, 0, 1)
 
     def compute_output_shape(self, input_shape: tuple[int, ...]) -> tuple[int, ...]:
         return input_shape[0], self.filters, input_shape[2]

@@ -8,7 +8,8 @@ from keras import ops
 from eegkeras._messages import check_count
 from eegkeras.errors import ModelError
 from eegkeras.layers._base import VersionedLayer, check_signal_shape, register
-from eegkeras.layers._convolution.banded import depthwise_conv, filtered_moments, mix_rows
+from eegkeras.layers._convolution.banded import depthwise_conv, mix_rows
+from eegkeras.layers._convolution.moments import filtered_moments
 from eegkeras.layers._initializers import glorot
 
 
@@ -21,16 +22,17 @@ class TemporalSpatialConv(VersionedLayer):
     affine, so it mixes the channels first and convolves only the mixtures. The batch statistics
     come from the input's autocorrelation.
 
-    From "EEGNet: a compact convolutional neural network for EEG-based brain-computer interfaces".
+    From Lawhern et al. (2018), "EEGNet: a compact convolutional neural network for EEG-based
+    brain-computer interfaces".
 
     Args:
-        filters: Temporal filters.
-        kernel_size: Their length in samples.
+        filters: The number of temporal filters.
+        kernel_size: A temporal filter's length in samples.
         depth_multiplier: Spatial filters for each temporal one.
-        max_norm: The largest norm of a spatial filter, or None.
-        batch_norm: If False, each temporal filter has a bias instead.
-        momentum: Of the moving statistics.
-        epsilon: Added to the variance.
+        max_norm: The largest norm of a spatial filter, or None for no limit.
+        batch_norm: Whether to normalise the temporal filters' output. If not, each has a bias.
+        momentum: The momentum of the batch normalisation's moving mean and variance.
+        epsilon: Added to the variance in the batch normalisation.
 
     Shapes:
         `(batch, channels, times)` to `(batch, filters * depth_multiplier, times)`.
@@ -53,68 +55,104 @@ class TemporalSpatialConv(VersionedLayer):
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
-        self.filters, self.kernel_size = filters, kernel_size
-        self.depth_multiplier, self.max_norm = depth_multiplier, max_norm
-        self.batch_norm, self.momentum, self.epsilon = batch_norm, momentum, epsilon
-        for name in ("filters", "kernel_size", "depth_multiplier"):
-            check_count(name, getattr(self, name), ModelError)
+        self.filters = filters
+        self.kernel_size = kernel_size
+        self.depth_multiplier = depth_multiplier
+        self.max_norm = max_norm
+        self.batch_norm = batch_norm
+        self.momentum = momentum
+        self.epsilon = epsilon
+        check_count("filters", filters, ModelError)
+        check_count("kernel_size", kernel_size, ModelError)
+        check_count("depth_multiplier", depth_multiplier, ModelError)
 
     def build(self, input_shape: tuple[int, ...]) -> None:
         check_signal_shape(self, input_shape)
-        channels, size = input_shape[1], self.kernel_size
+        channels = input_shape[1]
+        # No weight is cast automatically: `call` combines them at full precision, then casts.
         self.temporal_kernel = self.add_weight(
             name="temporal_kernel",
-            shape=(self.filters, size),
-            initializer=glorot(size, size * self.filters),
+            shape=(self.filters, self.kernel_size),
+            initializer=glorot(fan_in=self.kernel_size, fan_out=self.kernel_size * self.filters),
             autocast=False,
         )
-        each_filter = {"shape": (self.filters,), "autocast": False}
         if self.batch_norm:
-            self.gamma = self.add_weight(name="gamma", initializer="ones", **each_filter)
-        self.beta = self.add_weight(name="beta", initializer="zeros", **each_filter)
+            self.gamma = self._add_for_each_filter("gamma", "ones")
+        self.beta = self._add_for_each_filter("beta", "zeros")
         self.spatial_kernel = self.add_weight(
             name="spatial_kernel",
             shape=(self.filters, self.depth_multiplier, channels),
-            initializer=glorot(channels * self.filters, channels * self.depth_multiplier),
-            constraint=self.max_norm and keras.constraints.MaxNorm(self.max_norm, axis=2),
+            initializer=glorot(
+                fan_in=channels * self.filters, fan_out=channels * self.depth_multiplier
+            ),
+            constraint=keras.constraints.MaxNorm(self.max_norm, axis=2) if self.max_norm else None,
             autocast=False,
         )
-        if not self.batch_norm:
-            return
-        moving = {"trainable": False, "aggregation": "mean", **each_filter}
-        self.moving_mean = self.add_weight(name="moving_mean", initializer="zeros", **moving)
-        self.moving_variance = self.add_weight(name="moving_variance", initializer="ones", **moving)
+        if self.batch_norm:
+            self.moving_mean = self._add_for_each_filter(
+                "moving_mean", "zeros", trainable=False, aggregation="mean"
+            )
+            self.moving_variance = self._add_for_each_filter(
+                "moving_variance", "ones", trainable=False, aggregation="mean"
+            )
+
+    def _add_for_each_filter(self, name: str, initializer: str, **options: Any) -> Any:
+        return self.add_weight(
+            name=name, shape=(self.filters,), initializer=initializer, autocast=False, **options
+        )
+
+    def call(self, inputs: Any, training: bool | None = None) -> Any:
+        # Fold the normalisation into the temporal kernels and into one bias for each output map.
+        gain, mean = self._gain_and_mean(inputs, training)
+        bias = (self.beta - mean * gain)[:, None] * ops.sum(self.spatial_kernel, axis=2)
+        temporal = ops.cast(self.temporal_kernel * gain[:, None], inputs.dtype)
+        spatial = ops.cast(self.spatial_kernel, inputs.dtype)
+        bias = ops.cast(bias, inputs.dtype)
+
+        n_times = inputs.shape[2]
+        maps = self.filters * self.depth_multiplier
+        spatial = ops.reshape(spatial, (maps, -1))  # (maps, channels)
+        x = mix_rows(spatial, ops.swapaxes(inputs, 0, 1))  # (maps, batch, times)
+        x = ops.reshape(x, (self.filters, -1, n_times))  # (filters, multiplier * batch, times)
+        x = depthwise_conv(x, temporal)
+        x = ops.reshape(x, (maps, -1, n_times))  # (maps, batch, times)
+        x = ops.transpose(x, (1, 0, 2))  # (batch, maps, times)
+        return x + ops.reshape(bias, (maps, 1))
 
     def _gain_and_mean(self, inputs: Any, training: bool | None) -> tuple[Any, Any]:
+        """Each filter's terms in the normalisation `gain * (filtered - mean) + beta`.
+
+        In training, this also updates the moving statistics.
+        """
         if not self.batch_norm:
             return ops.ones_like(self.beta), 0.0
         if training and self.trainable:
-            rows = ops.reshape(ops.cast(inputs, self.variable_dtype), (-1, inputs.shape[2]))
+            n_times = inputs.shape[2]
+            # (batch * channels, times)
+            rows = ops.reshape(ops.cast(inputs, self.variable_dtype), (-1, n_times))
             mean, variance = filtered_moments(rows, ops.convert_to_tensor(self.temporal_kernel))
-            for moving, batch in ((self.moving_mean, mean), (self.moving_variance, variance)):
-                moving.assign(moving * self.momentum + batch * (1 - self.momentum))
+            self._update_moving_average(self.moving_mean, mean)
+            self._update_moving_average(self.moving_variance, variance)
         else:
-            mean, variance = self.moving_mean, self.moving_variance
-        return self.gamma * ops.rsqrt(variance + self.epsilon), mean
+            mean = self.moving_mean
+            variance = self.moving_variance
+        gain = self.gamma * ops.rsqrt(variance + self.epsilon)
+        return gain, mean
 
-    def call(self, inputs: Any, training: bool | None = None) -> Any:
-        length = inputs.shape[2]
-        gain, mean = self._gain_and_mean(inputs, training)
-        bias = (self.beta - mean * gain)[:, None] * ops.sum(self.spatial_kernel, axis=2)
-        kernels, spatial, bias = (
-            ops.cast(weight, inputs.dtype)
-            for weight in (self.temporal_kernel * gain[:, None], self.spatial_kernel, bias)
-        )
-        maps = self.filters * self.depth_multiplier
-        mixtures = mix_rows(ops.reshape(spatial, (maps, -1)), ops.swapaxes(inputs, 0, 1))
-        filtered = depthwise_conv(ops.reshape(mixtures, (self.filters, -1, length)), kernels)
-        by_example = ops.transpose(ops.reshape(filtered, (maps, -1, length)), (1, 0, 2))
-        return by_example + ops.reshape(bias, (maps, 1))
+    def _update_moving_average(self, average: Any, of_batch: Any) -> None:
+        average.assign(average * self.momentum + of_batch * (1 - self.momentum))
 
     def compute_output_shape(self, input_shape: tuple[int, ...]) -> tuple[int, ...]:
         return input_shape[0], self.filters * self.depth_multiplier, input_shape[2]
 
     def get_config(self) -> dict[str, Any]:
-        own = ["filters", "kernel_size", "depth_multiplier", "max_norm"]
-        own += ["batch_norm", "momentum", "epsilon"]
-        return {**super().get_config(), **{name: getattr(self, name) for name in own}}
+        return {
+            **super().get_config(),
+            "filters": self.filters,
+            "kernel_size": self.kernel_size,
+            "depth_multiplier": self.depth_multiplier,
+            "max_norm": self.max_norm,
+            "batch_norm": self.batch_norm,
+            "momentum": self.momentum,
+            "epsilon": self.epsilon,
+        }

@@ -12,7 +12,7 @@ from eegkeras.layers._base import VersionedLayer, check_signal_shape, register
 from eegkeras.layers._dropout import HashedDropout
 from eegkeras.layers._initializers import glorot
 
-_EPSILON = 1e-6
+_LAYER_NORM_EPSILON = 1e-6
 
 
 @register
@@ -20,20 +20,21 @@ class WindowedAttentionTCN(VersionedLayer):
     """Self-attention and a temporal convolutional network on each of several sliding windows.
 
     Each window has weights of its own. They are stacked, so that all windows take one operation
-    where stock layers would take one each. A window gives its last step.
+    where stock layers would take one each. The output for a window is its last step.
 
-    From "Physics-informed attention temporal convolutional network for EEG-based motor imagery
-    classification".
+    From Altaheri et al. (2023), "Physics-informed attention temporal convolutional network for
+    EEG-based motor imagery classification".
 
     Args:
-        windows: How many. Each starts one step after the one before, and the last ends at the end.
-        heads: Of attention.
+        windows: The number of windows. Each starts one step after the one before, and the last
+            ends where the input ends.
+        heads: The number of attention heads.
         head_size: Numbers in a head's query, key and value.
         blocks: Residual blocks of two causal convolutions. The dilation doubles with each.
-        kernel_size: Of those convolutions.
-        dropout: After the attention and after each convolution.
-        attention_dropout: Of the attention weights.
-        momentum: Of the batch normalisation.
+        kernel_size: The length of a causal convolution's filters.
+        dropout: The share of values dropped after the attention and after each convolution.
+        attention_dropout: The share of attention weights dropped.
+        momentum: The momentum of the batch normalisation after each convolution.
 
     Shapes:
         `(batch, maps, times)` to `(batch, windows, maps)`.
@@ -57,16 +58,24 @@ class WindowedAttentionTCN(VersionedLayer):
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
-        self.windows, self.heads, self.head_size = windows, heads, head_size
-        self.blocks, self.kernel_size, self.momentum = blocks, kernel_size, momentum
-        self.dropout, self.attention_dropout = dropout, attention_dropout
-        for name in ("windows", "heads", "head_size", "blocks", "kernel_size"):
-            check_count(name, getattr(self, name), ModelError)
-        policy = {"dtype": self.dtype_policy}
-        self.drop = HashedDropout(dropout, **policy)
-        self.drop_weights = HashedDropout(attention_dropout, **policy)
+        self.windows = windows
+        self.heads = heads
+        self.head_size = head_size
+        self.blocks = blocks
+        self.kernel_size = kernel_size
+        self.momentum = momentum
+        self.dropout = dropout
+        self.attention_dropout = attention_dropout
+        check_count("windows", windows, ModelError)
+        check_count("heads", heads, ModelError)
+        check_count("head_size", head_size, ModelError)
+        check_count("blocks", blocks, ModelError)
+        check_count("kernel_size", kernel_size, ModelError)
+        self.drop = HashedDropout(dropout, dtype=self.dtype_policy)
+        self.drop_weights = HashedDropout(attention_dropout, dtype=self.dtype_policy)
         self.norms = [
-            keras.layers.BatchNormalization(momentum=momentum, **policy) for _ in range(2 * blocks)
+            keras.layers.BatchNormalization(momentum=momentum, dtype=self.dtype_policy)
+            for _ in range(2 * blocks)  # one for each convolution
         ]
 
     def build(self, input_shape: tuple[int, ...]) -> None:
@@ -77,65 +86,101 @@ class WindowedAttentionTCN(VersionedLayer):
                 f"{self.windows} windows need at least as many steps; got {length}. Use a longer "
                 "signal or fewer windows."
             )
+        self._build_attention(maps)
+        self._build_convolutions(maps)
 
-        def stacked(name: str, shape: tuple[int, ...], initializer: Any = "zeros") -> Any:
-            return self.add_weight(name=name, shape=(self.windows, *shape), initializer=initializer)
+    def _build_attention(self, maps: int) -> None:
+        all_heads = self.heads * self.head_size
+        self.gamma = self._add_for_each_window("gamma", (maps,), "ones")
+        self.beta = self._add_for_each_window("beta", (maps,), "zeros")
+        self.qkv_kernel = self._add_for_each_window(
+            "qkv_kernel", (maps, 3 * all_heads), glorot(fan_in=maps, fan_out=all_heads)
+        )
+        self.qkv_bias = self._add_for_each_window("qkv_bias", (3 * all_heads,), "zeros")
+        self.output_kernel = self._add_for_each_window(
+            "output_kernel", (all_heads, maps), glorot(fan_in=all_heads, fan_out=maps)
+        )
+        self.output_bias = self._add_for_each_window("output_bias", (maps,), "zeros")
 
-        inner, taps = self.heads * self.head_size, self.kernel_size * maps
-        self.gamma, self.beta = stacked("gamma", (maps,), "ones"), stacked("beta", (maps,))
-        self.qkv_kernel = stacked("qkv_kernel", (maps, 3 * inner), glorot(maps, inner))
-        self.qkv_bias = stacked("qkv_bias", (3 * inner,))
-        self.output_kernel = stacked("output_kernel", (inner, maps), glorot(inner, maps))
-        self.output_bias = stacked("output_bias", (maps,))
-        self.kernels, self.biases = [], []
-        for number, norm in enumerate(self.norms, 1):
-            self.kernels.append(stacked(f"kernel_{number}", (taps, maps), glorot(taps, taps)))
-            self.biases.append(stacked(f"bias_{number}", (maps,)))
+    def _build_convolutions(self, maps: int) -> None:
+        fan = self.kernel_size * maps
+        self.kernels = []
+        self.biases = []
+        for number, norm in enumerate(self.norms, start=1):
+            kernel = self._add_for_each_window(f"kernel_{number}", (fan, maps), glorot(fan, fan))
+            self.kernels.append(kernel)
+            self.biases.append(self._add_for_each_window(f"bias_{number}", (maps,), "zeros"))
             norm.build((None, None, self.windows * maps))
 
+    def _add_for_each_window(self, name: str, shape: tuple[int, ...], initializer: Any) -> Any:
+        return self.add_weight(name=name, shape=(self.windows, *shape), initializer=initializer)
+
     def call(self, inputs: Any, training: bool | None = None) -> Any:
-        steps, length = ops.transpose(inputs, (0, 2, 1)), inputs.shape[2] - self.windows + 1
-        # (batch, steps, windows, maps) from here on
-        x = ops.stack([steps[:, start : start + length] for start in range(self.windows)], axis=2)
-        x = x + self.drop(self._attend(x, training), training=training)
+        sequence = ops.transpose(inputs, (0, 2, 1))  # (batch, times, maps)
+        steps = inputs.shape[2] - self.windows + 1
+        windows = [sequence[:, start : start + steps] for start in range(self.windows)]
+        x = ops.stack(windows, axis=2)  # (batch, steps, windows, maps), here and in the methods
+        x = x + self.drop(self._attend(self._layer_norm(x), training), training=training)
         for block in range(self.blocks):
             branch = x
-            for number in (2 * block, 2 * block + 1):
-                branch = self._convolve(branch, number, 2**block, training)
+            for index in (2 * block, 2 * block + 1):
+                branch = self._convolve(branch, index, dilation=2**block, training=training)
             x = ops.elu(x + branch)
         return x[:, -1]
 
-    def _attend(self, x: Any, training: bool | None) -> Any:
-        length, exact = x.shape[1], ops.cast(x, "float32")
+    def _layer_norm(self, x: Any) -> Any:
+        """Normalise over the maps, in float32, with each window's own gain and bias."""
+        exact = ops.cast(x, "float32")
         centred = exact - ops.mean(exact, axis=3, keepdims=True)
-        scaled = centred * ops.rsqrt(ops.mean(ops.square(centred), 3, keepdims=True) + _EPSILON)
-        x = ops.cast(scaled, x.dtype) * self.gamma + self.beta
-        x = _dense(x, self.qkv_kernel, self.qkv_bias)
-        shape = (-1, length, self.windows, 3, self.heads, self.head_size)
-        query, key, value = ops.unstack(ops.reshape(x, shape), axis=3)
+        variance = ops.mean(ops.square(centred), axis=3, keepdims=True)
+        scaled = centred * ops.rsqrt(variance + _LAYER_NORM_EPSILON)
+        return ops.cast(scaled, x.dtype) * self.gamma + self.beta
+
+    def _attend(self, x: Any, training: bool | None) -> Any:
+        """Multi-head self-attention among the steps of each window."""
+        steps = x.shape[1]
+        projected = _dense_by_window(x, self.qkv_kernel, self.qkv_bias)
+        projected = ops.reshape(projected, (-1, steps, self.windows, 3, self.heads, self.head_size))
+        # Each is (batch, steps, windows, heads, head_size).
+        query, key, value = ops.unstack(projected, axis=3)
+        # (batch, windows, heads, steps of the query, steps of the key)
         scores = ops.einsum("bswhd,btwhd->bwhst", query * self.head_size**-0.5, key)
         weights = self.drop_weights(tf.nn.softmax(scores), training=training)
         mixed = ops.einsum("bwhst,btwhd->bswhd", weights, value)
-        mixed = ops.reshape(mixed, (-1, length, self.windows, self.heads * self.head_size))
-        return _dense(mixed, self.output_kernel, self.output_bias)
+        mixed = ops.reshape(mixed, (-1, steps, self.windows, self.heads * self.head_size))
+        return _dense_by_window(mixed, self.output_kernel, self.output_bias)
 
-    def _convolve(self, x: Any, number: int, dilation: int, training: bool | None) -> Any:
-        _, length, windows, maps = x.shape
+    def _convolve(self, x: Any, index: int, *, dilation: int, training: bool | None) -> Any:
+        """The causal convolution of this index, then batch normalisation, ELU and dropout."""
+        _, steps, windows, maps = x.shape
         reach = (self.kernel_size - 1) * dilation
         padded = ops.pad(x, [(0, 0), (reach, 0), (0, 0), (0, 0)])
-        taps = [padded[:, start : start + length] for start in range(0, reach + 1, dilation)]
-        x = _dense(ops.concatenate(taps, axis=3), self.kernels[number], self.biases[number])
-        x = self.norms[number](ops.reshape(x, (-1, length, windows * maps)), training=training)
-        return self.drop(ops.elu(ops.reshape(x, (-1, length, windows, maps))), training=training)
+        taps = [padded[:, start : start + steps] for start in range(0, reach + 1, dilation)]
+        x = ops.concatenate(taps, axis=3)  # (batch, steps, windows, kernel_size * maps)
+        x = _dense_by_window(x, self.kernels[index], self.biases[index])
+        # On one axis, each map of each window gets batch statistics of its own.
+        x = ops.reshape(x, (-1, steps, windows * maps))
+        x = self.norms[index](x, training=training)
+        x = ops.reshape(x, (-1, steps, windows, maps))
+        return self.drop(ops.elu(x), training=training)
 
     def compute_output_shape(self, input_shape: tuple[int, ...]) -> tuple[int, ...]:
         return input_shape[0], self.windows, input_shape[1]
 
     def get_config(self) -> dict[str, Any]:
-        own = ["windows", "heads", "head_size", "blocks", "kernel_size"]
-        own += ["dropout", "attention_dropout", "momentum"]
-        return {**super().get_config(), **{name: getattr(self, name) for name in own}}
+        return {
+            **super().get_config(),
+            "windows": self.windows,
+            "heads": self.heads,
+            "head_size": self.head_size,
+            "blocks": self.blocks,
+            "kernel_size": self.kernel_size,
+            "dropout": self.dropout,
+            "attention_dropout": self.attention_dropout,
+            "momentum": self.momentum,
+        }
 
 
-def _dense(x: Any, kernel: Any, bias: Any) -> Any:
+def _dense_by_window(x: Any, kernel: Any, bias: Any) -> Any:
+    """A dense layer on `(batch, steps, windows, in)`, with a kernel of `(windows, in, out)`."""
     return ops.einsum("btwi,wio->btwo", x, kernel) + bias
