@@ -15,13 +15,13 @@ from eegkeras.layers._base import FrontEnd, check_signal_shape, register
 from eegkeras.preprocessing._signal_path import samples_in
 
 Bands = Mapping[str, Sequence[float]]
-_BANDS = {"theta": (4, 7), "alpha": (8, 13), "beta": (13, 30)}
+_DEFAULT_BANDS = {"theta": (4, 7), "alpha": (8, 13), "beta": (13, 30)}
 _POWER_FLOOR = 1e-6  # µV²/Hz: far under any amplifier's noise; keeps a flat channel's log finite
-_HZ_TOLERANCE = 1e-9
+_HZ_TOLERANCE = 1e-9  # so that rounding doesn't lose a bin that lies on a band's edge
 
 
 def frame_length(frame_seconds: float, sfreq: float) -> int:
-    """Samples in a frame. It rounds up, as a window does."""
+    """The number of samples in a frame, rounded up as for a window."""
     for name, value in (("frame_seconds", frame_seconds), ("sfreq", sfreq)):
         if not isinstance(value, numbers.Real) or not 0 < value < math.inf:
             raise ModelError(f"{name} must be a number above 0; got {value!r}.")
@@ -29,6 +29,7 @@ def frame_length(frame_seconds: float, sfreq: float) -> int:
 
 
 def _checked_bands(bands: Any) -> dict[str, list[float]]:
+    """The bands as plain lists of `[low, high]` by name, which a config can hold."""
     try:
         edges = {str(name): [float(low), float(high)] for name, (low, high) in bands.items()}
     except (AttributeError, TypeError, ValueError):
@@ -49,14 +50,15 @@ class BandPower(FrontEnd):
     edge to its high one, both included. Only those bins are computed, as one matrix product.
     Where frames don't fill the window exactly, they overlap evenly, so that no sample is lost.
 
-    From "Learning Representations from EEG with Deep Recurrent-Convolutional Neural Networks".
+    From Bashivan et al. (2016), "Learning Representations from EEG with Deep
+    Recurrent-Convolutional Neural Networks".
 
     Args:
-        sfreq: Samples a second.
+        sfreq: The sampling rate in Hz.
         frame_seconds: The length of a frame.
         bands: `(low, high)` in Hz by name; by default theta 4–7, alpha 8–13 and beta 13–30.
         taper: The name of one of SciPy's windows, such as `hann`.
-        log: Give the natural logarithm.
+        log: Give the natural logarithm of the power.
 
     Shapes:
         `(batch, channels, times)` to `(batch, frames, channels, bands)`.
@@ -78,14 +80,18 @@ class BandPower(FrontEnd):
         **kwargs: Any,
     ) -> None:
         # Power overflows half precision.
-        super().__init__(**{"dtype": "float32", **kwargs})
+        kwargs.setdefault("dtype", "float32")
+        super().__init__(**kwargs)
         self.frame_length = frame_length(frame_seconds, sfreq)
-        self.sfreq, self.frame_seconds = float(sfreq), float(frame_seconds)
-        self.bands = _checked_bands(_BANDS if bands is None else bands)
-        self.taper, self.log = taper, log
+        self.sfreq = float(sfreq)
+        self.frame_seconds = float(frame_seconds)
+        self.bands = _checked_bands(_DEFAULT_BANDS if bands is None else bands)
+        self.taper = taper
+        self.log = log
         self._basis, self._averaging = self._matrices()
 
     def _bins_of(self, name: str) -> np.ndarray:
+        """The mask of a frame's frequency bins that lie in the band of this name."""
         low, high = self.bands[name]
         if high > self.sfreq / 2:
             raise ModelError(
@@ -102,23 +108,36 @@ class BandPower(FrontEnd):
             )
         return inside
 
-    def _matrices(self) -> tuple[np.ndarray, np.ndarray]:
-        """The cosines and sines of the bins in use, and what averages their squares by band."""
-        length = self.frame_length
-        members = np.column_stack([self._bins_of(name) for name in self.bands])  # (bins, bands)
-        used = np.flatnonzero(members.any(axis=1))
+    def _taper_values(self) -> np.ndarray:
         try:
-            taper = scipy.signal.get_window(self.taper, length)
+            return scipy.signal.get_window(self.taper, self.frame_length)
         except (TypeError, ValueError) as error:
             raise ModelError(
                 f"taper must name one of SciPy's windows, such as 'hann'; got {self.taper!r}."
             ) from error
-        angles = 2 * np.pi * np.outer(np.arange(length), used) / length
+
+    def _matrices(self) -> tuple[np.ndarray, np.ndarray]:
+        """The two matrices in `power = (frames @ basis) ** 2 @ averaging`.
+
+        Returns:
+            `basis`, `(frame_length, 2 * bins)`: the tapered cosines, then sines, of the bins that
+            some band uses. `averaging`, `(2 * bins, bands)`: it scales their squares to a density
+            and averages them over each band.
+        """
+        length = self.frame_length
+        in_band = np.column_stack([self._bins_of(name) for name in self.bands])  # (bins, bands)
+        used_bins = np.flatnonzero(in_band.any(axis=1))
+        taper = self._taper_values()
+        angles = 2 * np.pi * np.outer(np.arange(length), used_bins) / length
         basis = taper[:, None] * np.hstack([np.cos(angles), np.sin(angles)])
-        sides = np.where((used == 0) | (2 * used == length), 1, 2)
+
+        # In a one-sided spectrum, every bin but zero and Nyquist also holds its negative twin.
+        zero_or_nyquist = (used_bins == 0) | (2 * used_bins == length)
+        sides = np.where(zero_or_nyquist, 1, 2)
         density = sides / (self.sfreq * np.sum(taper**2))
-        averaging = density[:, None] * members[used] / members.sum(axis=0)
-        return basis.astype("float32"), np.tile(averaging, (2, 1)).astype("float32")
+        averaging = density[:, None] * in_band[used_bins] / in_band.sum(axis=0)
+        averaging = np.tile(averaging, (2, 1))  # once for the cosines, and once for the sines
+        return basis.astype("float32"), averaging.astype("float32")
 
     def build(self, input_shape: tuple[int, ...]) -> None:
         check_signal_shape(self, input_shape)
@@ -129,29 +148,39 @@ class BandPower(FrontEnd):
             )
 
     def call(self, inputs: Any) -> Any:
-        _, count, channels, bands = self.compute_output_shape(inputs.shape)
+        _, n_frames, channels, bands = self.compute_output_shape(inputs.shape)
+        n_times = inputs.shape[2]
         length = self.frame_length
-        if count * length != inputs.shape[2]:
-            starts = np.linspace(0, inputs.shape[2] - length, count).round().astype(int)
-            inputs = ops.concatenate([inputs[:, :, i : i + length] for i in starts], axis=2)
-        frames = ops.reshape(inputs, (-1, length))
+        if n_frames * length != n_times:  # the frames overlap: lay them end to end
+            starts = np.linspace(0, n_times - length, n_frames).round().astype(int)
+            overlapping = [inputs[:, :, start : start + length] for start in starts]
+            inputs = ops.concatenate(overlapping, axis=2)
+        frames = ops.reshape(inputs, (-1, length))  # (batch * channels * frames, length)
         frames = frames - ops.mean(frames, axis=1, keepdims=True)
-        power = ops.matmul(ops.square(ops.matmul(frames, self._basis)), self._averaging)
-        power = ops.transpose(ops.reshape(power, (-1, channels, count, bands)), (0, 2, 1, 3))
+        coefficients = ops.matmul(frames, self._basis)
+        power = ops.matmul(ops.square(coefficients), self._averaging)
+        power = ops.reshape(power, (-1, channels, n_frames, bands))
+        power = ops.transpose(power, (0, 2, 1, 3))  # (batch, frames, channels, bands)
         return ops.log(power + _POWER_FLOOR) if self.log else power
 
     def compute_output_shape(self, input_shape: tuple[int, ...]) -> tuple[int, ...]:
         batch, channels, times = input_shape
-        return batch, -(-times // self.frame_length), channels, len(self.bands)
+        return batch, math.ceil(times / self.frame_length), channels, len(self.bands)
 
     def get_config(self) -> dict[str, Any]:
-        own = {name: getattr(self, name) for name in ("sfreq", "frame_seconds", "taper", "log")}
-        return {**super().get_config(), **own, "bands": _checked_bands(self.bands)}
+        return {
+            **super().get_config(),
+            "sfreq": self.sfreq,
+            "frame_seconds": self.frame_seconds,
+            "taper": self.taper,
+            "log": self.log,
+            "bands": _checked_bands(self.bands),
+        }
 
 
 @register
 class BandFrames(FrontEnd):
-    """Lay out data that was published as band powers as `BandPower` lays out its own.
+    """Arrange data that was published as band powers in the shape that `BandPower` gives.
 
     Args:
         n_bands: Bands in a frame: `len(spec.bands)`.
@@ -166,7 +195,8 @@ class BandFrames(FrontEnd):
     """
 
     def __init__(self, n_bands: int, **kwargs: Any) -> None:
-        super().__init__(**{"dtype": "float32", **kwargs})
+        kwargs.setdefault("dtype", "float32")
+        super().__init__(**kwargs)
         check_count("n_bands", n_bands, ModelError)
         self.n_bands = n_bands
 
@@ -179,11 +209,13 @@ class BandFrames(FrontEnd):
             )
 
     def call(self, inputs: Any) -> Any:
-        _, count, channels, bands = self.compute_output_shape(inputs.shape)
-        return ops.transpose(ops.reshape(inputs, (-1, channels, count, bands)), (0, 2, 1, 3))
+        _, n_frames, channels, bands = self.compute_output_shape(inputs.shape)
+        power = ops.reshape(inputs, (-1, channels, n_frames, bands))
+        return ops.transpose(power, (0, 2, 1, 3))  # (batch, frames, channels, bands)
 
     def compute_output_shape(self, input_shape: tuple[int, ...]) -> tuple[int, ...]:
-        return input_shape[0], input_shape[2] // self.n_bands, input_shape[1], self.n_bands
+        batch, channels, values = input_shape
+        return batch, values // self.n_bands, channels, self.n_bands
 
     def get_config(self) -> dict[str, Any]:
         return {**super().get_config(), "n_bands": self.n_bands}

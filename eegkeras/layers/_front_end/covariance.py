@@ -19,7 +19,7 @@ class Projection(FrontEnd):
     """Multiply one axis by a fixed matrix: spatial filters, or a basis along time.
 
     Args:
-        size: Entries of that axis afterwards. The weight `matrix` is `(size, entries before)`.
+        size: The axis's length in the output. The weight `matrix` is `(size, input length)`.
         axis: 1 for channels, 2 for times.
 
     Shapes:
@@ -32,11 +32,13 @@ class Projection(FrontEnd):
     """
 
     def __init__(self, size: int, *, axis: int = 1, **kwargs: Any) -> None:
-        super().__init__(**{"dtype": "float32", **kwargs})
+        kwargs.setdefault("dtype", "float32")
+        super().__init__(**kwargs)
         check_count("size", size, ModelError)
         if axis not in (1, 2):
             raise ModelError(f"axis must be 1 (channels) or 2 (times); got {axis!r}.")
-        self.size, self.axis = size, axis
+        self.size = size
+        self.axis = axis
 
     def build(self, input_shape: tuple[int, ...]) -> None:
         check_signal_shape(self, input_shape)
@@ -46,10 +48,14 @@ class Projection(FrontEnd):
         )
 
     def call(self, inputs: Any) -> Any:
-        return ops.einsum("dc,bct->bdt" if self.axis == 1 else "st,bct->bcs", self.matrix, inputs)
+        if self.axis == 1:
+            return ops.einsum("dc,bct->bdt", self.matrix, inputs)
+        return ops.einsum("st,bct->bcs", self.matrix, inputs)
 
     def compute_output_shape(self, input_shape: tuple[int, ...]) -> tuple[int, ...]:
-        return *input_shape[: self.axis], self.size, *input_shape[self.axis + 1 :]
+        shape = list(input_shape)
+        shape[self.axis] = self.size
+        return tuple(shape)
 
     def get_config(self) -> dict[str, Any]:
         return {**super().get_config(), "size": self.size, "axis": self.axis}
@@ -60,8 +66,8 @@ class Covariance(FrontEnd):
     """Each window's covariance matrix, with the shrinkage of `sklearn.covariance.oas`.
 
     Args:
-        templates: Fixed rows to put above every window, such as xDAWN's evoked responses. The
-            weight `template_rows` holds them.
+        templates: How many fixed rows to put above every window, such as xDAWN's evoked
+            responses. The weight `template_rows` holds them.
 
     Shapes:
         `(batch, channels, times)` to `(batch, templates + channels, templates + channels)`.
@@ -73,7 +79,8 @@ class Covariance(FrontEnd):
     """
 
     def __init__(self, templates: int = 0, **kwargs: Any) -> None:
-        super().__init__(**{"dtype": "float32", **kwargs})
+        kwargs.setdefault("dtype", "float32")
+        super().__init__(**kwargs)
         check_count("templates", templates, ModelError, least=0)
         self.templates = templates
 
@@ -89,16 +96,21 @@ class Covariance(FrontEnd):
         if self.templates:
             rows = ops.tile(self.template_rows[None], (ops.shape(inputs)[0], 1, 1))
             inputs = ops.concatenate([rows, inputs], axis=1)
-        _, size, length = inputs.shape
+        _, size, n_times = inputs.shape
         centred = inputs - ops.mean(inputs, axis=2, keepdims=True)
-        sample = tf.matmul(centred, centred, transpose_b=True) / length
-        power = ops.mean(ops.square(centred), axis=(1, 2), keepdims=True) + VARIANCE_FLOOR
-        spread = ops.mean(ops.square(sample / power), axis=(1, 2), keepdims=True)
-        shrinkage = (spread + 1) / ops.maximum((length + 1) * (spread - 1 / size), spread + 1)
-        return (1 - shrinkage) * sample + shrinkage * power * np.eye(size, dtype="float32")
+        empirical = tf.matmul(centred, centred, transpose_b=True) / n_times  # (batch, size, size)
+
+        # Oracle approximating shrinkage, towards the identity times the mean variance.
+        variance = ops.mean(ops.square(centred), axis=(1, 2), keepdims=True) + VARIANCE_FLOOR
+        mean_square = ops.mean(ops.square(empirical / variance), axis=(1, 2), keepdims=True)
+        numerator = mean_square + 1
+        denominator = (n_times + 1) * (mean_square - 1 / size)
+        shrinkage = numerator / ops.maximum(denominator, mean_square + 1)  # at most 1
+        return (1 - shrinkage) * empirical + shrinkage * variance * np.eye(size, dtype="float32")
 
     def compute_output_shape(self, input_shape: tuple[int, ...]) -> tuple[int, ...]:
-        return input_shape[0], *[self.templates + input_shape[1]] * 2
+        size = self.templates + input_shape[1]
+        return input_shape[0], size, size
 
     def get_config(self) -> dict[str, Any]:
         return {**super().get_config(), "templates": self.templates}
@@ -110,7 +122,8 @@ class TangentSpace(FrontEnd):
 
     The weight `whitening` is the inverse square root of the reference matrix.
 
-    From "Multiclass Brain-Computer Interface Classification by Riemannian Geometry".
+    From Barachant et al. (2012), "Multiclass Brain-Computer Interface Classification by
+    Riemannian Geometry".
 
     Shapes:
         `(batch, n, n)` to `(batch, n * (n + 1) / 2)`.
@@ -121,7 +134,8 @@ class TangentSpace(FrontEnd):
     """
 
     def __init__(self, **kwargs: Any) -> None:
-        super().__init__(**{"dtype": "float32", **kwargs})
+        kwargs.setdefault("dtype", "float32")
+        super().__init__(**kwargs)
 
     def build(self, input_shape: tuple[int, ...]) -> None:
         self.whitening = self.add_weight(
@@ -131,14 +145,21 @@ class TangentSpace(FrontEnd):
     def call(self, inputs: Any) -> Any:
         size = inputs.shape[1]
         whitening = tf.cast(self.whitening, tf.float64)
-        values, vectors = tf.linalg.eigh(whitening @ tf.cast(inputs, tf.float64) @ whitening)
-        logs = tf.math.log(tf.maximum(values, VARIANCE_FLOOR**2))
-        logarithm = tf.cast(
-            tf.matmul(vectors * logs[:, None], vectors, transpose_b=True), tf.float32
-        )
+        whitened = whitening @ tf.cast(inputs, tf.float64) @ whitening
+        logarithm = tf.cast(_matrix_logarithm(whitened), tf.float32)  # (batch, size, size)
         rows, columns = np.triu_indices(size)
-        upper = tf.gather(tf.reshape(logarithm, (-1, size * size)), rows * size + columns, axis=1)
-        return upper * np.where(rows == columns, 1, np.sqrt(2)).astype("float32")
+        flat = tf.reshape(logarithm, (-1, size * size))
+        upper_triangle = tf.gather(flat, rows * size + columns, axis=1)
+        # An entry off the diagonal stands for two, so √2 keeps the matrix's norm.
+        return upper_triangle * np.where(rows == columns, 1, np.sqrt(2)).astype("float32")
 
     def compute_output_shape(self, input_shape: tuple[int, ...]) -> tuple[int, ...]:
-        return input_shape[0], input_shape[1] * (input_shape[1] + 1) // 2
+        size = input_shape[1]
+        return input_shape[0], size * (size + 1) // 2
+
+
+def _matrix_logarithm(matrices: Any) -> Any:
+    """The logarithm of each symmetric matrix in `(batch, size, size)`, through its eigenvalues."""
+    eigenvalues, eigenvectors = tf.linalg.eigh(matrices)
+    logs = tf.math.log(tf.maximum(eigenvalues, VARIANCE_FLOOR**2))
+    return tf.matmul(eigenvectors * logs[:, None], eigenvectors, transpose_b=True)

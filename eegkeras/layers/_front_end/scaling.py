@@ -9,15 +9,17 @@ from keras import ops
 from eegkeras.errors import ModelError
 from eegkeras.layers._base import FrontEnd, VersionedLayer, register
 
-_NORMAL_IQR = 1.349
+_NORMAL_IQR = 1.349  # the interquartile range of the standard normal distribution
+# An interquartile range under this share of the standard deviation marks a mostly flat channel.
+_FLAT_IQR_SHARE = 1e-4
 
 
 @register
 class Standardize(FrontEnd):
     """Centre and scale each channel, by statistics that `adapt` takes from training data.
 
-    They are the median and the interquartile range (as a standard deviation), which blinks and
-    spikes don't move. `models.create` adapts every such layer of a model.
+    The statistics are the median and the interquartile range (as a standard deviation), which
+    blinks and spikes don't move. `models.create` adapts every such layer of a model.
 
     Args:
         axis: The axes whose entries each get their own statistics.
@@ -34,26 +36,34 @@ class Standardize(FrontEnd):
 
     def __init__(self, axis: int | Sequence[int] = 1, **kwargs: Any) -> None:
         # Half precision would lose the signal under an electrode's offset.
-        super().__init__(**{"autocast": False, **kwargs})
+        kwargs.setdefault("autocast", False)
+        super().__init__(**kwargs)
         self.axis = (axis,) if isinstance(axis, int) else tuple(axis)
 
     def build(self, input_shape: tuple[int, ...]) -> None:
-        kept = {axis % len(input_shape) for axis in self.axis}
-        self._reduced = tuple(axis for axis in range(len(input_shape)) if axis not in kept)
-        shape = tuple(size if axis in kept else 1 for axis, size in enumerate(input_shape))
-        fixed = {"shape": shape, "trainable": False, "autocast": False}
-        self.centre = self.add_weight(name="centre", initializer="zeros", **fixed)
-        self.scale = self.add_weight(name="scale", initializer="ones", **fixed)
+        kept_axes = {axis % len(input_shape) for axis in self.axis}
+        self._reduced_axes = tuple(
+            axis for axis in range(len(input_shape)) if axis not in kept_axes
+        )
+        shape = tuple(size if axis in kept_axes else 1 for axis, size in enumerate(input_shape))
+        self.centre = self.add_weight(
+            name="centre", shape=shape, initializer="zeros", trainable=False, autocast=False
+        )
+        self.scale = self.add_weight(
+            name="scale", shape=shape, initializer="ones", trainable=False, autocast=False
+        )
 
     def adapt(self, data: np.ndarray) -> None:
         """Take the statistics from a batch of training examples."""
         if not self.built:
             self.build(data.shape)
-        low, centre, high = np.percentile(data, [25, 50, 75], axis=self._reduced, keepdims=True)
-        std = np.std(data, axis=self._reduced, keepdims=True, dtype=np.float64)
+        axes = self._reduced_axes
+        low, median, high = np.percentile(data, [25, 50, 75], axis=axes, keepdims=True)
+        iqr = high - low
+        std = np.std(data, axis=axes, keepdims=True, dtype=np.float64)
         # A channel that is mostly flat has next to no range, and would be blown up without bound.
-        scale = np.where(high - low > 1e-4 * std, (high - low) / _NORMAL_IQR, std)
-        self.centre.assign(centre)
+        scale = np.where(iqr > _FLAT_IQR_SHARE * std, iqr / _NORMAL_IQR, std)
+        self.centre.assign(median)
         self.scale.assign(np.where(scale > 0, scale, 1))
 
     def call(self, inputs: Any) -> Any:
@@ -74,7 +84,7 @@ class PercentileScale(FrontEnd):
     It removes no offset, so the signal should be high-pass filtered or have its baseline removed.
 
     Args:
-        percentile: This share of the training values ends up between -1 and 1.
+        percentile: This percentage of the training values ends up between -1 and 1.
 
     Shapes:
         Any, unchanged.
@@ -87,7 +97,8 @@ class PercentileScale(FrontEnd):
     """
 
     def __init__(self, percentile: float = 90, **kwargs: Any) -> None:
-        super().__init__(**{"autocast": False, **kwargs})
+        kwargs.setdefault("autocast", False)
+        super().__init__(**kwargs)
         if not 0 < percentile <= 100:
             raise ModelError(f"percentile must be above 0 and at most 100; got {percentile!r}.")
         self.percentile = percentile
@@ -97,10 +108,12 @@ class PercentileScale(FrontEnd):
 
     def adapt(self, data: np.ndarray) -> None:
         """Take the percentile from a batch of training examples."""
-        self.scale.assign(np.percentile(np.abs(data), self.percentile) or 1.0)
+        scale = np.percentile(np.abs(data), self.percentile)
+        self.scale.assign(1.0 if scale == 0 else scale)
 
     def call(self, inputs: Any) -> Any:
-        return ops.cast(ops.cast(inputs, self.variable_dtype) / self.scale, self.compute_dtype)
+        scaled = ops.cast(inputs, self.variable_dtype) / self.scale
+        return ops.cast(scaled, self.compute_dtype)
 
     def compute_output_shape(self, input_shape: tuple[int, ...]) -> tuple[int, ...]:
         return input_shape
@@ -126,14 +139,16 @@ class TargetScale(VersionedLayer):
     """
 
     def __init__(self, **kwargs: Any) -> None:
-        super().__init__(**{"dtype": "float32", **kwargs})
+        kwargs.setdefault("dtype", "float32")
+        super().__init__(**kwargs)
         self.mean = self.add_weight(name="mean", shape=(), initializer="zeros", trainable=False)
         self.std = self.add_weight(name="std", shape=(), initializer="ones", trainable=False)
 
     def adapt(self, data: np.ndarray) -> None:
         """Take the mean and standard deviation of the training labels."""
         self.mean.assign(np.mean(data))
-        self.std.assign(np.std(data) or 1.0)
+        std = np.std(data)
+        self.std.assign(1.0 if std == 0 else std)
 
     def call(self, inputs: Any) -> Any:
         return inputs * self.std + self.mean

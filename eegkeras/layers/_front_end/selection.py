@@ -11,10 +11,10 @@ from eegkeras.layers._base import FrontEnd, register
 
 @register
 class SelectFeatures(FrontEnd):
-    """Keep these features, in this order. A pruned model has one.
+    """Keep only the given features, in the given order. Pruning puts this layer into a model.
 
     Args:
-        indices: Their positions.
+        indices: The positions of the features to keep.
 
     Shapes:
         `(batch, features)` to `(batch, len(indices))`.
@@ -29,10 +29,9 @@ class SelectFeatures(FrontEnd):
         self.indices = [int(index) for index in indices]
 
     def build(self, input_shape: tuple[int, ...]) -> None:
-        if not self.indices or not 0 <= min(self.indices) <= max(self.indices) < input_shape[-1]:
-            raise ModelError(
-                f"indices must list positions under {input_shape[-1]}; got {self.indices}."
-            )
+        n_features = input_shape[-1]
+        if not self.indices or not all(0 <= index < n_features for index in self.indices):
+            raise ModelError(f"indices must list positions under {n_features}; got {self.indices}.")
 
     def call(self, inputs: Any) -> Any:
         return ops.take(inputs, self.indices, axis=-1)

@@ -14,41 +14,66 @@ from eegkeras.layers._base import FrontEnd, register
 
 Positions = Sequence[Sequence[float] | None]
 FEWEST_ELECTRODES = 4
-# A row such as C3, Cz, C4 is never quite straight, and its image would show only the wobble.
+# The least width of a layout, as a share of its length. A row such as C3, Cz, C4 is never quite
+# straight, and its image would show only the wobble.
 _THINNEST_LAYOUT = 0.1
+# Electrodes that are nearer to each other than this count as being at the same place.
 _NEAREST_RADIANS = 1e-4
 
 
 def project(positions: np.ndarray) -> np.ndarray:
-    """Azimuthal equidistant projection: a point lies as far out as its angle from the vertex."""
+    """Flatten `(channels, 3)` positions by azimuthal equidistant projection.
+
+    Returns:
+        `(channels, 2)`. Each point lies as far from the origin as its angle from the vertex.
+    """
     x, y, z = positions.T
-    angle, azimuth = np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
-    return angle[:, None] * np.column_stack([np.cos(azimuth), np.sin(azimuth)])
+    from_vertex = np.arctan2(np.hypot(x, y), z)
+    azimuth = np.arctan2(y, x)
+    return from_vertex[:, None] * np.column_stack([np.cos(azimuth), np.sin(azimuth)])
 
 
 def _checked_positions(positions: Positions, names: Sequence[str] | None) -> np.ndarray:
+    """The positions as `(channels, 3)`. Raises a `ModelError` if they can't make a scalp image."""
     try:
-        places = np.array([[np.nan] * 3 if p is None else p for p in positions], dtype=float)
+        rows = [[np.nan] * 3 if position is None else position for position in positions]
+        places = np.array(rows, dtype=float)
     except (TypeError, ValueError):
         places = np.empty(0)
     if places.shape[1:] != (3,) or (names is not None and len(names) != len(places)):
         raise ModelError("positions must give (x, y, z) for each channel, as spec.positions does.")
-    labels = np.array([f"channel {i}" for i in range(len(places))] if names is None else names)
-    if (unplaced := ~np.isfinite(places).all(axis=1) | ~places.any(axis=1)).any():
+    if names is None:
+        names = [f"channel {index}" for index in range(len(places))]
+    labels = np.array(names)
+    _check_all_placed(places, labels)
+    _check_layout(project(places), labels)
+    return places
+
+
+def _check_all_placed(places: np.ndarray, labels: np.ndarray) -> None:
+    missing = ~np.isfinite(places).all(axis=1)
+    at_origin = ~places.any(axis=1)
+    unplaced = missing | at_origin
+    if unplaced.any():
         raise ModelError(
             f"A scalp image needs the position of every electrode, and there is none for "
             f"{listing(labels[unplaced])}. Leave these out with --channels, give them 10-20 "
             "names, or pass positions= to from_arrays."
         )
-    if len(places) < FEWEST_ELECTRODES:
+
+
+def _check_layout(points: np.ndarray, labels: np.ndarray) -> None:
+    """The projected electrodes must be enough, apart from each other, and not on one line."""
+    if len(points) < FEWEST_ELECTRODES:
         raise ModelError(
-            f"A scalp image needs at least {FEWEST_ELECTRODES} electrodes; got {len(places)}. Add "
+            f"A scalp image needs at least {FEWEST_ELECTRODES} electrodes; got {len(points)}. Add "
             "--channels, or choose another --model."
         )
-    points = project(places)
-    for pair in sorted(KDTree(points).query_pairs(_NEAREST_RADIANS)):
+    coinciding = KDTree(points).query_pairs(_NEAREST_RADIANS)
+    if coinciding:
+        first, second = min(coinciding)
         raise ModelError(
-            f"{' and '.join(labels[list(pair)])} are at the same place, and a scalp image can "
+            f"{labels[first]} and {labels[second]} are at the same place, and a scalp image can "
             "show only one of them. Leave one out with --channels."
         )
     length, width = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
@@ -57,7 +82,14 @@ def _checked_positions(positions: Positions, names: Sequence[str] | None) -> np.
             f"{listing(labels)} lie on one line, so they make no scalp image. Add --channels to "
             "the side of it, or choose another --model."
         )
-    return places
+
+
+def _pixel_grid(points: np.ndarray, size: int) -> np.ndarray:
+    """The coordinates of `(size, size, 2)` pixels that span the points, with the front on top."""
+    left, back = points.min(axis=0)
+    right, front = points.max(axis=0)
+    x, y = np.meshgrid(np.linspace(left, right, size), np.linspace(front, back, size))
+    return np.stack([x, y], axis=-1)
 
 
 @register
@@ -68,7 +100,8 @@ class Topomap(FrontEnd):
     Between them it equals `scipy.interpolate.griddata(method="cubic")`, and outside it is zero.
     That Clough-Tocher interpolation is linear in the values, so it is one matrix product.
 
-    From "Learning Representations from EEG with Deep Recurrent-Convolutional Neural Networks".
+    From Bashivan et al. (2016), "Learning Representations from EEG with Deep
+    Recurrent-Convolutional Neural Networks".
 
     Args:
         positions: `(x, y, z)` of each channel: right, forwards and up, as in `spec.positions`.
@@ -77,7 +110,7 @@ class Topomap(FrontEnd):
 
     Attributes:
         points: The projected electrodes, `(channels, 2)`, in radians from the vertex.
-        grid: The same coordinates of each pixel, `(size, size, 2)`.
+        grid: The place of each pixel, `(size, size, 2)`, in the coordinates of `points`.
         inside: Which pixels lie between electrodes, `(size, size)`.
 
     Shapes:
@@ -98,16 +131,17 @@ class Topomap(FrontEnd):
         ch_names: Sequence[str] | None = None,
         **kwargs: Any,
     ) -> None:
-        super().__init__(**{"dtype": "float32", **kwargs})
+        kwargs.setdefault("dtype", "float32")
+        super().__init__(**kwargs)
         check_count("The image size", size, ModelError, least=4)
-        self.positions, self.size = _checked_positions(positions, ch_names), size
+        self.positions = _checked_positions(positions, ch_names)
+        self.size = size
         self.points = project(self.positions)
-        (left, back), (right, front) = self.points.min(axis=0), self.points.max(axis=0)
-        axes = np.linspace(left, right, size), np.linspace(front, back, size)
-        self.grid = np.stack(np.meshgrid(*axes), axis=-1)
+        self.grid = _pixel_grid(self.points, size)
         # The response to one electrode at a time is the interpolation's matrix.
         impulses = np.eye(len(self.points))
-        responses = CloughTocher2DInterpolator(self.points, impulses, tol=1e-10)(self.grid)
+        interpolator = CloughTocher2DInterpolator(self.points, impulses, tol=1e-10)
+        responses = interpolator(self.grid)  # (size, size, channels); NaN outside the electrodes
         self.inside = np.isfinite(responses).all(axis=-1)
         self._matrix = np.nan_to_num(responses).reshape(size * size, -1).astype("float32")
 
@@ -120,9 +154,11 @@ class Topomap(FrontEnd):
             )
 
     def call(self, inputs: Any) -> Any:
-        values = ops.reshape(inputs, (-1, *inputs.shape[-2:]))
-        images = ops.einsum("pc,ncb->npb", self._matrix, values)
-        return ops.reshape(images, (-1, *self.compute_output_shape(inputs.shape)[1:]))
+        channels, bands = inputs.shape[-2:]
+        values = ops.reshape(inputs, (-1, channels, bands))  # any leading axes join the batch
+        images = ops.einsum("pc,ncb->npb", self._matrix, values)  # (images, pixels, bands)
+        example_shape = self.compute_output_shape(inputs.shape)[1:]
+        return ops.reshape(images, (-1, *example_shape))
 
     def compute_output_shape(self, input_shape: tuple[int, ...]) -> tuple[int, ...]:
         return *input_shape[:-2], self.size, self.size, input_shape[-1]
