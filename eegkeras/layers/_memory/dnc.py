@@ -15,24 +15,34 @@ from eegkeras.layers._memory.dnc_interface import MapInterface, VectorInterface
 from eegkeras.layers._recurrent.conv_gru import ConvGRUCell
 
 
+def _check_controller(controller: object) -> None:
+    has_state = isinstance(controller, keras.Layer) and hasattr(controller, "state_size")
+    if not has_state or isinstance(controller, keras.layers.RNN):
+        raise ModelError(
+            "A DNC's controller is a cell, such as keras.layers.LSTMCell(64) or a "
+            f"ConvGRUCell; got {type(controller).__name__}."
+        )
+
+
 @register
 class DNCCell(VersionedLayer):
     """A recurrent controller with an external memory, one write head and any number of read heads.
 
-    From "Hybrid computing using a neural network with dynamic external memory". The output is
-    the controller's output h and the words r just read, side by side, so a `Dense` layer after
-    it gives the paper's `y = W_y h + W_r r`.
+    From Graves et al. (2016), "Hybrid computing using a neural network with dynamic external
+    memory". The output is the controller's output h and the words r just read, side by side, so a
+    `Dense` layer after it gives the paper's `y = W_y h + W_r r`.
 
-    With a `ConvGRUCell`, as in "EEG data analysis with stacked differentiable neural computers",
-    a word is a flattened map. Each read head then adds one map to the input and to the output.
+    With a `ConvGRUCell`, as in Ming et al. (2018), "EEG data analysis with stacked differentiable
+    neural computers", a word is a flattened map. Each read head then adds one map to the input and
+    to the output.
 
     The memory is float32 under any precision policy; the controller follows its own.
 
     Args:
         controller: A `ConvGRUCell`, or a plain cell such as `keras.layers.LSTMCell`.
         slots: Words in the memory.
-        word_size: Numbers in a word. With a `ConvGRUCell` it is by default one map; any other
-            must be a square, and maps are resized to it and back.
+        word_size: Numbers in a word. With a `ConvGRUCell` it is by default the pixels of one map.
+            Any other size must be a square number, and maps are resized to it and back.
         read_heads: Words read at each step.
 
     Attributes:
@@ -58,78 +68,99 @@ class DNCCell(VersionedLayer):
         read_heads: int = 1,
         **kwargs: Any,
     ) -> None:
-        super().__init__(**{"dtype": "float32", **kwargs})
-        is_cell = isinstance(controller, keras.Layer) and hasattr(controller, "state_size")
-        if not is_cell or isinstance(controller, keras.layers.RNN):
-            raise ModelError(
-                "A DNC's controller is a cell, such as keras.layers.LSTMCell(64) or a "
-                f"ConvGRUCell; got {type(controller).__name__}."
-            )
+        kwargs.setdefault("dtype", "float32")
+        super().__init__(**kwargs)
+        _check_controller(controller)
         convolutional = isinstance(controller, ConvGRUCell)
         if convolutional and word_size is None:
             word_size = math.prod(controller.map_size)
         check_count("slots", slots, ModelError)
         check_count("word_size", word_size, ModelError)
         check_count("read_heads", read_heads, ModelError)
-        assert word_size
+        assert word_size is not None
         self.controller = controller
-        self.slots, self.word_size, self.read_heads = int(slots), int(word_size), int(read_heads)
+        self.slots = int(slots)
+        self.word_size = int(word_size)
+        self.read_heads = int(read_heads)
 
-        sizes = self.word_size, self.read_heads
-        options = {"name": "interface", "dtype": controller.dtype_policy}
         self.output_map_shape = None
         if convolutional:
-            self.interface = MapInterface(controller, *sizes, **options)
-            self.output_map_shape = (*controller.map_size, controller.filters + self.read_heads)
+            self.interface = MapInterface(
+                controller,
+                self.word_size,
+                self.read_heads,
+                name="interface",
+                dtype=controller.dtype_policy,
+            )
+            maps = controller.filters + self.read_heads
+            self.output_map_shape = (*controller.map_size, maps)
         else:
-            self.interface = VectorInterface(*sizes, **options)
-        own_states = tree.flatten(controller.state_size)
-        own_output = getattr(controller, "output_size", None) or own_states[0]
-        self.output_size = own_output + self.interface.read_size
-        self.state_size = [*own_states, *map(math.prod, self._memory_shapes())]
+            self.interface = VectorInterface(
+                self.word_size, self.read_heads, name="interface", dtype=controller.dtype_policy
+            )
+
+        controller_sizes = tree.flatten(controller.state_size)
+        memory_sizes = [math.prod(shape) for shape in self._memory_shapes()]
+        # In Keras, a cell that has no `output_size` gives its first state as its output.
+        controller_output_size = getattr(controller, "output_size", None) or controller_sizes[0]
+        self.output_size = controller_output_size + self.interface.read_size
+        self.state_size = [*controller_sizes, *memory_sizes]
 
     def _memory_shapes(self) -> MemoryState:
-        slots, word, heads = self.slots, self.word_size, self.read_heads
+        """The shape of each part of the memory's state, without the batch."""
         return MemoryState(
-            memory=(slots, word),
-            usage=(slots,),
-            link=(slots, slots),
-            precedence=(slots,),
-            write_weights=(slots,),
-            read_weights=(heads, slots),
-            reads=(heads, word),
+            memory=(self.slots, self.word_size),
+            usage=(self.slots,),
+            link=(self.slots, self.slots),
+            precedence=(self.slots,),
+            write_weights=(self.slots,),
+            read_weights=(self.read_heads, self.slots),
+            reads=(self.read_heads, self.word_size),
         )
 
     def memory_state(self, states: Sequence[Any]) -> MemoryState:
-        """The memory's part of the cell's flat states, by name and in shape."""
+        """Pick the memory's part out of the cell's flat states, named and reshaped."""
         shapes = self._memory_shapes()
-        parts = zip(states[-len(shapes) :], shapes, strict=True)
-        return MemoryState(*(ops.reshape(part, (-1, *shape)) for part, shape in parts))
+        flat_parts = states[-len(shapes) :]
+        parts = [
+            ops.reshape(part, (-1, *shape)) for part, shape in zip(flat_parts, shapes, strict=True)
+        ]
+        return MemoryState(*parts)
 
     def build(self, input_shape: tuple[int, ...]) -> None:
         joined_shape = self.interface.joined_shape(tuple(input_shape))
         if not self.controller.built:
             self.controller.build(joined_shape)
-        self.interface.build((input_shape[0], self.output_size - self.interface.read_size))
+        controller_output_size = self.output_size - self.interface.read_size
+        self.interface.build((input_shape[0], controller_output_size))
 
     def call(
         self, inputs: Any, states: Sequence[Any], training: bool | None = None
     ) -> tuple[Any, list[Any]]:
-        before = self.memory_state(states)
-        joined = self.interface.join(inputs, before.reads)
-        output, own_states = self._control(joined, states[: -len(before)], training)
-        words, numbers = (ops.cast(part, self.compute_dtype) for part in self.interface(output))
-        after = self._access(before, words, numbers)
-        output = self.interface.join(ops.cast(output, self.compute_dtype), after.reads)
-        states = [
-            ops.reshape(ops.cast(state, self.compute_dtype), (-1, size))
-            for state, size in zip([*own_states, *after], self.state_size, strict=True)
-        ]
-        return ops.reshape(output, (-1, self.output_size)), states
+        memory = self.memory_state(states)
+        controller_states = states[: -len(MemoryState._fields)]
 
-    def _control(
+        # The controller sees the input, and the words that were read at the step before.
+        joined = self.interface.join(inputs, memory.reads)
+        hidden, controller_states = self._step_controller(joined, controller_states, training)
+
+        # Its output says what to write and read. It may be in half precision; the memory is not.
+        words, numbers = self.interface(hidden)
+        words = ops.cast(words, self.compute_dtype)
+        numbers = ops.cast(numbers, self.compute_dtype)
+        memory = self._access(memory, words, numbers)
+
+        output = self.interface.join(ops.cast(hidden, self.compute_dtype), memory.reads)
+        flat_states = [
+            ops.reshape(ops.cast(state, self.compute_dtype), (-1, size))
+            for state, size in zip([*controller_states, *memory], self.state_size, strict=True)
+        ]
+        return ops.reshape(output, (-1, self.output_size)), flat_states
+
+    def _step_controller(
         self, inputs: Any, states: Sequence[Any], training: bool | None
     ) -> tuple[Any, list[Any]]:
+        """Run the controller for one step. Returns its output and a flat list of its states."""
         controller = self.controller
         if tree.is_nested(controller.state_size):
             states = tree.pack_sequence_as(controller.state_size, list(states))
@@ -142,12 +173,17 @@ class DNCCell(VersionedLayer):
         return output, tree.flatten(states)
 
     def _access(self, state: MemoryState, words: Any, numbers: Any) -> MemoryState:
+        """Write and read the memory. The copy benchmark overrides this to blank the reads."""
         return access(state, parse_interface(words, numbers))
 
     def get_config(self) -> dict[str, Any]:
-        own = {name: getattr(self, name) for name in ("slots", "word_size", "read_heads")}
-        controller = keras.saving.serialize_keras_object(self.controller)
-        return {**super().get_config(), "controller": controller, **own}
+        return {
+            **super().get_config(),
+            "controller": keras.saving.serialize_keras_object(self.controller),
+            "slots": self.slots,
+            "word_size": self.word_size,
+            "read_heads": self.read_heads,
+        }
 
     @classmethod
     def from_config(cls, config: dict[str, Any]) -> "DNCCell":

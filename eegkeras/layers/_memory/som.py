@@ -13,11 +13,25 @@ from eegkeras._messages import check_count
 from eegkeras.errors import ModelError
 from eegkeras.layers._base import VersionedLayer, register
 
-_CHOICES = {"decay": ("exponential", "linear"), "neighbourhood": ("gaussian", "quadratic")}
-_SETTINGS = ("height", "width", "radius", "learning_rate", "steps", *_CHOICES, "truncate")
+_DISTANCE_FLOOR = 1e-12  # added under the root, which has no gradient at 0
+# Where the Gaussian neighbourhood ends, as a squared distance over the squared radius. Truncated,
+# it ends just inside the radius. Otherwise it ends before values too small to matter become
+# denormal, which slows a CPU down many times.
+_TRUNCATED_REACH = 1 - 1e-5
+_FULL_REACH = 80
 
 
-def _over_replicas(part: Any) -> Any:
+def _check_choice(name: str, value: object, allowed: Sequence[str]) -> None:
+    if value not in allowed:
+        raise ModelError(f"{name} must be {' or '.join(allowed)}; got {value!r}.")
+
+
+def _squared_offsets(places: Any, size: int) -> Any:
+    """From each of `(batch,)` places along a side of the map to all places: `(batch, size)`."""
+    return ops.square(ops.cast(places[:, None], "float32") - np.arange(size, dtype="float32"))
+
+
+def _sum_over_replicas(part: Any) -> Any:
     """Under a distribution strategy, the sum of every replica's part of a batch."""
     replicas = tf.distribute.get_replica_context()
     return replicas.all_reduce("sum", part) if replicas else part
@@ -29,20 +43,22 @@ class SOM(VersionedLayer):
 
     It learns by `update`, not by gradients; `models.SOMTraining` runs that through `fit`.
 
-    From the thesis section "Memory Augmented Convolutional Network".
+    From Ming's thesis, section 5.3, "Memory Augmented Convolutional Network", whose equations are
+    cited below.
 
     Args:
         height: Rows of units.
         width: Columns of units.
-        radius: Of the neighbourhood at the start. It shrinks to 1.
-        learning_rate: At the start.
-        steps: Updates over which both decay. They stay at their last values after that.
+        radius: The initial radius of the neighbourhood, in units. It shrinks to 1.
+        learning_rate: The initial learning rate.
+        steps: The number of updates over which the radius and the learning rate decay. They stay
+            at their last values after that.
         decay: `exponential` (equations 5.12 and 5.14) or `linear` (5.17 and 5.18).
-        neighbourhood: `gaussian` (5.15) or `quadratic` (5.19).
-        truncate: End the Gaussian at the radius, as the thesis's disc mask does.
+        neighbourhood: `gaussian` (equation 5.15) or `quadratic` (5.19).
+        truncate: End the Gaussian at the radius, as Ming's disc mask does.
 
     Attributes:
-        units: `(height * width, features)`, row by row.
+        units: The units' weight vectors, `(height * width, features)`, row by row.
 
     Shapes:
         `(batch, features)` to `(batch, 1)`.
@@ -68,17 +84,21 @@ class SOM(VersionedLayer):
         truncate: bool = True,
         **kwargs: Any,
     ) -> None:
-        super().__init__(**{"dtype": "float32", **kwargs})
-        self.height, self.width, self.radius = height, width, radius
-        self.learning_rate, self.steps = learning_rate, steps
-        self.decay, self.neighbourhood, self.truncate = decay, neighbourhood, truncate
-        for name in ("height", "width", "steps"):
-            check_count(f"A SOM's {name}", getattr(self, name), ModelError)
-        for name, allowed in _CHOICES.items():
-            if getattr(self, name) not in allowed:
-                raise ModelError(
-                    f"{name} must be {' or '.join(allowed)}; got {getattr(self, name)!r}."
-                )
+        kwargs.setdefault("dtype", "float32")
+        super().__init__(**kwargs)
+        self.height = height
+        self.width = width
+        self.radius = radius
+        self.learning_rate = learning_rate
+        self.steps = steps
+        self.decay = decay
+        self.neighbourhood = neighbourhood
+        self.truncate = truncate
+        check_count("A SOM's height", height, ModelError)
+        check_count("A SOM's width", width, ModelError)
+        check_count("A SOM's steps", steps, ModelError)
+        _check_choice("decay", decay, ("exponential", "linear"))
+        _check_choice("neighbourhood", neighbourhood, ("gaussian", "quadratic"))
         if not (radius >= 1 and 0 < learning_rate <= 1):
             raise ModelError(
                 "A SOM needs a radius of at least 1 and a learning rate above 0 and at most 1; got "
@@ -100,80 +120,113 @@ class SOM(VersionedLayer):
         )
 
     def best_units(self, samples: Any) -> Any:
-        """The index of the unit nearest to each sample, found by one matrix product."""
-        # About the map's centre, or a large common offset would swamp the differences.
+        """The index of the unit nearest to each of `(batch, features)` samples: `(batch,)`."""
+        # Measure from the map's centre, or a large common offset would swamp the differences.
         centre = ops.mean(self.units, axis=0)
         units = self.units - centre
         products = ops.einsum("bf,uf->bu", samples - centre, units)
+        # |x − u|² without |x|², which is the same for all units: (batch, units)
+        relative_distances = ops.sum(ops.square(units), axis=1) - 2 * products
         # Keras's argmin has bit operations that LiteRT and ONNX lack.
-        return tf.argmin(ops.sum(ops.square(units), axis=1) - 2 * products, 1, tf.int32)
+        return tf.argmin(relative_distances, axis=1, output_type=tf.int32)
 
     def call(self, inputs: Any) -> Any:
         return self._distances(inputs, self.best_units(inputs))[:, None]
 
     def _distances(self, samples: Any, best: Any) -> Any:
         squared = ops.sum(ops.square(samples - ops.take(self.units, best, axis=0)), axis=1)
-        return ops.sqrt(squared + 1e-12)  # the root has no gradient at 0
+        return ops.sqrt(squared + _DISTANCE_FLOOR)
 
     def update(self, samples: Any, mask: Any = None) -> Any:
-        """Apply the mean of the samples' updates (equation 5.16), or of those that `mask` picks.
+        """Move the units towards the samples, by the mean of the samples' updates (equation 5.16).
 
-        Returns each sample's distance to its unit before the update; 0 if it was not picked.
+        Args:
+            samples: `(batch, features)`.
+            mask: `(batch,)`: which samples to learn from. By default, all of them.
+
+        Returns:
+            `(batch,)`: each sample's distance to its best-matching unit before the update, or 0
+            where the mask leaves it out.
         """
         samples = ops.convert_to_tensor(samples, "float32")
         if not self.built:
             self.build(samples.shape)
         picked = ops.ones_like(samples[:, 0]) if mask is None else ops.cast(mask, "float32")
-        count = _over_replicas(ops.sum(picked))
-        radius, rate = self._schedule(ops.minimum(self.updates + 1, self.steps))
+        n_picked = _sum_over_replicas(ops.sum(picked))
+        step = ops.minimum(self.updates + 1, self.steps)
+        radius, rate = self._schedule(step)
         best = self.best_units(samples)
         errors = self._distances(samples, best) * picked
-        pull = self._influence(best, radius)  # Θ: (batch, units)
-        pull = pull * (rate * picked / ops.maximum(count, 1))[:, None]
-        # A column of ones makes the one product give both Σ Θx and Σ Θ.
-        sums = ops.einsum("bu,bf->uf", pull, ops.pad(samples, [(0, 0), (0, 1)], constant_values=1))
-        sums = _over_replicas(sums)
-        self.units.assign_add(sums[:, :-1] - sums[:, -1:] * self.units)
-        self.updates.assign_add(ops.minimum(count, 1))
+
+        # How strongly each sample pulls each unit, Θ: (batch, units)
+        pull = self._influence(best, radius) * (rate * picked / ops.maximum(n_picked, 1))[:, None]
+        # A unit u moves by Σ Θ (x − u). A column of ones makes one product give both Σ Θx and Σ Θ.
+        with_ones = ops.pad(samples, [(0, 0), (0, 1)], constant_values=1)
+        sums = _sum_over_replicas(ops.einsum("bu,bf->uf", pull, with_ones))
+        pulled_samples = sums[:, :-1]  # (units, features)
+        total_pull = sums[:, -1:]  # (units, 1)
+        self.units.assign_add(pulled_samples - total_pull * self.units)
+        # A batch in which nothing was picked doesn't advance the schedule.
+        self.updates.assign_add(ops.minimum(n_picked, 1))
         return errors
 
     def _schedule(self, step: Any) -> tuple[Any, Any]:
-        """σ(t) and η(t), for t from 1 to `steps`."""
+        """The radius σ(t) and the learning rate η(t), for a step t from 1 to `steps`."""
         if self.decay == "linear":
             radius = self.radius - (self.radius - 1) * step / self.steps
-            return radius, self.learning_rate * (1 - (step - 1) / self.steps)
-        # t / λ with λ = T / ln σ₀, written so that a radius of 1 divides by nothing.
-        shrunk = ops.exp(-step * math.log(self.radius) / self.steps)
-        return self.radius * shrunk, self.learning_rate * shrunk
+            rate = self.learning_rate * (1 - (step - 1) / self.steps)
+            return radius, rate
+        # exp(−t / λ) with λ = steps / ln σ₀, written so that a radius of 1 doesn't divide by zero.
+        factor = ops.exp(-step * math.log(self.radius) / self.steps)
+        return self.radius * factor, self.learning_rate * factor
 
     def _influence(self, best: Any, radius: Any) -> Any:
-        rows, columns = (
-            ops.square(ops.cast(place[:, None], "float32") - np.arange(size, dtype="float32"))
-            for place, size in ((best // self.width, self.height), (best % self.width, self.width))
-        )
-        squared = rows[:, :, None] + columns[:, None, :]  # D²: (batch, height, width)
+        """The neighbourhood function around each sample's best unit: `(batch, units)`."""
+        best_row = best // self.width
+        best_column = best % self.width
+        squared_rows = _squared_offsets(best_row, self.height)
+        squared_columns = _squared_offsets(best_column, self.width)
+        # D², the squared distance on the map: (batch, height, width)
+        squared = squared_rows[:, :, None] + squared_columns[:, None, :]
         if self.neighbourhood == "quadratic":
             influence = ops.maximum(1 - squared / radius**2, 0)
         else:
-            along_rows, along_columns = (ops.exp(-d / (2 * radius**2)) for d in (rows, columns))
-            # Values too small to matter would be denormal, which slows a CPU down many times.
-            inside = squared < radius**2 * (1 - 1e-5 if self.truncate else 80)
+            # A Gaussian on the map is the product of one along each side.
+            along_rows = ops.exp(-squared_rows / (2 * radius**2))
+            along_columns = ops.exp(-squared_columns / (2 * radius**2))
+            reach = _TRUNCATED_REACH if self.truncate else _FULL_REACH
+            inside = squared < radius**2 * reach
             influence = ops.where(inside, along_rows[:, :, None] * along_columns[:, None, :], 0)
         return ops.reshape(influence, (-1, self.height * self.width))
 
     def u_matrix(self) -> np.ndarray:
-        """Each unit's mean distance to its neighbours above, below and beside it."""
+        """Each unit's mean distance to its up to four direct neighbours: `(height, width)`."""
         lattice = self.units.numpy().reshape(self.height, self.width, -1)
+        # NaN stands for the neighbours that a unit on the border lacks.
         padded = np.pad(lattice, [(1, 1), (1, 1), (0, 0)], constant_values=np.nan)
-        beside = (padded[:-2, 1:-1], padded[2:, 1:-1], padded[1:-1, :-2], padded[1:-1, 2:])
-        distances = np.linalg.norm(np.array(beside) - lattice, axis=-1)
-        return np.nansum(distances, axis=0) / np.maximum(np.isfinite(distances).sum(axis=0), 1)
+        above = padded[:-2, 1:-1]
+        below = padded[2:, 1:-1]
+        left = padded[1:-1, :-2]
+        right = padded[1:-1, 2:]
+        distances = np.linalg.norm(np.array([above, below, left, right]) - lattice, axis=-1)
+        n_neighbours = np.isfinite(distances).sum(axis=0)
+        return np.nansum(distances, axis=0) / np.maximum(n_neighbours, 1)
 
     def compute_output_shape(self, input_shape: tuple[int, ...]) -> tuple[int, ...]:
         return input_shape[0], 1
 
     def get_config(self) -> dict[str, Any]:
-        return {**super().get_config(), **{name: getattr(self, name) for name in _SETTINGS}}
+        return {
+            **super().get_config(),
+            "height": self.height,
+            "width": self.width,
+            "radius": self.radius,
+            "learning_rate": self.learning_rate,
+            "steps": self.steps,
+            "decay": self.decay,
+            "neighbourhood": self.neighbourhood,
+            "truncate": self.truncate,
+        }
 
 
 @register
@@ -194,7 +247,8 @@ class ClassMemory(VersionedLayer):
     """
 
     def __init__(self, maps: Sequence[SOM | dict[str, Any]], **kwargs: Any) -> None:
-        super().__init__(**{"dtype": "float32", **kwargs})
+        kwargs.setdefault("dtype", "float32")
+        super().__init__(**kwargs)
         self.maps = [
             keras.saving.deserialize_keras_object(som) if isinstance(som, dict) else som
             for som in maps
@@ -209,13 +263,21 @@ class ClassMemory(VersionedLayer):
         )
 
     def distances(self, samples: Any) -> Any:
-        """To the nearest unit of each class: `(batch, classes)`."""
+        """Each sample's distance to the nearest unit of each class: `(batch, classes)`."""
         return ops.concatenate([som(samples) for som in self.maps], axis=1)
 
     def update(self, samples: Any, labels: Any) -> Any:
-        """Each map learns from its own class only. Returns the distances, as `SOM.update` does."""
+        """Let each map learn from the samples of its own class.
+
+        Returns:
+            `(batch,)`: each sample's distance to the nearest unit of its class, before the update.
+        """
         labels = ops.reshape(labels, (-1,))
-        return sum(som.update(samples, ops.equal(labels, i)) for i, som in enumerate(self.maps))
+        # A map gives 0 for the samples of other classes, so the sum keeps each sample's own.
+        return sum(
+            som.update(samples, mask=ops.equal(labels, class_id))
+            for class_id, som in enumerate(self.maps)
+        )
 
     def call(self, inputs: Any) -> Any:
         return ops.softmax(-self.distances(inputs) / self.temperature)

@@ -15,7 +15,8 @@ from eegkeras.layers._base import VersionedLayer, register
 class ConvGRUCell(VersionedLayer):
     """A recurrent cell whose state is a stack of maps. It is not the textbook GRU.
 
-    Equations 7 to 11 of "EEG data analysis with stacked differentiable neural computers":
+    From Ming et al. (2018), "EEG data analysis with stacked differentiable neural computers",
+    equations 7 to 11:
 
         χ = concat(input, h)
         z = σ(conv(χ, W_z));  r = σ(conv(χ, W_r) + 1);  c = tanh(conv(χ, W_i))
@@ -26,7 +27,7 @@ class ConvGRUCell(VersionedLayer):
 
     Args:
         filters: Maps in the state.
-        kernel_size: The side of a filter.
+        kernel_size: The side of a square filter, in pixels.
         map_size: The side of a map, or `(height, width)`. `keras.layers.RNN` asks for the size
             of the state before it sees an input.
 
@@ -54,14 +55,18 @@ class ConvGRUCell(VersionedLayer):
         check_count("kernel_size", kernel_size, ModelError)
         for side in sides:
             check_count("map_size", side, ModelError)
-        self.filters, self.kernel_size = int(filters), int(kernel_size)
-        self.map_size = int(sides[0]), int(sides[1])
+        self.filters = int(filters)
+        self.kernel_size = int(kernel_size)
+        height, width = sides
+        self.map_size = (int(height), int(width))
         self.output_map_shape = (*self.map_size, self.filters)
-        self.state_size = self.output_size = math.prod(self.output_map_shape)
+        self.output_size = math.prod(self.output_map_shape)
+        self.state_size = self.output_size
 
     def input_map_shape(self, input_shape: Sequence[Any]) -> tuple[int, ...]:
         """`(height, width, maps)` of a step, whether it comes as maps or flattened."""
-        step, pixels = tuple(input_shape[1:]), math.prod(self.map_size)
+        step = tuple(input_shape[1:])
+        pixels = math.prod(self.map_size)
         if None not in step:
             if len(step) == 3 and step[:2] == self.map_size:
                 return step
@@ -73,10 +78,10 @@ class ConvGRUCell(VersionedLayer):
         )
 
     def build(self, input_shape: tuple[int, ...]) -> None:
-        maps, size = self.input_map_shape(input_shape)[2], self.kernel_size
+        _, _, maps = self.input_map_shape(input_shape)
         self.kernel = self.add_weight(
             name="kernel",
-            shape=(size, size, maps + self.filters, 3 * self.filters),
+            shape=(self.kernel_size, self.kernel_size, maps + self.filters, 3 * self.filters),
             initializer="glorot_uniform",
         )
 
@@ -86,11 +91,17 @@ class ConvGRUCell(VersionedLayer):
         images = ops.reshape(inputs, (-1, *self.input_map_shape(inputs.shape)))
         joined = ops.concatenate([images, previous], axis=-1)
         gates = ops.conv(joined, self.kernel, padding="same", data_format="channels_last")
-        z, r, c = ops.split(gates, 3, axis=-1)
-        state = previous * ops.sigmoid(r + 1.0) + ops.tanh(c) * ops.sigmoid(z)
+        # z, r and c of the equations, before their activations: (batch, height, width, filters)
+        input_gate, keep_gate, candidate = ops.split(gates, 3, axis=-1)
+        kept = previous * ops.sigmoid(keep_gate + 1.0)
+        state = kept + ops.tanh(candidate) * ops.sigmoid(input_gate)
         state = ops.reshape(state, (-1, self.state_size))
         return state, [state]
 
     def get_config(self) -> dict[str, Any]:
-        own = {"filters": self.filters, "kernel_size": self.kernel_size}
-        return {**super().get_config(), **own, "map_size": list(self.map_size)}
+        return {
+            **super().get_config(),
+            "filters": self.filters,
+            "kernel_size": self.kernel_size,
+            "map_size": list(self.map_size),
+        }

@@ -3,24 +3,29 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 from keras import ops
 
 from eegkeras._messages import check_count
 from eegkeras.errors import ModelError
 from eegkeras.layers._base import VersionedLayer, register
+from eegkeras.layers._initializers import open_forget_gate
 
 
 @register
 class ConvLSTMCell(VersionedLayer):
-    """The cell of `keras.layers.ConvLSTM1D(padding="same")`, with one convolution for its eight.
+    """An LSTM cell whose gates are convolutions along time.
 
-    From "Convolutional LSTM Network: A Machine Learning Approach for Precipitation Nowcasting".
+    It equals the cell of `keras.layers.ConvLSTM1D(padding="same")`, but computes one convolution
+    where that computes eight.
+
+    From Shi et al. (2015), "Convolutional LSTM Network: A Machine Learning Approach for
+    Precipitation Nowcasting".
 
     Args:
         filters: Maps in the state.
-        kernel_size: A filter's length.
-        length: Of a map.
+        kernel_size: A filter's length in samples.
+        length: A map's length in samples. `keras.layers.RNN` asks for the size of the state before
+            it sees an input.
 
     Shapes:
         A step is `(batch, length, maps)`. Outputs and states are `(batch, length * filters)`.
@@ -33,11 +38,14 @@ class ConvLSTMCell(VersionedLayer):
 
     def __init__(self, filters: int, kernel_size: int, *, length: int, **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        self.filters, self.kernel_size, self.length = filters, kernel_size, length
-        for name in ("filters", "kernel_size", "length"):
-            check_count(name, getattr(self, name), ModelError)
+        self.filters = filters
+        self.kernel_size = kernel_size
+        self.length = length
+        check_count("filters", filters, ModelError)
+        check_count("kernel_size", kernel_size, ModelError)
+        check_count("length", length, ModelError)
         self.output_size = length * filters
-        self.state_size = [self.output_size] * 2
+        self.state_size = [self.output_size, self.output_size]  # the output and the memory
 
     def build(self, input_shape: tuple[int, ...]) -> None:
         if len(input_shape) != 3 or input_shape[1] != self.length:
@@ -55,20 +63,22 @@ class ConvLSTMCell(VersionedLayer):
         )
 
     def call(self, inputs: Any, states: Sequence[Any]) -> tuple[Any, list[Any]]:
-        output, memory = (ops.reshape(part, (-1, self.length, self.filters)) for part in states)
-        joined = ops.concatenate([inputs, output], axis=-1)
+        output, memory = states
+        output = ops.reshape(output, (-1, self.length, self.filters))
+        memory = ops.reshape(memory, (-1, self.length, self.filters))
+        joined = ops.concatenate([inputs, output], axis=-1)  # (batch, length, maps + filters)
         gates = ops.conv(joined, self.kernel, padding="same", data_format="channels_last")
-        admit, keep, candidate, emit = ops.split(gates + self.bias, 4, axis=-1)
-        memory = ops.sigmoid(keep) * memory + ops.sigmoid(admit) * ops.tanh(candidate)
-        output = ops.sigmoid(emit) * ops.tanh(memory)
-        states = [ops.reshape(part, (-1, self.output_size)) for part in (output, memory)]
-        return states[0], states
+        input_gate, forget_gate, candidate, output_gate = ops.split(gates + self.bias, 4, axis=-1)
+        memory = ops.sigmoid(forget_gate) * memory + ops.sigmoid(input_gate) * ops.tanh(candidate)
+        output = ops.sigmoid(output_gate) * ops.tanh(memory)
+        output = ops.reshape(output, (-1, self.output_size))
+        memory = ops.reshape(memory, (-1, self.output_size))
+        return output, [output, memory]
 
     def get_config(self) -> dict[str, Any]:
-        own = {name: getattr(self, name) for name in ("filters", "kernel_size", "length")}
-        return {**super().get_config(), **own}
-
-
-def open_forget_gate(shape: Sequence[int], dtype: Any = None) -> Any:
-    """The first bias of an LSTM's four gates: 1 for the second, so that it remembers."""
-    return ops.convert_to_tensor(np.repeat([0.0, 1.0, 0.0, 0.0], shape[0] // 4), dtype)
+        return {
+            **super().get_config(),
+            "filters": self.filters,
+            "kernel_size": self.kernel_size,
+            "length": self.length,
+        }

@@ -8,12 +8,15 @@ from keras import ops
 from eegkeras._messages import check_count
 from eegkeras.errors import ModelError
 from eegkeras.layers._base import VersionedLayer, register
-from eegkeras.layers._recurrent.conv_lstm import open_forget_gate
+from eegkeras.layers._initializers import open_forget_gate
 
 
 @register
 class PeepholeLSTMCell(VersionedLayer):
-    """Equations 16.1 to 16.5 of the chapter "Deep Learning" by Gao and Wang.
+    """An LSTM cell whose gates also see its memory, through peephole weights.
+
+    From Gao and Wang (2019), "Deep Learning", equations 16.1 to 16.5. Here x is the input, s the
+    output, c the memory, and i, f and o are the input, forget and output gates:
 
         i = σ(U_i x + W_i s + p_i·c + b_i);  f = σ(U_f x + W_f s + p_f·c + b_f)
         c = f·c + i·tanh(U_c x + W_c s + b_c)
@@ -37,8 +40,9 @@ class PeepholeLSTMCell(VersionedLayer):
     def __init__(self, units: int, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         check_count("units", units, ModelError)
-        self.units = self.output_size = int(units)
-        self.state_size = [self.units] * 2
+        self.units = int(units)
+        self.output_size = self.units
+        self.state_size = [self.units, self.units]  # the output and the memory
 
     def build(self, input_shape: tuple[int, ...]) -> None:
         gates = 4 * self.units
@@ -56,11 +60,12 @@ class PeepholeLSTMCell(VersionedLayer):
     def call(self, inputs: Any, states: Sequence[Any]) -> tuple[Any, list[Any]]:
         output, memory = states
         gates = ops.matmul(inputs, self.kernel) + ops.matmul(output, self.recurrent_kernel)
-        admit, keep, candidate, emit = ops.split(gates + self.bias, 4, axis=-1)
-        to_admit, to_keep, to_emit = ops.unstack(ops.convert_to_tensor(self.peepholes))
-        admitted = ops.sigmoid(admit + to_admit * memory) * ops.tanh(candidate)
-        memory = ops.sigmoid(keep + to_keep * memory) * memory + admitted
-        output = ops.sigmoid(emit + to_emit * memory) * ops.tanh(memory)
+        input_gate, forget_gate, candidate, output_gate = ops.split(gates + self.bias, 4, axis=-1)
+        peepholes = ops.convert_to_tensor(self.peepholes)
+        input_peephole, forget_peephole, output_peephole = ops.unstack(peepholes)
+        admitted = ops.sigmoid(input_gate + input_peephole * memory) * ops.tanh(candidate)
+        memory = ops.sigmoid(forget_gate + forget_peephole * memory) * memory + admitted
+        output = ops.sigmoid(output_gate + output_peephole * memory) * ops.tanh(memory)
         return output, [output, memory]
 
     def get_config(self) -> dict[str, Any]:

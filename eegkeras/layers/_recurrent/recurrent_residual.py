@@ -15,7 +15,8 @@ from eegkeras.layers._base import VersionedLayer, register
 class RecurrentResidualCell(VersionedLayer):
     """A recurrent cell that adds its state to its input, and convolves along time only.
 
-    Equations 3.2 and 3.3 of the thesis chapter "Recurrent Residual Network":
+    From Ming's thesis, section 3.2, "Recurrent Residual Network", equations 3.2 and 3.3. Here X is
+    the input, S the state and O the output:
 
         S = relu(conv(concat(X, S), W) + b);  O = S + X
 
@@ -41,16 +42,20 @@ class RecurrentResidualCell(VersionedLayer):
             raise ModelError(f"step_shape must be (channels, times, maps); got {step_shape!r}.")
         for size in step_shape:
             check_count("Each size in step_shape", size, ModelError)
-        self.kernel_size, self.step_shape = int(kernel_size), tuple(map(int, step_shape))
-        self.state_size = self.output_size = math.prod(self.step_shape)
+        self.kernel_size = int(kernel_size)
+        self.step_shape = tuple(int(size) for size in step_shape)
+        self.output_size = math.prod(self.step_shape)
+        self.state_size = self.output_size
 
     def build(self, input_shape: tuple[int, ...]) -> None:
-        if tuple(input_shape[1:]) not in (self.step_shape, (self.state_size,)):
+        step = tuple(input_shape[1:])
+        flattened = (self.state_size,)
+        if step not in (self.step_shape, flattened):
             raise ModelError(
                 f"This RecurrentResidualCell takes steps of {self.step_shape}, or those flattened; "
-                f"got {tuple(input_shape[1:])}. Set step_shape, or adjust the maps before it."
+                f"got {step}. Set step_shape, or adjust the maps before it."
             )
-        maps = self.step_shape[2]
+        _, _, maps = self.step_shape
         self.kernel = self.add_weight(
             name="kernel", shape=(self.kernel_size, 2 * maps, maps), initializer="glorot_uniform"
         )
@@ -58,12 +63,20 @@ class RecurrentResidualCell(VersionedLayer):
 
     def call(self, inputs: Any, states: Any) -> tuple[Any, list[Any]]:
         previous = states[0] if isinstance(states, Sequence) else states
-        rows = [ops.reshape(part, (-1, *self.step_shape[1:])) for part in (inputs, previous)]
-        joined = ops.concatenate(rows, axis=-1)
+        # Channels join the batch, so the convolution runs along time only.
+        _, times, maps = self.step_shape
+        input_rows = ops.reshape(inputs, (-1, times, maps))
+        state_rows = ops.reshape(previous, (-1, times, maps))
+        # (batch * channels, times, 2 * maps)
+        joined = ops.concatenate([input_rows, state_rows], axis=-1)
         filtered = ops.conv(joined, self.kernel, padding="same", data_format="channels_last")
         state = ops.reshape(ops.relu(filtered + self.bias), (-1, self.state_size))
-        return state + ops.reshape(inputs, (-1, self.state_size)), [state]
+        output = state + ops.reshape(inputs, (-1, self.state_size))
+        return output, [state]
 
     def get_config(self) -> dict[str, Any]:
-        own = {"kernel_size": self.kernel_size, "step_shape": list(self.step_shape)}
-        return {**super().get_config(), **own}
+        return {
+            **super().get_config(),
+            "kernel_size": self.kernel_size,
+            "step_shape": list(self.step_shape),
+        }
