@@ -1,6 +1,7 @@
 """The parts of the subject adaptation network: adapter, mapper and critic."""
 
-from collections.abc import Sequence
+import dataclasses
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import keras
@@ -10,26 +11,53 @@ from eegkeras._messages import check_count
 from eegkeras.errors import ModelError
 from eegkeras.layers._base import VersionedLayer, register
 
-_POOLINGS = {"average": ops.mean, "max": ops.max}
-# (filters, kernel size, whether pooling follows)
-_TABLE_4_1 = ((32, 3, False), (32, 3, True), (64, 3, False), (64, 3, True))
-_TABLE_4_2 = ((32, 7, True), (64, 5, True), (128, 3, True))
+# How many quantiles of its target distribution a `Mapper` stores.
 TARGET_QUANTILES = 500
+
+_POOLINGS = {"average": ops.mean, "max": ops.max}
+
+
+@dataclasses.dataclass(frozen=True)
+class _Stage:
+    """One convolution of an adapter, and whether pooling by 2 follows it."""
+
+    filters: int
+    kernel_size: int
+    pooled: bool
+
+
+_IMAGE_STAGES = (  # Table 4.1
+    _Stage(filters=32, kernel_size=3, pooled=False),
+    _Stage(filters=32, kernel_size=3, pooled=True),
+    _Stage(filters=64, kernel_size=3, pooled=False),
+    _Stage(filters=64, kernel_size=3, pooled=True),
+)
+_SIGNAL_STAGES = (  # Table 4.2
+    _Stage(filters=32, kernel_size=7, pooled=True),
+    _Stage(filters=64, kernel_size=5, pooled=True),
+    _Stage(filters=128, kernel_size=3, pooled=True),
+)
+
+
+def _is_signal(input_shape: Sequence[int]) -> bool:
+    """Whether an adapter's input is `(batch, channels, times)` rather than a scalp image."""
+    return len(input_shape) == 3
 
 
 @register
 class Adapter(VersionedLayer):
     """Convolutions and pooling that turn a trial into features to be aligned across people.
 
-    The input decides the form. A signal gets the thesis's Table 4.2: 32, 64 and 128 filters of
-    7, 5 and 3 samples, each followed by pooling. A scalp image gets Table 4.1: two pairs of 3 × 3
-    convolutions, of 32 and of 64 filters, with pooling after each pair. As there, no activation
-    follows a convolution.
+    The shape of the input decides the form. A signal passes through 32, 64 and 128 filters of
+    7, 5 and 3 samples, each followed by pooling. A scalp image passes through two pairs of 3 × 3
+    convolutions, of 32 and of 64 filters, with pooling after each pair. As in Ming's tables, no
+    activation follows a convolution.
 
-    From the thesis section "Subject Adaptation Network".
+    From Ming's thesis, section 4.2, "Subject Adaptation Network": Table 4.1 for images and Table
+    4.2 for signals.
 
     Args:
-        pooling: `average`, or `max`, which section 4.4 found worse.
+        pooling: `average` or `max`. Ming found `max` worse (section 4.4).
 
     Shapes:
         `(batch, channels, times)` or `(batch, size, size, bands)` to `(batch, features)`.
@@ -51,53 +79,80 @@ class Adapter(VersionedLayer):
                 "Adapter takes (batch, channels, times) or (batch, size, size, bands), with fixed "
                 f"sizes; got {input_shape}."
             )
-        if not self.compute_output_shape(input_shape)[1]:
+        _, n_features = self.compute_output_shape(input_shape)
+        if n_features == 0:
             raise ModelError(f"Adapter needs at least 8 samples or 4 pixels; got {input_shape}.")
-        signal = len(input_shape) == 3
-        convolution = keras.layers.Conv1D if signal else keras.layers.Conv2D
-        self._table = _TABLE_4_2 if signal else _TABLE_4_1
+
+        if _is_signal(input_shape):
+            self._stages: Sequence[_Stage] = _SIGNAL_STAGES
+            convolution = keras.layers.Conv1D
+            depth = input_shape[1]
+        else:
+            self._stages = _IMAGE_STAGES
+            convolution = keras.layers.Conv2D
+            depth = input_shape[3]
+        leading_axes = (None,) * (len(input_shape) - 1)
         self.convolutions = []
-        depth = input_shape[1 if signal else 3]
-        for filters, size, _ in self._table:
-            layer = convolution(filters, size, padding="same", dtype=self.dtype_policy)
-            layer.build((*[None] * (len(input_shape) - 1), depth))
+        for stage in self._stages:
+            layer = convolution(
+                stage.filters, stage.kernel_size, padding="same", dtype=self.dtype_policy
+            )
+            layer.build((*leading_axes, depth))
             self.convolutions.append(layer)
-            depth = filters
+            depth = stage.filters
 
     def call(self, inputs: Any) -> Any:
-        x = ops.transpose(inputs, (0, 2, 1)) if len(inputs.shape) == 3 else inputs
-        for convolution, (_, _, pooled) in zip(self.convolutions, self._table, strict=True):
-            x = convolution(x)
-            x = halved(x, _POOLINGS[self.pooling]) if pooled else x
-        return ops.reshape(x, (-1, self.compute_output_shape(inputs.shape)[1]))
+        maps = inputs
+        if _is_signal(inputs.shape):
+            maps = ops.transpose(inputs, (0, 2, 1))  # (batch, times, channels)
+        for convolution, stage in zip(self.convolutions, self._stages, strict=True):
+            maps = convolution(maps)
+            if stage.pooled:
+                maps = _pool_by_two(maps, _POOLINGS[self.pooling])
+        _, n_features = self.compute_output_shape(inputs.shape)
+        return ops.reshape(maps, (-1, n_features))
 
     def compute_output_shape(self, input_shape: tuple[int, ...]) -> tuple[int, ...]:
-        if len(input_shape) == 3:
-            return input_shape[0], input_shape[2] // 8 * _TABLE_4_2[-1][0]
-        return input_shape[0], (input_shape[1] // 4) * (input_shape[2] // 4) * _TABLE_4_1[-1][0]
+        if _is_signal(input_shape):
+            batch, _, times = input_shape
+            return batch, (times // 8) * _SIGNAL_STAGES[-1].filters  # pooled three times
+        batch, height, width, _ = input_shape
+        return batch, (height // 4) * (width // 4) * _IMAGE_STAGES[-1].filters  # pooled twice
 
     def get_config(self) -> dict[str, Any]:
         return {**super().get_config(), "pooling": self.pooling}
 
 
-def halved(maps: Any, reduce: Any) -> Any:
-    """Pool `(batch, ..., depth)` by 2 along each middle axis. XLA is slow at pooling's gradient."""
+def _pool_by_two(maps: Any, reduce: Callable[..., Any]) -> Any:
+    """Halve each middle axis of `(batch, ..., depth)`, by `reduce` over neighbouring pairs.
+
+    It reshapes instead of calling a pooling operation, whose gradient is slow under XLA.
+    """
     *sizes, depth = maps.shape[1:]
-    whole_pairs = maps[(slice(None), *(slice(size // 2 * 2) for size in sizes))]
-    paired = ops.reshape(whole_pairs, (-1, *(n for size in sizes for n in (size // 2, 2)), depth))
-    return reduce(paired, axis=tuple(range(2, 2 * len(sizes) + 1, 2)))
+    whole_pairs = [slice(None)]
+    paired_shape = [-1]
+    pair_axes = []
+    for size in sizes:
+        whole_pairs.append(slice(size // 2 * 2))
+        paired_shape += [size // 2, 2]
+        pair_axes.append(len(paired_shape) - 1)
+    # For an image: (batch, height / 2, 2, width / 2, 2, depth)
+    paired = ops.reshape(maps[tuple(whole_pairs)], (*paired_shape, depth))
+    return reduce(paired, axis=tuple(pair_axes))
 
 
 @register
 class Mapper(VersionedLayer):
     """One hidden layer that maps an adapter's features to a single number.
 
-    Table 4.1 has 256 sigmoid units, for a target that is positive; Table 4.2 has 64 tanh units.
+    From Ming's thesis, section 4.2, "Subject Adaptation Network". Its Table 4.1 has 256 sigmoid
+    units, for a target that is positive, and its Table 4.2 has 64 tanh units.
 
     Args:
-        units: Hidden units.
-        activation: Theirs.
-        sigma: The standard deviation of the first weights. Over 0.5, modes tend to collapse.
+        units: Units in the hidden layer.
+        activation: The activation of the hidden layer.
+        sigma: The standard deviation of the initial weights. Above 0.5, the modes of the output
+            tend to collapse.
 
     Attributes:
         target_quantiles: Evenly spaced quantiles of the distribution that it was trained to give.
@@ -117,15 +172,16 @@ class Mapper(VersionedLayer):
         check_count("units", units, ModelError)
         if not isinstance(sigma, int | float) or sigma <= 0:
             raise ModelError(f"The mapper's sigma must be a number above 0; got {sigma!r}.")
-        self.units, self.activation, self.sigma = units, activation, sigma
-        self.hidden, self.value = (
-            keras.layers.Dense(
-                size,
-                function,
-                kernel_initializer=keras.initializers.RandomNormal(0, sigma),
-                dtype=self.dtype_policy,
-            )
-            for size, function in ((units, activation), (1, None))
+        self.units = units
+        self.activation = activation
+        self.sigma = sigma
+        self.hidden = self._dense(units, activation)
+        self.value = self._dense(1, activation=None)
+
+    def _dense(self, units: int, activation: str | None) -> keras.layers.Dense:
+        initializer = keras.initializers.RandomNormal(mean=0, stddev=self.sigma)
+        return keras.layers.Dense(
+            units, activation, kernel_initializer=initializer, dtype=self.dtype_policy
         )
 
     def build(self, input_shape: tuple[int, ...]) -> None:
@@ -142,16 +198,22 @@ class Mapper(VersionedLayer):
         return input_shape[0], 1
 
     def get_config(self) -> dict[str, Any]:
-        own = {name: getattr(self, name) for name in ("units", "activation", "sigma")}
-        return {**super().get_config(), **own}
+        return {
+            **super().get_config(),
+            "units": self.units,
+            "activation": self.activation,
+            "sigma": self.sigma,
+        }
 
 
 @register
 class Critic(VersionedLayer):
-    """Scores how much a number looks like one from the target: ELU layers of 256 and 64 units.
+    """Score how much a mapper's output looks like a draw from the target distribution.
+
+    It is a stack of dense ELU layers that ends in one linear unit.
 
     Args:
-        units: Of the hidden layers.
+        units: Units in each hidden layer.
         spectral_norm: Keep each layer's largest singular value at 1.
         gain: Multiplies the input, and so is the bound on the critic's slope. At 1, a normalised
             critic is nearly a parabola over the target's range, and can't see a second mode.
@@ -172,22 +234,31 @@ class Critic(VersionedLayer):
         gain: float = 32.0,
         **kwargs: Any,
     ) -> None:
-        super().__init__(**{"dtype": "float32", **kwargs})
-        self.units, self.spectral_norm, self.gain = list(units), spectral_norm, gain
+        kwargs.setdefault("dtype", "float32")
+        super().__init__(**kwargs)
+        self.units = list(units)
+        self.spectral_norm = spectral_norm
+        self.gain = gain
+
         # Spread biases put the first layer's bends all over the target's range.
-        biases = [keras.initializers.RandomUniform(-4, 4), *["zeros"] * len(self.units)]
-        activations = [*["elu"] * len(self.units), None]
-        dense = [
-            keras.layers.Dense(size, activation, bias_initializer=bias, dtype="float32")
-            for size, activation, bias in zip([*self.units, 1], activations, biases, strict=True)
-        ]
-        self.stack = [
-            keras.layers.SpectralNormalization(layer, dtype="float32") if spectral_norm else layer
-            for layer in dense
-        ]
+        spread_biases = keras.initializers.RandomUniform(-4, 4)
+        stack = []
+        for index, size in enumerate([*self.units, 1]):
+            is_hidden = index < len(self.units)
+            layer = keras.layers.Dense(
+                size,
+                activation="elu" if is_hidden else None,
+                bias_initializer=spread_biases if index == 0 else "zeros",
+                dtype="float32",
+            )
+            if spectral_norm:
+                layer = keras.layers.SpectralNormalization(layer, dtype="float32")
+            stack.append(layer)
+        self.stack = stack
 
     def build(self, input_shape: tuple[int, ...]) -> None:
-        for layer, size in zip(self.stack, [input_shape[-1], *self.units], strict=True):
+        input_sizes = [input_shape[-1], *self.units]
+        for layer, size in zip(self.stack, input_sizes, strict=True):
             layer.build((None, size))
 
     def call(self, inputs: Any, training: bool | None = None) -> Any:
@@ -200,5 +271,9 @@ class Critic(VersionedLayer):
         return input_shape[0], 1
 
     def get_config(self) -> dict[str, Any]:
-        own = {"units": list(self.units), "spectral_norm": self.spectral_norm, "gain": self.gain}
-        return {**super().get_config(), **own}
+        return {
+            **super().get_config(),
+            "units": list(self.units),
+            "spectral_norm": self.spectral_norm,
+            "gain": self.gain,
+        }

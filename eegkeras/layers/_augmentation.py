@@ -14,11 +14,16 @@ from eegkeras._messages import check_count
 from eegkeras.errors import ModelError
 from eegkeras.layers._base import VersionedLayer, check_signal_shape, register
 
-_QUANTILES = 256
+# Mixup draws its weights from a table of this many quantiles of their Beta distribution.
+_BETA_QUANTILES = 256
 
 
 class _Augmentation(VersionedLayer):
-    """Changes `(batch, channels, times)` at random in training, and does nothing otherwise."""
+    """Changes `(batch, channels, times)` at random in training, and does nothing otherwise.
+
+    A subclass implements `_augment`, and passes its own arguments as `settings`, which go into
+    the config.
+    """
 
     def __init__(self, seed: int | None, settings: dict[str, Any], **kwargs: Any) -> None:
         super().__init__(**kwargs)
@@ -29,16 +34,15 @@ class _Augmentation(VersionedLayer):
         check_signal_shape(self, input_shape)
 
     def call(self, inputs: Any, training: bool | None = None) -> Any:
-        return self._changed(inputs) if training else inputs
+        return self._augment(inputs) if training else inputs
 
-    def _changed(self, inputs: Any) -> Any:
+    def _augment(self, inputs: Any) -> Any:
         raise NotImplementedError
 
-    def _whole_numbers(self, inputs: Any, low: int, high: int) -> Any:
-        """`(batch, 1)`, from `low` to `high`, both included."""
-        return keras.random.randint(
-            (ops.shape(inputs)[0], 1), low, high + 1, seed=self.seed_generator
-        )
+    def _random_integers(self, inputs: Any, low: int, high: int) -> Any:
+        """One integer for each window, `(batch, 1)`, from `low` to `high`, both included."""
+        batch = ops.shape(inputs)[0]
+        return keras.random.randint((batch, 1), low, high + 1, seed=self.seed_generator)
 
     def compute_output_shape(self, input_shape: tuple[int, ...]) -> tuple[int, ...]:
         return input_shape
@@ -47,13 +51,13 @@ class _Augmentation(VersionedLayer):
         return {**super().get_config(), **self._settings}
 
 
-def _check_between(name: str, value: object, high: float) -> None:
-    if not isinstance(value, numbers.Real) or not 0 < float(value) < high:
-        raise ModelError(f"{name} must be above 0 and under {high}; got {value!r}.")
+def _check_positive(name: str, value: object, *, under: float = math.inf) -> None:
+    if not isinstance(value, numbers.Real) or not 0 < float(value) < under:
+        raise ModelError(f"{name} must be above 0 and under {under}; got {value!r}.")
 
 
 def _flattened_where(mask: Any, inputs: Any) -> Any:
-    """Each channel's own mean, and not zero, which an offset would make a huge step."""
+    """Replace masked samples by their channel's mean. Under an offset, zero would be a jump."""
     return ops.where(mask, ops.mean(inputs, axis=2, keepdims=True), inputs)
 
 
@@ -66,7 +70,7 @@ class RandomTimeShift(_Augmentation):
 
     Args:
         most: The largest shift either way, in samples.
-        seed: Of the shifts.
+        seed: Seeds the random shifts.
 
     Shapes:
         `(batch, channels, times)`, unchanged.
@@ -81,11 +85,13 @@ class RandomTimeShift(_Augmentation):
         check_count("The largest shift", most, ModelError, least=0)
         self.most = most
 
-    def _changed(self, inputs: Any) -> Any:
+    def _augment(self, inputs: Any) -> Any:
         if not self.most:
             return inputs
-        length, shifts = inputs.shape[2], self._whole_numbers(inputs, -self.most, self.most)
-        return tf.gather(inputs, (ops.arange(length) - shifts) % length, axis=2, batch_dims=1)
+        n_times = inputs.shape[2]
+        shifts = self._random_integers(inputs, -self.most, self.most)
+        sources = (ops.arange(n_times) - shifts) % n_times  # (batch, times)
+        return tf.gather(inputs, sources, axis=2, batch_dims=1)
 
 
 @register
@@ -93,8 +99,8 @@ class RandomNoise(_Augmentation):
     """In training, add white noise in proportion to each channel's spread in the window.
 
     Args:
-        ratio: The noise's standard deviation over the channel's.
-        seed: Of the noise.
+        ratio: The standard deviation of the noise, divided by that of the channel.
+        seed: Seeds the noise.
 
     Shapes:
         `(batch, channels, times)`, unchanged.
@@ -106,14 +112,13 @@ class RandomNoise(_Augmentation):
 
     def __init__(self, ratio: float = 0.2, *, seed: int | None = None, **kwargs: Any) -> None:
         super().__init__(seed, {"ratio": ratio}, **kwargs)
-        _check_between("ratio", ratio, math.inf)
+        _check_positive("ratio", ratio)
         self.ratio = ratio
 
-    def _changed(self, inputs: Any) -> Any:
+    def _augment(self, inputs: Any) -> Any:
         noise = keras.random.normal(ops.shape(inputs), dtype=inputs.dtype, seed=self.seed_generator)
-        return (
-            inputs + self.ratio * ops.stop_gradient(ops.std(inputs, axis=2, keepdims=True)) * noise
-        )
+        spread = ops.stop_gradient(ops.std(inputs, axis=2, keepdims=True))  # (batch, channels, 1)
+        return inputs + self.ratio * spread * noise
 
 
 @register
@@ -121,8 +126,8 @@ class RandomChannelDropout(_Augmentation):
     """In training, make channels flat at random, as a loose electrode would.
 
     Args:
-        rate: The chance of each channel in each window.
-        seed: Of the choice.
+        rate: The probability that a channel is flat, drawn anew for each window.
+        seed: Seeds the choice of channels.
 
     Shapes:
         `(batch, channels, times)`, unchanged.
@@ -134,11 +139,12 @@ class RandomChannelDropout(_Augmentation):
 
     def __init__(self, rate: float = 0.1, *, seed: int | None = None, **kwargs: Any) -> None:
         super().__init__(seed, {"rate": rate}, **kwargs)
-        _check_between("rate", rate, 1)
+        _check_positive("rate", rate, under=1)
         self.rate = rate
 
-    def _changed(self, inputs: Any) -> Any:
-        draws = keras.random.uniform((*ops.shape(inputs)[:2], 1), seed=self.seed_generator)
+    def _augment(self, inputs: Any) -> Any:
+        batch, channels, _ = ops.shape(inputs)
+        draws = keras.random.uniform((batch, channels, 1), seed=self.seed_generator)
         return _flattened_where(draws < self.rate, inputs)
 
 
@@ -148,7 +154,7 @@ class RandomTimeMask(_Augmentation):
 
     Args:
         share: The stretch's length, as a share of the window.
-        seed: Of its place.
+        seed: Seeds the position of the stretch.
 
     Shapes:
         `(batch, channels, times)`, unchanged.
@@ -160,27 +166,30 @@ class RandomTimeMask(_Augmentation):
 
     def __init__(self, share: float = 0.1, *, seed: int | None = None, **kwargs: Any) -> None:
         super().__init__(seed, {"share": share}, **kwargs)
-        _check_between("share", share, 1)
+        _check_positive("share", share, under=1)
         self.share = share
 
-    def _changed(self, inputs: Any) -> Any:
-        length = inputs.shape[2]
-        masked = max(1, round(self.share * length))
-        into = ops.arange(length) - self._whole_numbers(inputs, 0, length - masked)
-        return _flattened_where(((into >= 0) & (into < masked))[:, None], inputs)
+    def _augment(self, inputs: Any) -> Any:
+        n_times = inputs.shape[2]
+        n_masked = max(1, round(self.share * n_times))
+        times = ops.arange(n_times)
+        starts = self._random_integers(inputs, 0, n_times - n_masked)
+        since_start = times - starts  # (batch, times)
+        masked = (since_start >= 0) & (since_start < n_masked)
+        return _flattened_where(masked[:, None], inputs)
 
 
 @register
 class Mixup(_Augmentation):
-    """In training, blend each window with another of its batch.
+    """In training, mix each window with another of its batch.
 
-    "mixup: Beyond Empirical Risk Minimization" blends the labels too, by a weight from
-    Beta(alpha, alpha). Keeping each label and drawing from Beta(alpha + 1, alpha) has the same
-    expected gradient under cross-entropy and squared error, so this layer needs no labels.
+    Zhang et al. (2018), "mixup: Beyond Empirical Risk Minimization", mix the labels too, by a
+    weight from Beta(alpha, alpha). Keeping each label and drawing from Beta(alpha + 1, alpha) has
+    the same expected gradient under cross-entropy and squared error, so this layer needs no labels.
 
     Args:
         alpha: Near 0, windows stay much as they are; at 1, the paper's weight is uniform.
-        seed: Of weights and partners.
+        seed: Seeds the weights and the choice of partners.
 
     Shapes:
         `(batch, channels, times)`, unchanged.
@@ -192,13 +201,16 @@ class Mixup(_Augmentation):
 
     def __init__(self, alpha: float = 0.4, *, seed: int | None = None, **kwargs: Any) -> None:
         super().__init__(seed, {"alpha": alpha}, **kwargs)
-        _check_between("alpha", alpha, math.inf)
+        _check_positive("alpha", alpha)
         self.alpha = alpha
-        levels = (np.arange(_QUANTILES) + 0.5) / _QUANTILES
+        levels = (np.arange(_BETA_QUANTILES) + 0.5) / _BETA_QUANTILES
         self._own_shares = scipy.stats.beta.ppf(levels, alpha + 1, alpha).astype("float32")
 
-    def _changed(self, inputs: Any) -> Any:
-        own = ops.take(self._own_shares, self._whole_numbers(inputs, 0, _QUANTILES - 1))
-        own = ops.cast(own[:, None], inputs.dtype)
-        partners = ops.argsort(self._whole_numbers(inputs, 0, 2**30)[:, 0])
-        return own * inputs + (1 - own) * tf.gather(inputs, partners)
+    def _augment(self, inputs: Any) -> Any:
+        quantiles = self._random_integers(inputs, 0, _BETA_QUANTILES - 1)
+        own_share = ops.take(self._own_shares, quantiles)
+        own_share = ops.cast(own_share[:, None], inputs.dtype)  # (batch, 1, 1)
+        # Sorting by random keys shuffles the batch.
+        sort_keys = self._random_integers(inputs, 0, 2**30)
+        partners = ops.argsort(sort_keys[:, 0])
+        return own_share * inputs + (1 - own_share) * tf.gather(inputs, partners)

@@ -1,4 +1,4 @@
-"""What all our layers share."""
+"""The base classes, the registration and the shape check that all layers share."""
 
 from typing import Any
 
@@ -21,7 +21,8 @@ class VersionedLayer(keras.layers.Layer):
     @classmethod
     def from_config(cls, config: dict[str, Any]) -> Any:
         config = dict(config)
-        check_format(config.pop("format_version", 1), _FORMAT_VERSION, f"The {cls.__name__} layer")
+        stored_version = config.pop("format_version", 1)
+        check_format(stored_version, _FORMAT_VERSION, f"The {cls.__name__} layer")
         return super().from_config(config)
 
 
@@ -34,6 +35,7 @@ class FrontEnd(VersionedLayer):
 
 
 def check_signal_shape(layer: keras.layers.Layer, shape: tuple[int | None, ...]) -> None:
+    """Raise a `ModelError` unless `shape` is `(batch, channels, times)` with fixed sizes."""
     if len(shape) != 3 or None in shape[1:]:
         raise ModelError(
             f"{type(layer).__name__} takes (batch, channels, times), with a fixed number of "

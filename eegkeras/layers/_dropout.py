@@ -8,10 +8,13 @@ import tensorflow as tf
 from eegkeras.errors import ModelError
 from eegkeras.layers._base import VersionedLayer, register
 
+# The (right shift, multiplier) of each round of MurmurHash3's 32-bit finaliser.
+_MURMUR_ROUNDS = ((16, 0x85EBCA6B), (13, 0xC2B2AE35), (16, 1))
+
 
 def _scramble(bits: Any) -> Any:
-    """MurmurHash3's finaliser: each bit of a uint32 flips each bit of the result half the time."""
-    for shift, factor in ((16, 0x85EBCA6B), (13, 0xC2B2AE35), (16, 1)):
+    """Hash uint32 values, so that each input bit flips each output bit half the time."""
+    for shift, factor in _MURMUR_ROUNDS:
         shifted = tf.bitwise.right_shift(bits, tf.constant(shift, tf.uint32))
         bits = tf.bitwise.bitwise_xor(bits, shifted) * tf.constant(factor, tf.uint32)
     return bits
@@ -26,7 +29,7 @@ class HashedDropout(VersionedLayer):
 
     Args:
         rate: The share of values to zero in training. The rest are scaled up to keep the mean.
-        seed: Of the masks.
+        seed: Seeds the masks.
 
     Shapes:
         Any, unchanged.
@@ -41,20 +44,24 @@ class HashedDropout(VersionedLayer):
         super().__init__(**kwargs)
         if not isinstance(rate, int | float) or not 0 <= rate < 1:
             raise ModelError(f"A dropout rate must be at least 0 and under 1; got {rate!r}.")
-        self.rate, self.seed = rate, seed
+        self.rate = rate
+        self.seed = seed
         self.seed_generator = keras.random.SeedGenerator(seed)
         self.supports_masking = True
 
     def call(self, inputs: Any, training: bool | None = None) -> Any:
         if not training or not self.rate:
             return inputs
-        state = tf.cast(self.seed_generator.next(), tf.uint32)
-        key = _scramble(_scramble(state[0]) + state[1])
+        seed_state = tf.cast(self.seed_generator.next(), tf.uint32)  # differs at every step
+        step_key = _scramble(_scramble(seed_state[0]) + seed_state[1])
         positions = tf.cast(tf.range(tf.size(inputs)), tf.uint32)
-        bits = tf.reshape(_scramble(_scramble(positions) + key), tf.shape(inputs))
-        keep = bits >= tf.constant(int(self.rate * 2**32), tf.uint32)
-        # The root changes nothing, but XLA counts it as costly and so computes the mask only once.
-        return inputs * (tf.sqrt(tf.cast(keep, inputs.dtype)) / (1 - self.rate))
+        hashes = tf.reshape(_scramble(_scramble(positions) + step_key), tf.shape(inputs))
+        # The hashes are uniform between 0 and 2³².
+        keep = hashes >= tf.constant(int(self.rate * 2**32), tf.uint32)
+        # The root of 0 or 1 changes nothing, but XLA counts it as costly and so computes the
+        # mask only once.
+        mask = tf.sqrt(tf.cast(keep, inputs.dtype))
+        return inputs * (mask / (1 - self.rate))
 
     def compute_output_shape(self, input_shape: tuple[int, ...]) -> tuple[int, ...]:
         return input_shape

@@ -28,8 +28,9 @@ class SideBranch(VersionedLayer):
 
     def __init__(self, branch: keras.layers.Layer | dict[str, Any], **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        stored = isinstance(branch, dict)
-        self.branch: Any = keras.saving.deserialize_keras_object(branch) if stored else branch
+        if isinstance(branch, dict):  # as `get_config` stored it
+            branch = keras.saving.deserialize_keras_object(branch)
+        self.branch: Any = branch
 
     def build(self, input_shape: tuple[int, ...]) -> None:
         if not self.branch.built:
