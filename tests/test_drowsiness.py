@@ -89,7 +89,9 @@ def test_agent_finds_the_optimal_q_values(double, all_actions, hold):
 def test_a_held_action_earns_what_stepping_does():
     data = segments([None, 3.0, 1.0, None, 2.0], [3, 0, 6, 9, 12])
     environment = DrowsinessEnvironment(data, proposals=[1, 4], averaging_seconds=0)
-    earned, later = DQNAgent(environment, gamma=0.9, hold=3)._held(np.array([1]), np.array([0.5]))
+    earned, later = DQNAgent(environment, gamma=0.9, hold=3)._hold_each_action(
+        np.array([1]), np.array([0.5])
+    )
     assert list(later) == [3]
     for action in (0, 1):
         environment.reset()

@@ -69,12 +69,12 @@ def test_auto_is_the_blend_of_its_members(classes, monkeypatch):
         found.append(value)
         return value
 
-    def blend(scores, *_):
+    def fit_shares(scores, *_):
         return np.ones(len(scores)), keep(factors, np.linspace(0.1, 0.3, len(scores)))
 
     monkeypatch.setattr(linear_members, "fit_member", lambda *a: keep(members, fit_member(*a)))
     monkeypatch.setattr(network_members, "train", lambda *a: keep(networks, train_networks(*a)))
-    monkeypatch.setattr(ensemble, "blend", blend)
+    monkeypatch.setattr(ensemble, "fit_shares", fit_shares)
     data = rhythm_dataset(60, n_times=32, classes=classes)
     model = ek.train(
         data, options={"folds": 2, "networks": True}, validation=data[:0], epochs=1

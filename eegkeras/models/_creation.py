@@ -7,11 +7,11 @@ import keras
 import numpy as np
 
 from eegkeras._messages import listing, warn
-from eegkeras.datasets import Dataset
+from eegkeras.datasets import Dataset, Spec
 from eegkeras.errors import DataError, ModelError
 from eegkeras.layers import FrontEnd, TargetScale
 from eegkeras.models._core.checking import check_shapes
-from eegkeras.models._core.entry import Entry
+from eegkeras.models._core.entry import Entry, resolved_rate
 from eegkeras.models._core.parts import fast_steps
 from eegkeras.models._core.seeding import seeded
 from eegkeras.models._core.stages import SUPERVISED
@@ -36,20 +36,27 @@ def create(
         learning_rate: Of Adam; by default the registry's. A function's model that is compiled
             already keeps its optimizer, and by default its rate.
         **options: Passed to the architecture, as in `dropout=0.5`.
+
+    Returns:
+        The compiled model. If it trains in stages, its `fit` refuses and points to `train`.
     """
     entry = as_entry(model)
     network = build_network(entry, data, options, seed, learning_rate)
     entry._warn_of_unused_options(data.spec, options)
     if entry.stages != (SUPERVISED,):
-
-        def refuse(*args: Any, **kwargs: Any) -> None:
-            raise ModelError(
-                f"{entry.name} trains in stages ({listing(s.name for s in entry.stages)}), which "
-                f"one `fit` would skip. `eegkeras.train(data, {entry.name!r})` runs them all."
-            )
-
-        network.fit = refuse
+        _forbid_fit(network, entry)
     return network
+
+
+def _forbid_fit(network: keras.Model, entry: Entry) -> None:
+    def refuse(*args: Any, **kwargs: Any) -> None:
+        stages = listing(stage.name for stage in entry.stages)
+        raise ModelError(
+            f"{entry.name} trains in stages ({stages}), which "
+            f"one `fit` would skip. `eegkeras.train(data, {entry.name!r})` runs them all."
+        )
+
+    network.fit = refuse
 
 
 def check_can_be_saved(entry: Entry) -> None:
@@ -61,6 +68,7 @@ def check_can_be_saved(entry: Entry) -> None:
 
 
 def check_training_data(data: Dataset, what: str = "The training data") -> None:
+    """Refuse data that has nothing to learn from. `what` names it in the message."""
     if not isinstance(data, Dataset):
         raise DataError(
             f"{what} must be a Dataset from `load` or `from_arrays`; got {type(data).__name__}."
@@ -86,6 +94,27 @@ def build_network(
     seed: int | None,
     learning_rate: float | None,
 ) -> keras.Model:
+    """Return the entry's network, scaled to `data`, shielded from dead channels and compiled."""
+    _check_is_buildable(entry)
+    check_training_data(data)
+    entry.check(data.spec, options)
+    with seeded(seed):
+        network = _architecture(entry, data.spec, options)
+        check_shapes(network, entry.name, data.spec)
+
+    subspace = subspace_of(data, network)
+    _adapt_scaling(network, projected(data, subspace))
+    network = behind(subspace, network, data.spec)
+
+    if not network.compiled:
+        rate = entry.learning_rate if learning_rate is None else learning_rate
+        _compile(network, entry, data.spec, resolved_rate(rate, options))
+    elif learning_rate is not None:
+        _set_learning_rate(network, learning_rate, entry.name)
+    return network
+
+
+def _check_is_buildable(entry: Entry) -> None:
     check_can_be_saved(entry)
     if not entry.is_network:
         raise ModelError(
@@ -97,36 +126,34 @@ def build_network(
             f"eegkeras needs Keras's TensorFlow backend, not {keras.backend.backend()}. Set "
             "KERAS_BACKEND=tensorflow before importing Keras."
         )
-    check_training_data(data)
-    entry.check(data.spec, options)
-    with seeded(seed):
-        try:
-            network = entry.build(data.spec, **options)
-        except (TypeError, ValueError, LookupError) as error:
-            if not options:
-                raise
-            given = listing(f"{name}={value!r}" for name, value in options.items())
-            raise ModelError(
-                f"{entry.name} can't be built with {given} ({error}). Check these options."
-            ) from error
-        check_shapes(network, entry.name, data.spec)
-    subspace = subspace_of(data, network)
-    _adapt(network, projected(data, subspace))
-    network = behind(subspace, network, data.spec)
-    if not network.compiled:
-        rate = entry.learning_rate if learning_rate is None else learning_rate
-        regression = data.spec.regression
-        network.compile(
-            optimizer=keras.optimizers.Adam(rate(options) if callable(rate) else rate),
-            loss="mse" if regression else "sparse_categorical_crossentropy",
-            weighted_metrics=[
-                keras.metrics.RootMeanSquaredError(name="rmse") if regression else "accuracy"
-            ],
-            **fast_steps(entry.jit_compile, entry.steps_per_execution),
-        )
-    elif learning_rate is not None:
-        _set_learning_rate(network, learning_rate, entry.name)
-    return network
+
+
+def _architecture(entry: Entry, spec: Spec, options: Mapping[str, Any]) -> Any:
+    """Call the entry's `build`. If the user gave options, a failure is put down to them."""
+    try:
+        return entry.build(spec, **options)
+    except (TypeError, ValueError, LookupError) as error:
+        if not options:
+            raise
+        given = listing(f"{name}={value!r}" for name, value in options.items())
+        raise ModelError(
+            f"{entry.name} can't be built with {given} ({error}). Check these options."
+        ) from error
+
+
+def _compile(network: keras.Model, entry: Entry, spec: Spec, learning_rate: Any) -> None:
+    if spec.regression:
+        loss = "mse"
+        metric = keras.metrics.RootMeanSquaredError(name="rmse")
+    else:
+        loss = "sparse_categorical_crossentropy"
+        metric = "accuracy"
+    network.compile(
+        optimizer=keras.optimizers.Adam(learning_rate),
+        loss=loss,
+        weighted_metrics=[metric],
+        **fast_steps(jit_compile=entry.jit_compile, steps_per_execution=entry.steps_per_execution),
+    )
 
 
 def _set_learning_rate(network: keras.Model, rate: float, name: str) -> None:
@@ -139,11 +166,11 @@ def _set_learning_rate(network: keras.Model, rate: float, name: str) -> None:
         )
 
 
-def _adapt(network: keras.Model, data: Dataset) -> None:
+def _adapt_scaling(network: keras.Model, data: Dataset) -> None:
     """Fit each scaling layer, in order, to what it receives from an even sample of the data."""
     sample = even_sample(data)
     for layer in network.layers:
-        if not layer.trainable:  # as in fine-tuning
+        if not layer.trainable:  # fine-tuning freezes the scaling that the weights expect
             continue
         if isinstance(layer, TargetScale):
             layer.adapt(data.labels[data.has_label])

@@ -3,13 +3,14 @@
 import dataclasses
 import importlib
 from collections.abc import Callable
+from typing import Any
 
 import keras
 
 from eegkeras._messages import listing, suggestion
 from eegkeras.datasets import Spec
 from eegkeras.errors import ModelError
-from eegkeras.models._core.entry import Entry
+from eegkeras.models._core.entry import ANY_INPUT, Entry
 from eegkeras.models._core.scoring import USUAL_SCORING, Scoring
 from eegkeras.models._driving.scoring import TracedReactionTimes
 
@@ -35,11 +36,16 @@ _MODULES = (
     "_standard.mlp",
     "_visual.networks",
 )
-_BUILT_IN: list[Entry] = [
-    model
-    for module in _MODULES
-    for model in importlib.import_module(f"eegkeras.models.{module}").ENTRIES
-]
+
+
+def _built_in_entries() -> list[Entry]:
+    entries: list[Entry] = []
+    for module in _MODULES:
+        entries.extend(importlib.import_module(f"eegkeras.models.{module}").ENTRIES)
+    return entries
+
+
+_BUILT_IN = _built_in_entries()
 _ENTRIES = {model.name: model for model in _BUILT_IN}
 
 
@@ -55,12 +61,12 @@ def is_built_in(model: Entry) -> bool:
 
 
 def names() -> list[str]:
-    """The names of all models, sorted."""
+    """Return the names of all models, sorted."""
     return sorted(_ENTRIES)
 
 
 def entry(name: str) -> Entry:
-    """What the registry declares of a model."""
+    """Return the `Entry` in which the registry describes the model of this name."""
     if name not in _ENTRIES:
         raise ModelError(
             f"There is no model {name!r}.{suggestion(str(name), _ENTRIES)} "
@@ -70,7 +76,7 @@ def entry(name: str) -> Entry:
 
 
 def as_entry(model: ModelLike) -> Entry:
-    """The entry of a name, or one made for a user's function."""
+    """Return the registered entry for a name, or a new entry for a user's function."""
     if isinstance(model, str):
         model = entry(model)
     if isinstance(model, Entry):
@@ -81,11 +87,20 @@ def as_entry(model: ModelLike) -> Entry:
             f"A model is given by name, or as a function from a Spec to a new Keras model, so "
             f"that every fold starts afresh; got {type(model).__name__}."
         )
-    function = getattr(model, "func", model)  # of a `functools.partial`
+    return Entry(_name_of(model), model, inputs=ANY_INPUT)
+
+
+def _name_of(build: Callable[..., Any]) -> str:
+    function = getattr(build, "func", build)  # a `functools.partial` has no name of its own
     name = getattr(function, "__name__", "custom").strip("<>")
-    return Entry("custom" if name == "lambda" else name, model, inputs=("signal", "band-power"))
+    return "custom" if name == "lambda" else name
 
 
 def stated_scoring(scoring: Scoring, *, sessions: bool) -> Scoring:
-    """`sessions=True`, on an Entry or a Result, is a released name for one family's scoring."""
-    return TracedReactionTimes() if sessions and scoring == USUAL_SCORING else scoring
+    """Return the scoring that an Entry or a Result asks for.
+
+    Their public argument `sessions=True` is short for the scoring of the driving models.
+    """
+    if sessions and scoring == USUAL_SCORING:
+        return TracedReactionTimes()
+    return scoring

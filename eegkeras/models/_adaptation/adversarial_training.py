@@ -1,5 +1,6 @@
 """The adversarial game of the subject adaptation network, as a model that `fit` can train."""
 
+import dataclasses
 from typing import Any
 
 import keras
@@ -13,11 +14,19 @@ from eegkeras.layers import Adapter, Critic, Mapper
 from eegkeras.layers._adversarial import TARGET_QUANTILES
 from eegkeras.models._adaptation.targets import Target
 
+GENERATOR_RATE = 1e-4
+CRITIC_RATE = 1e-3
+
 _LOSSES = ("wasserstein", "gan")
-_POOL_SIZE = 2**16
+_POOL_SIZE = 2**16  # samples of the target, drawn once; each step picks some of them
 _REAL_SAMPLES_A_STEP = 256
 _COLLAPSE_BINS = 5
-_LEAST_SHARE_OF_A_BIN = 0.25
+_LEAST_SHARE_OF_A_BIN = 0.25  # of the values that it should hold
+
+
+def game_optimizer(learning_rate: Any) -> keras.optimizers.Optimizer:
+    """Return Adam with the low momentum that both the generator and the critic use."""
+    return keras.optimizers.Adam(learning_rate, beta_1=0.5, beta_2=0.9)
 
 
 class AdversarialTraining(keras.Model):
@@ -27,13 +36,13 @@ class AdversarialTraining(keras.Model):
     `compile` takes the generator's optimizer, and the critic's as `critic_optimizer`.
 
     Args:
-        adapter: The first part of the generator.
-        mapper: The second.
-        target: Where the "real" samples come from.
-        critic: By default `Critic()`.
+        adapter: The first part of the generator, from an example to its features.
+        mapper: The second part of the generator, from the features to one number.
+        target: The distribution that the "real" samples come from.
+        critic: The network that tells mapped values from real ones; by default `Critic()`.
         loss: `wasserstein`, or the original `gan` loss.
         gradient_penalty: The weight of a penalty on the critic's slope; usually 0 or 10.
-        seed: Of the target's samples.
+        seed: The seed for drawing the target's samples.
     """
 
     def __init__(
@@ -50,28 +59,35 @@ class AdversarialTraining(keras.Model):
     ) -> None:
         super().__init__(**kwargs)
         check_game(loss, gradient_penalty)
-        self.adapter, self.mapper, self.critic = adapter, mapper, critic or Critic()
-        self.game, self.gradient_penalty = loss, gradient_penalty
+        self.adapter = adapter
+        self.mapper = mapper
+        self.critic = critic or Critic()
+        self.game = loss  # Keras uses the attribute `loss` itself
+        self.gradient_penalty = gradient_penalty
         self._pool = target.sample(_POOL_SIZE, np.random.default_rng(seed)).astype("float32")
         self._seeds = keras.random.SeedGenerator(seed)
         self._trackers = [
-            keras.metrics.Mean(name=f"{name}_loss") for name in ("generator", "critic")
+            keras.metrics.Mean(name="generator_loss"),
+            keras.metrics.Mean(name="critic_loss"),
         ]
 
     def compile(self, optimizer: Any = None, critic_optimizer: Any = None, **kwargs: Any) -> None:
-        super().compile(optimizer or keras.optimizers.Adam(1e-4, 0.5, 0.9), **kwargs)
-        self.critic_optimizer = critic_optimizer or keras.optimizers.Adam(1e-3, 0.5, 0.9)
+        super().compile(optimizer or game_optimizer(GENERATOR_RATE), **kwargs)
+        self.critic_optimizer = critic_optimizer or game_optimizer(CRITIC_RATE)
 
     @property
     def metrics(self) -> list[keras.metrics.Metric]:
         return list(self._trackers)
 
     def build(self, input_shape: tuple[int, ...]) -> None:
-        features = self.adapter.compute_output_shape(input_shape)
-        shapes: list[Any] = [input_shape, features, (None, 1)]
-        for part, shape in zip((self.adapter, self.mapper, self.critic), shapes, strict=True):
-            if not part.built:
-                part.build(shape)
+        features_shape = self.adapter.compute_output_shape(input_shape)
+        mapped_shape: tuple[Any, ...] = (None, 1)
+        if not self.adapter.built:
+            self.adapter.build(input_shape)
+        if not self.mapper.built:
+            self.mapper.build(features_shape)
+        if not self.critic.built:
+            self.critic.build(mapped_shape)
         with tf.init_scope():
             levels = (np.arange(TARGET_QUANTILES) + 0.5) / TARGET_QUANTILES
             self.mapper.target_quantiles.assign(np.quantile(self._pool, levels))
@@ -82,47 +98,66 @@ class AdversarialTraining(keras.Model):
     def train_step(self, data: Any) -> dict[str, Any]:
         inputs, _, _ = keras.utils.unpack_x_y_sample_weight(data)
         with tf.GradientTape() as generator_tape:
-            mapped = self(inputs, training=True)
-        with tf.GradientTape() as tape:
+            mapped = self(inputs, training=True)  # (batch, 1)
+
+        with tf.GradientTape() as critic_tape:
             critic_loss = self._critic_loss(ops.stop_gradient(mapped))
-        _descend(self.critic_optimizer, tape, critic_loss, self.critic.trainable_weights)
+        _descend(self.critic_optimizer, critic_tape, critic_loss, self.critic.trainable_weights)
+
+        # The generator plays against the updated critic, and wants its values taken for real.
         with generator_tape:
-            generator_loss = self._penalty(self._score(mapped, training=True), real=True)
-        _descend(self.optimizer, generator_tape, generator_loss, self._players()[0][1])
+            generator_loss = self._loss_of(self._score(mapped, training=True), real=True)
+        _descend(self.optimizer, generator_tape, generator_loss, self._generator_weights())
+
         for metric, value in zip(self._trackers, (generator_loss, critic_loss), strict=True):
             metric.update_state(value)
         return {metric.name: metric.result() for metric in self._trackers}
 
+    def _generator_weights(self) -> list[Any]:
+        return [*self.adapter.trainable_weights, *self.mapper.trainable_weights]
+
     def _players(self) -> list[tuple[Any, list[Any]]]:
-        """The generator's optimizer and weights, and the critic's."""
-        generator = [*self.adapter.trainable_weights, *self.mapper.trainable_weights]
-        return [(self.optimizer, generator), (self.critic_optimizer, self.critic.trainable_weights)]
+        """Return each optimizer with the weights that it trains, for checkpoints."""
+        return [
+            (self.optimizer, self._generator_weights()),
+            (self.critic_optimizer, self.critic.trainable_weights),
+        ]
 
     def _score(self, values: Any, training: bool = False) -> Any:
-        """Without the critic's gain, so that a slope of 1 is the Wasserstein bound."""
+        """Return the critic's scores, which are high for values that it takes for real."""
         scores = self.critic(values, training=training)
-        return scores / self.critic.gain if self.game == "wasserstein" else scores
+        if self.game == "wasserstein":
+            return scores / self.critic.gain  # so that a slope of 1 is the Wasserstein bound
+        return scores
 
-    def _penalty(self, scores: Any, *, real: bool) -> Any:
+    def _loss_of(self, scores: Any, *, real: bool) -> Any:
+        """Return a loss that is low if the scores say "real", or with `real=False`, "mapped"."""
         wrong_way = -scores if real else scores
-        return ops.mean(wrong_way if self.game == "wasserstein" else ops.softplus(wrong_way))
+        if self.game == "wasserstein":
+            return ops.mean(wrong_way)
+        return ops.mean(ops.softplus(wrong_way))
 
     def _critic_loss(self, mapped: Any) -> Any:
         drawn = keras.random.randint((_REAL_SAMPLES_A_STEP, 1), 0, _POOL_SIZE, seed=self._seeds)
-        real = ops.take(self._pool, drawn)
+        real = ops.take(self._pool, drawn)  # (real samples, 1)
         scores = self._score(ops.concatenate([real, mapped]))
-        loss = self._penalty(scores[:_REAL_SAMPLES_A_STEP], real=True)
-        loss += self._penalty(scores[_REAL_SAMPLES_A_STEP:], real=False)
+        loss = self._loss_of(scores[:_REAL_SAMPLES_A_STEP], real=True)
+        loss += self._loss_of(scores[_REAL_SAMPLES_A_STEP:], real=False)
         if not self.gradient_penalty:
             return loss
+        # The random numbers that chose the real samples also pair each with a mapped value.
         partners = ops.take(mapped, drawn[:, 0] % ops.shape(mapped)[0], axis=0)
-        between = real + keras.random.uniform(real.shape, seed=self._seeds) * (partners - real)
+        return loss + self.gradient_penalty * self._excess_slope(real, partners)
+
+    def _excess_slope(self, real: Any, mapped: Any) -> Any:
+        """Return the mean square of the critic's slope beyond ±1, at points between the pairs."""
+        between = real + keras.random.uniform(real.shape, seed=self._seeds) * (mapped - real)
         with tf.GradientTape() as tape:
             tape.watch(between)
             scores = self._score(between)
         # One-sided: in one dimension, a slope held at ±1 could never change its sign.
         excess = ops.relu(ops.abs(tape.gradient(scores, between)) - 1)
-        return loss + self.gradient_penalty * ops.mean(ops.square(excess))
+        return ops.mean(ops.square(excess))
 
 
 def check_game(loss: object, gradient_penalty: object) -> None:
@@ -135,7 +170,17 @@ def check_game(loss: object, gradient_penalty: object) -> None:
 def _descend(optimizer: Any, tape: tf.GradientTape, loss: Any, weights: list[Any]) -> None:
     # The optimizer sums the replicas' gradients, and undoes the scale that float16 needs.
     scale = optimizer.scale_loss(1 / tf.distribute.get_strategy().num_replicas_in_sync)
-    optimizer.apply(tape.gradient(loss, weights, ops.convert_to_tensor(scale)), weights)
+    gradients = tape.gradient(loss, weights, output_gradients=ops.convert_to_tensor(scale))
+    optimizer.apply(gradients, weights)
+
+
+@dataclasses.dataclass(frozen=True)
+class _Epoch:
+    """An epoch's distance from the target, with the mapped values and the weights behind it."""
+
+    distance: float
+    mapped: np.ndarray
+    weights: list[np.ndarray]
 
 
 class KeepClosest(keras.callbacks.Callback):
@@ -146,35 +191,41 @@ class KeepClosest(keras.callbacks.Callback):
 
     def __init__(self, target: Target, inputs: np.ndarray) -> None:
         super().__init__()
-        self._target, self._inputs = target, inputs
-        self._best: tuple[float, np.ndarray, list[np.ndarray]] | None = None
+        self._target = target
+        self._inputs = inputs
+        self._best: _Epoch | None = None
 
     def on_epoch_end(self, epoch: int, logs: dict[str, Any]) -> None:
         mapped = np.asarray(self.model.predict_on_batch(self._inputs))
-        logs["ks"] = self._target.distance(mapped)
-        if self._best is None or logs["ks"] < self._best[0]:
-            self._best = logs["ks"], mapped, self.model.get_weights()
-
-    def _state(self) -> list[Any]:
-        """What a checkpoint keeps."""
-        return [*self._best[:2], *self._best[2]] if self._best else []
-
-    def _restore(self, state: list[np.ndarray]) -> None:
-        self._best = (float(state[0]), state[1], state[2:]) if state else None
+        distance = self._target.distance(mapped)
+        logs["ks"] = distance
+        if self._best is None or distance < self._best.distance:
+            self._best = _Epoch(distance, mapped, self.model.get_weights())
 
     def on_train_end(self, logs: dict[str, Any] | None = None) -> None:
         if self._best is not None:
-            _, mapped, weights = self._best
-            self.model.set_weights(weights)
-            warn_of_collapse(mapped, self._target)
+            self.model.set_weights(self._best.weights)
+            warn_of_collapse(self._best.mapped, self._target)
+
+    def _state(self) -> list[Any]:
+        """Return the arrays that a checkpoint keeps, and later gives to `_restore`."""
+        if self._best is None:
+            return []
+        return [self._best.distance, self._best.mapped, *self._best.weights]
+
+    def _restore(self, state: list[np.ndarray]) -> None:
+        self._best = None
+        if state:
+            distance, mapped, *weights = state
+            self._best = _Epoch(float(distance), mapped, weights)
 
 
 def warn_of_collapse(mapped: np.ndarray, target: Target) -> None:
-    """A fifth of the target's probability that gets next to no values has been given up."""
-    counts, _ = np.histogram(target.cdf(np.ravel(mapped)), _COLLAPSE_BINS, (0, 1))
+    """Warn if one of five equally likely ranges of the target gets hardly any mapped values."""
+    counts, _ = np.histogram(target.cdf(np.ravel(mapped)), bins=_COLLAPSE_BINS, range=(0, 1))
     if counts.min() < _LEAST_SHARE_OF_A_BIN * mapped.size / _COLLAPSE_BINS:
+        shares = ", ".join(f"{count / mapped.size:.0%}" for count in counts)
         warn(
-            f"Mode collapse: the fifths of the target, from low to high, hold "
-            f"{', '.join(f'{count / mapped.size:.0%}' for count in counts)} of the mapped values. "
-            "Raise adversarial_steps, lower mapper_sigma, or use average pooling."
+            f"Mode collapse: the fifths of the target, from low to high, hold {shares} of the "
+            "mapped values. Raise adversarial_steps, lower mapper_sigma, or use average pooling."
         )

@@ -10,20 +10,26 @@ from eegkeras.datasets import Spec
 from eegkeras.errors import ModelError
 from eegkeras.layers import Mapper
 from eegkeras.models._adaptation import san
+from eegkeras.models._adaptation.stages import ADVERSARIAL
 
-_ALPHA = (8.0, 13.0)
+_ALPHA_BAND = (8.0, 13.0)
 
-MAPPER_ENTRY = dataclasses.replace(san.ENTRY, stages=(san.ADVERSARIAL,))
+# `san` without its second stage, which trains the classifier.
+MAPPER_ENTRY = dataclasses.replace(san.ENTRY, stages=(ADVERSARIAL,))
 
 
 def mapper_options(spec: Spec, band: tuple[float, float] | None) -> Mapping[str, Any]:
-    """For a mapper on scalp images of one band. Data of band powers keeps its own by default."""
-    bands = None if spec.bands and band is None else {"chosen": band or _ALPHA}
-    return {"form": "2d", "bands": bands}
+    """Return the options of a mapper on scalp images of one band, by default alpha.
+
+    Data that is published as band powers keeps its own bands by default.
+    """
+    if spec.bands and band is None:
+        return {"form": "2d", "bands": None}
+    return {"form": "2d", "bands": {"chosen": band or _ALPHA_BAND}}
 
 
 def mapper_holder(model: keras.Model) -> Any:
-    """The `SideBranch` that holds the model's mapper, or None."""
+    """Return the `SideBranch` that holds the model's mapper, or None."""
     for layer in model.layers:
         if isinstance(getattr(layer, "branch", None), Mapper):
             return layer
@@ -31,7 +37,7 @@ def mapper_holder(model: keras.Model) -> Any:
 
 
 def mapping_of(model: keras.Model) -> keras.Model:
-    """From the model's input to its mapper's number."""
+    """Return a model from this model's input to its mapper's number."""
     holder = mapper_holder(model)
     if holder is None:
         raise ModelError(f"{model.name} has no mapper. Train one with --model san.")

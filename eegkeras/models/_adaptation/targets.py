@@ -10,7 +10,7 @@ import scipy.stats
 from eegkeras.errors import ModelError
 
 _GRID_POINTS = 4097
-_CEILING_MARGIN = 1.1
+_CEILING_MARGIN = 1.1  # rejection sampling needs a ceiling above the density's highest point
 
 
 class Target(abc.ABC):
@@ -18,25 +18,27 @@ class Target(abc.ABC):
 
     @abc.abstractmethod
     def sample(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """`count` independent draws."""
+        """Return `count` independent draws."""
 
     @abc.abstractmethod
     def cdf(self, values: np.ndarray) -> np.ndarray:
-        """The probability of a draw at or under each value."""
+        """Return the probability of a draw at or under each value."""
 
     def distance(self, values: np.ndarray) -> float:
-        """The Kolmogorov-Smirnov distance of these values from the distribution."""
+        """Return the Kolmogorov-Smirnov distance of these values from the distribution."""
         return float(scipy.stats.ks_1samp(np.ravel(values), self.cdf, method="asymp").statistic)
 
 
 @dataclasses.dataclass(frozen=True)
 class GaussianMixture(Target):
-    """By default the thesis's equation 4.3: `0.75 N(2, 1) + 0.25 N(-2, 1)`.
+    """A mixture of normal distributions.
+
+    By default it is `0.75 N(2, 1) + 0.25 N(-2, 1)`, equation 4.3 of Ming's thesis.
 
     Args:
-        weights: Of the components; they are scaled to sum to 1.
-        means: By default 4 apart and centred on 0, from high to low.
-        std: Of every component.
+        weights: The weight of each component. They are scaled to sum to 1.
+        means: The mean of each component; by default 4 apart and centred on 0, from high to low.
+        std: The standard deviation of every component.
 
     Examples:
         >>> GaussianMixture([30, 10]) == GaussianMixture()
@@ -49,28 +51,32 @@ class GaussianMixture(Target):
 
     def __post_init__(self) -> None:
         weights = np.array(self.weights, dtype=float)
-        spaced = 2.0 * (len(weights) - 1) - 4.0 * np.arange(len(weights))
-        means = np.array(self.means if len(self.means) else spaced, dtype=float)
-        if means.shape != weights.shape or not (
-            weights.sum() > 0 <= weights.min() and self.std > 0
-        ):
+        if len(self.means):
+            means = np.array(self.means, dtype=float)
+        else:
+            means = 2.0 * (len(weights) - 1) - 4.0 * np.arange(len(weights))
+        has_valid_weights = weights.sum() > 0 and weights.min() >= 0
+        if means.shape != weights.shape or not (has_valid_weights and self.std > 0):
             raise ModelError(
                 "A mixture needs a weight of 0 or more for each mean, and a std above 0; got "
                 f"{self.weights!r}, {self.means!r} and {self.std!r}."
             )
+        # The dataclass is frozen, so plain assignment would be refused.
         object.__setattr__(self, "weights", tuple((weights / weights.sum()).tolist()))
         object.__setattr__(self, "means", tuple(means.tolist()))
 
     def sample(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        return rng.normal(rng.choice(self.means, count, p=self.weights), self.std)
+        means = rng.choice(self.means, count, p=self.weights)
+        return rng.normal(means, self.std)
 
     def cdf(self, values: np.ndarray) -> np.ndarray:
-        return scipy.stats.norm.cdf(np.expand_dims(values, -1), self.means, self.std) @ self.weights
+        by_component = scipy.stats.norm.cdf(np.expand_dims(values, -1), self.means, self.std)
+        return by_component @ self.weights
 
 
 @dataclasses.dataclass(frozen=True)
 class Gamma(Target):
-    """By default the thesis's likeness of reaction times, with shape 1.5 and scale 1."""
+    """A gamma distribution. With the defaults, Ming's thesis uses it to resemble reaction times."""
 
     shape: float = 1.5
     scale: float = 1.0
@@ -105,13 +111,15 @@ class Density(Target):
     ) -> None:
         if not -np.inf < low < high < np.inf:
             raise ModelError(f"A density needs finite ends, low under high; got {low} and {high}.")
-        self.function, self.low, self.high = function, low, high
+        self.function = function
+        self.low = low
+        self.high = high
         self._grid = np.linspace(low, high, _GRID_POINTS)
         heights = self._heights(self._grid)
         if not heights.any():
             raise ModelError(f"The density is 0 all the way from {low} to {high}. Move the ends.")
         self._ceiling = _CEILING_MARGIN * heights.max()
-        areas = np.concatenate([[0], np.cumsum(heights[1:] + heights[:-1])])
+        areas = np.concatenate([[0], np.cumsum(heights[1:] + heights[:-1])])  # trapezoids
         self._cumulative = areas / areas[-1]
 
     def __repr__(self) -> str:
@@ -132,7 +140,8 @@ class Density(Target):
             proposals = rng.uniform(self.low, self.high, max(2 * count, _GRID_POINTS))
             heights = self._heights(proposals)
             if heights.max() > self._ceiling:  # a peak that the grid missed biased the draws so far
-                self._ceiling, accepted = _CEILING_MARGIN * heights.max(), np.empty(0)
+                self._ceiling = _CEILING_MARGIN * heights.max()
+                accepted = np.empty(0)
             keep = rng.uniform(0, self._ceiling, len(proposals)) < heights
             accepted = np.concatenate([accepted, proposals[keep]])
         return accepted[:count]

@@ -1,9 +1,12 @@
-"""`auto`: a blend of linear models, covariance models and networks, chosen on training data."""
+"""`auto`: an ensemble of linear models, covariance models and networks.
+
+Every member is scored out of fold on the training data, and those scores decide its share. The
+members that get a share are joined into one Keras model.
+"""
 
 import dataclasses
-import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import keras
@@ -17,17 +20,30 @@ from eegkeras.datasets._inner_folds import inner_folds
 from eegkeras.datasets._splits import Fold
 from eegkeras.errors import ModelError
 from eegkeras.models._auto import linear_members, network_members
-from eegkeras.models._auto.shares import blend
+from eegkeras.models._auto.candidates import candidates
+from eegkeras.models._auto.shares import correlation, fit_shares
 from eegkeras.models._classical import as_layers
-from eegkeras.models._core.entry import OF_NETWORKS, Assembled, AssemblyContext, Entry, Reasons
+from eegkeras.models._core.entry import (
+    ANY_INPUT,
+    OF_NETWORKS,
+    Assembled,
+    AssemblyContext,
+    Entry,
+    Reasons,
+)
 from eegkeras.models._core.graph import call_that_made
 from eegkeras.models._core.parts import eeg_input, output
 from eegkeras.models._standard import eegnet
 
-_MOST_EXAMPLES = 4096  # for the linear members, whose cost grows faster than the data
-_MOST_VALUES = 2**26
-_FEWEST_FOR_NETWORKS = 400
-_NEARLY_PERFECT = 0.95
+# The linear members learn from a sample, because their cost grows faster than the data.
+_MOST_EXAMPLES_IN_SAMPLE = 4096
+_FEWEST_EXAMPLES_IN_SAMPLE = 256
+_MOST_VALUES_IN_SAMPLE = 2**26
+_MOST_VALUES_FOR_SCALING = 2**22
+
+_FEWEST_EXAMPLES_FOR_NETWORKS = 400
+_NEARLY_PERFECT_CORRELATION = 0.95
+_NETWORKS = "eegnet"  # the networks of all folds count as one member, of this name
 
 
 @dataclasses.dataclass(frozen=True)
@@ -37,9 +53,13 @@ class _Options:
 
 
 def _checked_options(spec: Spec, *, folds: int = 4, networks: bool | None = None) -> _Options:
-    """`folds` of the training data score the members, and each trains one EEGNet.
+    """The options of `auto`.
 
-    `networks` is by default true where there are enough examples, and room to improve.
+    Args:
+        spec: The data that it takes.
+        folds: Folds of the training data on which the members are scored. Each trains one EEGNet.
+        networks: Whether to train EEGNets. By default they are trained if there are enough
+            examples and no linear member is nearly perfect.
     """
     check_count("folds", folds, ModelError, least=2)
     if networks not in (None, True, False):
@@ -50,130 +70,138 @@ def _checked_options(spec: Spec, *, folds: int = 4, networks: bool | None = None
 def _ignores(spec: Spec, options: Mapping[str, Any]) -> Reasons:
     if not network_members.can_take(spec):
         why = "its networks can't take such short windows, or band powers"
-        return dict.fromkeys(
-            (*OF_NETWORKS, *(["networks"] if options.get("networks") else [])), why
-        )
+        reasons = dict.fromkeys(OF_NETWORKS, why)
+        if options.get("networks"):
+            reasons["networks"] = why
+        return reasons
     if options.get("networks") not in (None, True):
         return dict.fromkeys(OF_NETWORKS, "it trains no network with networks=false")
     return dict.fromkeys(("patience", "early_stopping"), "its networks train for a set length")
 
 
 def _assemble(options: _Options, context: AssemblyContext) -> Assembled:
-    data, spec = context.data, context.data.spec
+    data = context.data
+    spec = data.spec
     folds = inner_folds(data._holdout(), options.folds, across_subjects=context.across_subjects)
-    rows = _sample(data)
+    rows = _sampled_rows(data)
     X, y = data[rows].arrays()
-    eeg, scaling = eeg_input(spec), layers.Standardize(name="scaling", dtype="float32")
-    scaled = scaling(eeg)
-    scaling.adapt(X[:: -(-X.size // 2**22)])
+
+    eeg = eeg_input(spec)
+    scaling = layers.Standardize(name="scaling", dtype="float32")
+    scaled_eeg = scaling(eeg)
+    scaling.adapt(X[:: math.ceil(X.size / _MOST_VALUES_FOR_SCALING)])
     X = (X - scaling.centre.numpy()) / scaling.scale.numpy()
-    targets, present = _targets(y), np.unique(y)
 
-    place = functools.partial(np.isin, rows)
-    sampled = [
-        Fold(np.flatnonzero(place(f.train)), f.validation, np.flatnonzero(place(f.test)), 0)
-        for f in folds
-    ]
-    with threadpoolctl.threadpool_limits(1):  # the same result in every worker, and no slower
-        members = [
-            linear_members.fit_member(
-                *candidate, X, y, targets, [f for f in sampled if len(f.test)]
-            )
-            for candidate in linear_members.candidates(X, spec)
-        ]
-    scores = {member.name: member.held_out for member in members}
+    members = _fit_linear_members(X, y, spec, _within_sample(folds, rows))
+    out_of_fold = {member.name: member.out_of_fold for member in members}
     networks: list[keras.Model] = []
-    best = max(linear_members.agreement(held_out, y, targets) for held_out in scores.values())
-    if _wants_networks(options, data, best):
+    best_correlation = max(correlation(scores, y) for scores in out_of_fold.values())
+    if _wants_networks(options, data, best_correlation):
         networks, outputs = network_members.train(context, folds)
-        scores["eegnet"] = network_members.as_scores(outputs[rows], y, present)
+        out_of_fold[_NETWORKS] = network_members.as_scores(outputs[rows], y, np.unique(y))
 
-    known = ~np.isnan(next(iter(scores.values()))[:, 0])
-    shares, factors = blend(
-        np.stack(list(scores.values()))[:, known], y[known], targets[known], _independent(data)
-    )
-    parts = [
-        _member_scores(member, scaled, factor)
-        for member, factor in zip(members, factors, strict=False)
-        if factor
+    shares, factors = fit_shares(np.stack(list(out_of_fold.values())), y, _independent_cases(data))
+    factor_of = dict(zip(out_of_fold, factors, strict=True))
+    weighted_scores = [
+        linear_members.scores_in_graph(member, scaled_eeg, factor_of[member.name])
+        for member in members
+        if factor_of[member.name]
     ]
-    if networks and factors[-1]:
-        factor = factors[-1] / len(networks)
-        parts += [
-            network_members.scores_in_graph(n, eeg, f"eegnet_{i}", factor, y)
-            for i, n in enumerate(networks, 1)
-        ]
-    choices = [
-        {
-            "member": name,
-            "agreement": linear_members.agreement(held_out, y, targets),
-            "share": share,
-        }
-        for (name, held_out), share in zip(scores.items(), shares.tolist(), strict=True)
-    ]
+    if networks and factor_of[_NETWORKS]:
+        weighted_scores += network_members.scores_in_graph(networks, eeg, factor_of[_NETWORKS], y)
+
     log_prior = 0.0 if context.balanced or spec.regression else _log_prior(data.labels)
-    return Assembled(keras.Model(eeg, _summed(parts, spec, y, log_prior), name="auto"), choices)
+    model = keras.Model(eeg, _summing_head(weighted_scores, spec, y, log_prior), name="auto")
+    return Assembled(model, _table_of_members(out_of_fold, shares, y))
 
 
-def _log_prior(labels: np.ndarray) -> np.ndarray:
-    """By Bayes's rule, this turns logits for equally likely classes into those for the data's."""
-    counts = np.unique(labels, return_counts=True)[1]
-    return np.log(counts / counts.mean())
-
-
-def _sample(data: Dataset) -> np.ndarray:
-    """Evenly through the data. A rare class keeps its examples."""
-    most = max(256, min(_MOST_EXAMPLES, _MOST_VALUES // math.prod(data.spec.shape)))
+def _sampled_rows(data: Dataset) -> np.ndarray:
+    """Return evenly spaced rows of each class, so that a rare class keeps its examples."""
+    most = min(_MOST_EXAMPLES_IN_SAMPLE, _MOST_VALUES_IN_SAMPLE // math.prod(data.spec.shape))
+    most = max(most, _FEWEST_EXAMPLES_IN_SAMPLE)
     if len(data) <= most:
         return np.arange(len(data))
     labels = data.labels if data.spec.classes else np.zeros(len(data))
-    groups = [np.flatnonzero(labels == label) for label in np.unique(labels)]
-    share = most // len(groups)
-    picks = [g[np.linspace(0, len(g) - 1, min(share, len(g))).astype(int)] for g in groups]
-    return np.sort(np.concatenate(picks))
+    classes = np.unique(labels)
+    sampled = []
+    for label in classes:
+        rows = np.flatnonzero(labels == label)
+        count = min(most // len(classes), len(rows))
+        sampled.append(rows[np.linspace(0, len(rows) - 1, count).astype(int)])
+    return np.sort(np.concatenate(sampled))
 
 
-def _independent(data: Dataset) -> int:
-    """How many independent cases the members are scored on."""
+def _within_sample(folds: Sequence[Fold], rows: np.ndarray) -> list[Fold]:
+    """Renumber the folds as positions in `rows`, and drop those left with nothing to test."""
+    renumbered = []
+    for fold in folds:
+        train = np.flatnonzero(np.isin(rows, fold.train))
+        test = np.flatnonzero(np.isin(rows, fold.test))
+        if len(test):
+            renumbered.append(dataclasses.replace(fold, train=train, test=test))
+    return renumbered
+
+
+def _fit_linear_members(
+    X: np.ndarray, y: np.ndarray, spec: Spec, folds: Sequence[Fold]
+) -> list[linear_members.Member]:
+    with threadpoolctl.threadpool_limits(1):  # the same result in every worker, and no slower
+        return [
+            linear_members.fit_member(candidate, X, y, folds) for candidate in candidates(X, spec)
+        ]
+
+
+def _wants_networks(options: _Options, data: Dataset, best_correlation: float) -> bool:
+    if not network_members.can_take(data.spec):
+        return False
+    if options.networks is not None:
+        return options.networks
+    has_enough_examples = len(data) >= _FEWEST_EXAMPLES_FOR_NETWORKS
+    return has_enough_examples and best_correlation < _NEARLY_PERFECT_CORRELATION
+
+
+def _independent_cases(data: Dataset) -> int:
+    """Count the people if each has one label, and else the examples."""
     holdout = data._holdout()
-    return len(set(holdout.subject)) if holdout.label_belongs_to_person(holdout.rows) else len(data)
+    if holdout.label_belongs_to_person(holdout.rows):
+        return len(set(holdout.subject))
+    return len(data)
 
 
-def _targets(y: np.ndarray) -> np.ndarray:
-    if y.dtype.kind == "f":
-        return ((y - y.mean()) / y.std())[:, None].astype(float)
-    is_class = (y[:, None] == np.unique(y)).astype(float)
-    return is_class - is_class.mean(axis=1, keepdims=True)
+def _log_prior(labels: np.ndarray) -> np.ndarray:
+    """Return what to add to logits for equally likely classes, to suit the classes' frequencies."""
+    _, counts = np.unique(labels, return_counts=True)
+    return np.log(counts / counts.mean())
 
 
-def _wants_networks(options: _Options, data: Dataset, best: float) -> bool:
-    fits = network_members.can_take(data.spec)
-    if options.networks is None:
-        return fits and len(data) >= _FEWEST_FOR_NETWORKS and best < _NEARLY_PERFECT
-    return fits and options.networks
-
-
-def _member_scores(member: linear_members.Member, scaled: Any, factor: float) -> Any:
-    name = member.name.replace(" ", "_")
-    features = as_layers.features_of(member.features, scaled, name)
-    return as_layers.linear(
-        features, factor * member.kernel, factor * member.bias, f"{name}_scores"
-    )
-
-
-def _summed(parts: list[Any], spec: Spec, y: np.ndarray, log_prior: np.ndarray | float) -> Any:
-    """Through a Dense layer, which fine-tuning takes for the head."""
-    width = parts[0].shape[1]
-    kernel, bias = np.tile(np.eye(width), (len(parts), 1)), np.zeros(width) + log_prior
+def _summing_head(
+    weighted_scores: list[Any], spec: Spec, y: np.ndarray, log_prior: np.ndarray | float
+) -> Any:
+    """Add up the members' scores in a Dense layer, which fine-tuning then takes for the head."""
+    columns = weighted_scores[0].shape[1]
+    kernel = np.tile(np.eye(columns), (len(weighted_scores), 1))  # (members * columns, columns)
+    bias = np.zeros(columns) + log_prior
     if spec.classes:
         kernel, bias = as_layers.over_all_classes(kernel, bias, np.unique(y), len(spec.classes))
-    joined = (
-        keras.layers.Concatenate(name="members", dtype="float32")(parts) if parts[1:] else parts[0]
-    )
-    result = output(as_layers.linear(joined, kernel, bias, "head"), spec)
+    if len(weighted_scores) > 1:
+        joined = keras.layers.Concatenate(name="members", dtype="float32")(weighted_scores)
+    else:
+        joined = weighted_scores[0]
+    prediction = output(as_layers.linear(joined, kernel, bias, "head"), spec)
     if spec.regression:
-        call_that_made(result).layer.adapt(y)
-    return result
+        target_scale = call_that_made(prediction).layer
+        target_scale.adapt(y)
+    return prediction
+
+
+def _table_of_members(
+    out_of_fold: Mapping[str, np.ndarray], shares: np.ndarray, y: np.ndarray
+) -> list[dict[str, Any]]:
+    """Return a row for each member. Its `agreement` is its out-of-fold correlation."""
+    return [
+        {"member": name, "agreement": correlation(scores, y), "share": share}
+        for (name, scores), share in zip(out_of_fold.items(), shares.tolist(), strict=True)
+    ]
 
 
 ENTRIES = (
@@ -184,7 +212,7 @@ ENTRIES = (
             "A blend of linear models, covariance models and EEGNets, chosen on training data"
         ),
         paper=eegnet.ENTRY.paper,
-        inputs=("signal", "band-power"),
+        inputs=ANY_INPUT,
         stages=(),
         assemble=_assemble,
         ignores=_ignores,

@@ -1,45 +1,95 @@
-"""How much each member of `auto` counts."""
+"""How well each member of `auto` does out of fold, and how much it counts in the ensemble.
+
+A member's scores have a column for each class in the training data, or one column for a number.
+"""
 
 import numpy as np
 import scipy.optimize
 import scipy.special
 
-from eegkeras.models._core.parts import example_weights
+from eegkeras.models._core.parts import example_weights, is_regression
 
-# Held-out scores are noisy. This shares the weight among members that are about as good.
+# Out-of-fold scores are noisy. This penalty spreads the weight over members that are about as good.
 _PULL_TO_EQUAL = 0.2
-_LEAST_SHARE = 0.03
-_LOG_GAINS = (-4, 3)
+_LEAST_SHARE = 0.03  # a member with less is left out
+_LOG_GAIN_BOUNDS = (-4, 3)
 
 
-def blend(
-    scores: np.ndarray, y: np.ndarray, targets: np.ndarray, cases: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """From `(members, examples, columns)` held-out scores: each one's share, and its factor.
+def regression_targets(y: np.ndarray) -> np.ndarray:
+    """Return what scores should be, `(examples, columns)`: z-scores, or centred one-hot rows."""
+    if is_regression(y):
+        return ((y - y.mean()) / y.std())[:, None].astype(float)
+    one_hot = (y[:, None] == np.unique(y)).astype(float)
+    return one_hot - one_hot.mean(axis=1, keepdims=True)
 
-    The shares are a non-negative ridge regression on scores of one size, with a penalty that is
-    larger for fewer independent `cases`. The factors also make
-    the sum a calibrated logit, or the best estimate of a number.
+
+def correlation(scores: np.ndarray, y: np.ndarray) -> float:
+    """Return the uncentred correlation of scores and targets, with classes counting equally.
+
+    Examples whose scores are NaN are left out.
     """
-    roots = np.sqrt(example_weights(y))[:, None]
-    design, wanted = (roots * scores).reshape(len(scores), -1).T, (roots * targets).ravel()
-    sizes = np.linalg.norm(design, axis=0) + 1e-12
-    design, wanted = design / sizes, wanted / np.linalg.norm(wanted)
-    # What even the best member gets wrong is the noise: with little, little is shared.
-    noise = 1 - max(0.0, *(design.T @ wanted)) ** 2
-    penalty = np.sqrt((_PULL_TO_EQUAL + len(scores) / cases) * noise) * np.eye(len(scores))
-    shares, _ = scipy.optimize.nnls(np.vstack([design, penalty]), np.pad(wanted, (0, len(scores))))
-    shares = (
-        np.where(shares >= _LEAST_SHARE * shares.sum(), shares, 0) if shares.any() else shares + 1
-    )
-    shares /= shares.sum()
-    blended = np.tensordot(shares / sizes, scores, 1)
+    is_scored = ~np.isnan(scores[:, 0])
+    scores = scores[is_scored]
+    targets = regression_targets(y)[is_scored]
+    weights = example_weights(y[is_scored])[:, None]
+    squared_norms = np.sum(weights * scores**2) * np.sum(weights * targets**2)
+    return float(np.sum(weights * scores * targets) / np.sqrt(squared_norms + 1e-30))
+
+
+def fit_shares(scores: np.ndarray, y: np.ndarray, cases: int) -> tuple[np.ndarray, np.ndarray]:
+    """Decide how much each member counts.
+
+    Args:
+        scores: Out-of-fold scores, `(members, examples, columns)`; NaN where no fold tested.
+        y: The examples' labels.
+        cases: The number of independent cases. With fewer, the shares are more equal.
+
+    Returns:
+        Each member's share, of a total of 1, and the factor to multiply its scores by. The sum of
+        the multiplied scores is a calibrated logit, or the best estimate of a z-score.
+    """
+    is_scored = ~np.isnan(scores[0, :, 0])
+    scores = scores[:, is_scored]
+    targets = regression_targets(y)[is_scored]
+    y = y[is_scored]
+
+    # A weighted regression of the targets on the members, all scaled to a norm of 1.
+    root_weights = np.sqrt(example_weights(y))[:, None]
+    design = (root_weights * scores).reshape(len(scores), -1).T  # (examples * columns, members)
+    wanted = (root_weights * targets).ravel()
+    norms = np.linalg.norm(design, axis=0) + 1e-12
+    shares = _non_negative_ridge(design / norms, wanted / np.linalg.norm(wanted), cases)
+
+    combined = np.tensordot(shares / norms, scores, axes=1)  # (examples, columns)
+    gain = _best_gain(combined, y, targets, weights=root_weights**2)
+    return shares, gain * shares / norms
+
+
+def _non_negative_ridge(design: np.ndarray, wanted: np.ndarray, cases: int) -> np.ndarray:
+    """Return the regression's coefficients as shares: small ones dropped, and summing to 1."""
+    members = design.shape[1]
+    # When the best member is nearly perfect, the penalty shrinks so that it keeps most weight.
+    best_correlation = max(0.0, *(design.T @ wanted))
+    noise = 1 - best_correlation**2
+    penalty = np.sqrt((_PULL_TO_EQUAL + members / cases) * noise) * np.eye(members)
+    shares, _ = scipy.optimize.nnls(np.vstack([design, penalty]), np.pad(wanted, (0, members)))
+    if shares.any():
+        shares = np.where(shares >= _LEAST_SHARE * shares.sum(), shares, 0)
+    else:  # no member is better than chance
+        shares = np.ones(members)
+    return shares / shares.sum()
+
+
+def _best_gain(
+    combined: np.ndarray, y: np.ndarray, targets: np.ndarray, weights: np.ndarray
+) -> np.float64:
+    """Return the factor on the combined scores with the least squared error or cross-entropy."""
 
     def loss(log_gain: float) -> float:
-        values = np.exp(log_gain) * blended
-        if y.dtype.kind == "f":
-            return float(np.sum(roots**2 * (values - targets) ** 2))
-        return float(-np.sum(roots**2 * (targets > 0) * scipy.special.log_softmax(values, axis=1)))
+        values = np.exp(log_gain) * combined
+        if is_regression(y):
+            return float(np.sum(weights * (values - targets) ** 2))
+        is_true_class = targets > 0
+        return float(-np.sum(weights * is_true_class * scipy.special.log_softmax(values, axis=1)))
 
-    gain = np.exp(scipy.optimize.minimize_scalar(loss, bounds=_LOG_GAINS).x)
-    return shares, gain * shares / sizes
+    return np.exp(scipy.optimize.minimize_scalar(loss, bounds=_LOG_GAIN_BOUNDS).x)

@@ -1,4 +1,4 @@
-"""Ranking the inputs of `band-mlp` by its weights, and a copy of it without some."""
+"""Ranking the inputs of `band-mlp` by its weights, and pruning them."""
 
 import itertools
 
@@ -14,11 +14,12 @@ RANKING_MEASURES = ("contribution", "angle")
 
 
 def has_ranked_inputs(model: keras.Model) -> bool:
+    """Whether the model has the layers of `band-mlp`."""
     return {"band_power", "inputs", "hidden", "head"} <= {layer.name for layer in model.layers}
 
 
 def ranked_inputs(model: keras.Model, spec: Spec, by: str) -> pd.DataFrame:
-    """The table of `explain.rank_inputs`, indexed by each input's number before any pruning."""
+    """Return the table of `explain.rank_inputs`, indexed by the inputs' numbers before pruning."""
     if not has_ranked_inputs(model):
         raise ModelError(f"The inputs of {model.name} can't be ranked. Train a band-mlp.")
     if by not in RANKING_MEASURES:
@@ -34,16 +35,19 @@ def ranked_inputs(model: keras.Model, spec: Spec, by: str) -> pd.DataFrame:
 
 
 def without_inputs(model: keras.Model, removed: np.ndarray) -> keras.Model:
+    """Return a copy of the model without these inputs, given by their numbers before pruning."""
     kept = _kept_inputs(model)
     stays = ~np.isin(kept, removed)
-    x = eeg = keras.Input(model.input_shape[1:], name="eeg")
-    for layer in model.layers[1:]:  # they form a chain
-        if isinstance(layer, SelectFeatures):
+    eeg = keras.Input(model.input_shape[1:], name="eeg")
+    x = eeg
+    for layer in model.layers[1:]:  # a chain, after its input
+        if isinstance(layer, SelectFeatures):  # from an earlier pruning, and replaced below
             continue
         weights = layer.get_weights()
         if layer.name == "hidden":
             x = SelectFeatures(kept[stays].tolist(), name="kept")(x)
-            weights[0] = weights[0][stays]
+            kernel, bias = weights
+            weights = [kernel[stays], bias]
         copy = type(layer).from_config(layer.get_config())
         x = copy(x)
         copy.set_weights(weights)
@@ -63,7 +67,7 @@ def _shares(kernel: np.ndarray) -> np.ndarray:
 
 
 def _degrees_to_nearest_row(kernel: np.ndarray) -> np.ndarray:
-    """An opposite row is as near as a parallel one."""
+    """Each row's angle to the row most like it. An opposite row is as near as a parallel one."""
     directions = kernel / np.linalg.norm(kernel, axis=1, keepdims=True)
     cosines = np.abs(directions @ directions.T)
     np.fill_diagonal(cosines, 0)

@@ -10,7 +10,7 @@ from eegkeras.errors import ModelError
 
 _PROBE_WINDOWS = 4
 _PROBE_MICROVOLTS = 10
-_SUM_TOLERANCE = 1e-2  # half precision is that far off
+_SUM_TOLERANCE = 1e-2  # float16 probabilities can miss a sum of 1 by this much
 
 
 def check_shapes(model: Any, name: str, spec: Spec) -> None:
@@ -29,13 +29,12 @@ def check_shapes(model: Any, name: str, spec: Spec) -> None:
             f"{name} must give one tensor, with {what}; got a {type(output).__name__} of "
             "outputs. Make a keras.Model of the one that predicts."
         )
-    wanted = (None, len(spec.classes) if spec.classes else 1)
+    wanted = (None, spec.n_outputs)
     if output.shape != wanted:
-        remedy = (
-            f"End it in Dense({wanted[1]}, 'softmax')" if spec.classes else "End it in Dense(1)"
-        )
+        last_layer = f"Dense({spec.n_outputs}, 'softmax')" if spec.classes else "Dense(1)"
         raise ModelError(
-            f"{name} must give {what}, of shape {wanted}; got {output.shape}. {remedy}."
+            f"{name} must give {what}, of shape {wanted}; got {output.shape}. "
+            f"End it in {last_layer}."
         )
 
 
@@ -45,13 +44,17 @@ def check_probabilities(
     """Refuse a classifier that ends in logits or sigmoids. It runs on `windows`, or on noise."""
     if not spec.classes:
         return
-    outputs = np.asarray(model(noise_windows(spec) if windows is None else windows), dtype=float)
+    if windows is None:
+        windows = noise_windows(spec)
+    outputs = np.asarray(model(windows), dtype=float)
     outputs = outputs[np.isfinite(outputs).all(axis=1)]  # NaN says nothing about the last layer
     if (outputs < 0).any() or not np.allclose(outputs.sum(axis=1), 1, atol=_SUM_TOLERANCE):
         raise ModelError(f"{name} doesn't give probabilities that sum to 1. End it in a softmax.")
 
 
 def noise_windows(spec: Spec) -> np.ndarray:
-    """A few `(windows, channels, times)` of the size of EEG, always the same."""
+    """Return fixed noise with the amplitude of EEG, as `(windows, channels, times)`."""
     noise = np.random.default_rng(0).normal(0, _PROBE_MICROVOLTS, (_PROBE_WINDOWS, *spec.shape))
-    return (noise if spec.kind == "signal" else np.abs(noise)).astype(np.float32)
+    if spec.kind != "signal":
+        noise = np.abs(noise)
+    return noise.astype(np.float32)

@@ -16,22 +16,32 @@ from eegkeras.errors import DataError, ModelError
 from eegkeras.models._core.scoring import USUAL_SCORING, Scoring
 from eegkeras.models._core.stages import SUPERVISED, Stage
 
-# By the name of a setting or an option, why it has no effect.
+# From the name of a setting or an option to the reason why it has no effect.
 Reasons = dict[str, str]
-# What only the training of a network has a use for. `seeds` are several seeds.
+# A number, or a function from the model's options to a number or a Keras schedule.
+LearningRate = float | Callable[[Mapping[str, Any]], Any]
+# The arguments that matter only when a network is trained.
 OF_NETWORKS = (*SETTINGS_OF_NETWORKS, "callbacks", "checkpoint", "seeds")
+# The `inputs` of a model that takes published band powers as well as signals.
+ANY_INPUT = ("signal", "band-power")
 
 
 @dataclasses.dataclass(frozen=True)
 class Assembled:
-    """A model that is ready for use, and a row for each alternative that was weighed."""
+    """What an entry's `assemble` returns.
+
+    Attributes:
+        model: The fitted Keras model, ready to predict.
+        choices: A row of a table for each alternative that was compared, such as each member of an
+            ensemble.
+    """
 
     model: keras.Model
     choices: Sequence[Mapping[str, Any]] = ()
 
 
 class AssemblyContext(Protocol):
-    """What a model works with if its layers depend on the data. It never holds test data."""
+    """What an entry's `assemble` is given to fit a model with. It never holds test data."""
 
     @property
     def train(self) -> Dataset: ...
@@ -41,9 +51,10 @@ class AssemblyContext(Protocol):
 
     @property
     def data(self) -> Dataset:
-        """The labelled examples of both, less dead channels and empty directions.
+        """The labelled examples of `train` and `validation` together.
 
-        The assembled model is put behind the same projection.
+        Dead channels and directions without signal are projected out. The assembled model then
+        gets that projection as its first layer.
         """
 
     @property
@@ -55,11 +66,11 @@ class AssemblyContext(Protocol):
 
     @property
     def epochs(self) -> int | None:
-        """Those that the user asked for."""
+        """The number of epochs that the user asked for, or None."""
 
     @property
     def batch_size(self) -> int | None:
-        """The one that the user asked for."""
+        """The batch size that the user asked for, or None."""
 
     @property
     def balanced(self) -> bool:
@@ -75,10 +86,20 @@ class AssemblyContext(Protocol):
         number: int,
         **defaults: Any,
     ) -> tuple[keras.Model, Callable[[Dataset], np.ndarray]]:
-        """Train one of several. Gives it, and a function that predicts with it until the next.
+        """Train one network of an ensemble.
 
-        `defaults` are settings of `train`, over which the user's win; but for `balanced`,
-        which a model sets if it applies the user's choice itself.
+        Args:
+            entry: The network to train.
+            options: The options of its architecture.
+            train: The examples that it learns from.
+            validation: The examples that choose its best epoch, or None.
+            number: Its place in the ensemble, from 0.
+            **defaults: Settings of `eegkeras.train`. The user's settings win over them, except
+                over `balanced`, which a model sets if it applies the user's choice itself.
+
+        Returns:
+            The trained network, and a function that predicts with it. The function is valid only
+            until the next network is trained.
         """
 
 
@@ -89,27 +110,27 @@ class Entry:
     Attributes:
         name: What users call it.
         build: `build(spec, **options)` gives a Keras model, or a scikit-learn estimator.
-        description: One line.
+        description: One line for lists of models.
         paper: The title of the publication.
-        tasks: Of `classification` and `regression`.
-        inputs: Of `signal` and `band-power`.
-        min_channels: The fewest channels.
-        min_times: The fewest samples for a Spec, with the default options.
-        stages: The steps of its training. None at all if `build` gives no Keras model.
-        assemble: Without stages: makes a Keras model from what `build` gave and the training
-            data. An entry with neither is a scikit-learn estimator, for evaluation only.
-        tuning_stages: The steps of fine-tuning, if they are other ones.
+        tasks: Which of `classification` and `regression` it can do.
+        inputs: Which of `signal` and `band-power` it takes.
+        min_channels: The fewest channels that it takes.
+        min_times: From a Spec to the fewest samples that it takes, with the default options.
+        stages: The steps of its training. Empty if `build` gives no Keras model.
+        assemble: For a model without stages: makes a Keras model from what `build` gave and the
+            training data. An entry with neither is a scikit-learn estimator, for evaluation only.
+        tuning_stages: The steps of fine-tuning, if they differ from `stages`.
         with_new_head: Gives a trained model a head for a Spec's labels, if its last Dense layer
             can't simply be replaced.
         scoring: How its labels are prepared and its outputs scored, if not in the usual way.
         sessions: Short for the `scoring` of the models that trace a driver's reaction time.
         epochs: The most epochs, by default.
         patience: Epochs without a better validation loss before training stops.
-        batch_size: The default; small datasets get smaller batches.
-        learning_rate: Of Adam: a number, or a function from the options to a Keras schedule.
+        batch_size: Examples in a batch, by default. Small datasets get smaller batches.
+        learning_rate: Adam's rate: a number, or a function from the options to a Keras schedule.
         jit_compile: Whether XLA makes its step faster, as measured.
-        steps_per_execution: Keras's. Above 1 only where a step is so short that Python's share
-            of it counts: batch callbacks then run that much less often.
+        steps_per_execution: Passed to `compile`. Raise it only where a step is so short that
+            Python's overhead counts, since batch callbacks then run that much less often.
         export_formats: What it can be exported as.
         ignores: From a Spec and the options to the reason for each option, or argument of
             `train`, that then has no effect. A user who gives one is warned.
@@ -137,7 +158,7 @@ class Entry:
     epochs: int = 100
     patience: int = 20
     batch_size: int = 64
-    learning_rate: float | Callable[[Mapping[str, Any]], Any] = 1e-3
+    learning_rate: LearningRate = 1e-3
     jit_compile: bool = False
     steps_per_execution: int = 1
     export_formats: tuple[str, ...] = ("savedmodel", "litert", "onnx")
@@ -178,29 +199,38 @@ class Entry:
         self._check_options(options)
 
     def _unused(self, spec: Spec, options: Mapping[str, Any]) -> Reasons:
+        """Return every setting and option that has no effect on this model, with the reason."""
         reasons = {} if self.can_be_saved else fitted_in_one_step(spec, options)
         if not self.takes_augmentation:
             reasons["augment"] = "it takes no augmentation"
         return reasons | self.ignores(spec, options)
 
     def _warn_of_unused_options(self, spec: Spec, options: Mapping[str, Any] | None) -> None:
-        for option, why in self.ignores(spec, options or {}).items():
-            if option in (options or {}):
+        options = options or {}
+        for option, why in self.ignores(spec, options).items():
+            if option in options:
                 warn(f"The option {option} has no effect on {self.name} ({why}). Leave it out.")
 
     def _check_options(self, options: Mapping[str, Any] | None) -> None:
-        parameters = list(inspect.signature(self.build).parameters.values())[1:]
+        parameters = list(inspect.signature(self.build).parameters.values())[1:]  # after the Spec
+        if any(parameter.kind == parameter.VAR_KEYWORD for parameter in parameters):
+            return  # `build` takes any keyword
         known = [parameter.name for parameter in parameters]
-        if all(parameter.kind != parameter.VAR_KEYWORD for parameter in parameters):
-            for option in set(options or ()) - set(known):
+        for option in options or {}:
+            if option not in known:
                 raise ModelError(
                     f"{self.name} has no option {option!r}.{suggestion(option, known)} "
                     f"Its options are: {listing(known, most=30)}."
                 )
 
 
+def resolved_rate(rate: LearningRate, options: Mapping[str, Any]) -> Any:
+    """Return the number or the Keras schedule that a learning rate means for these options."""
+    return rate(options) if callable(rate) else rate
+
+
 def fitted_in_one_step(spec: Spec, options: Mapping[str, Any]) -> Reasons:
-    """What a model without epochs ignores."""
+    """The `ignores` of a model without epochs: every setting that only a network uses."""
     return dict.fromkeys(OF_NETWORKS, "it is fitted in one step, with nothing left to chance")
 
 
@@ -218,7 +248,9 @@ def check_labelled(spec: Spec) -> None:
 
 
 def check_length(name: str, spec: Spec, least: int) -> None:
+    """Refuse a window of fewer than `least` samples."""
     if spec.n_times < least:
+        # Rounded up to a millisecond, so that the window which the message suggests is enough.
         seconds = math.ceil(round(1000 * least / spec.sfreq, 6)) / 1000
         raise ModelError(
             f"The window is too short for {name}: it needs at least {least} samples "

@@ -16,13 +16,13 @@ class Call:
 
 
 def graph_of(model: keras.Model) -> keras.Model | None:
-    """The functional model that computes `model`. A subclass has none."""
+    """Return the functional model that computes `model`, or None for a subclassed model."""
     graph = model._functional if isinstance(model, keras.Sequential) else model
     return graph if isinstance(graph, keras.Function) else None
 
 
 def calls_in(model: keras.Model) -> list[Call]:
-    """From the input to the output. A subclass shows none."""
+    """Return the model's calls from its input to its output; none for a subclassed model."""
     return [Call(node.operation, node.input_tensors, node.outputs) for node in _nodes(model)]
 
 
@@ -38,10 +38,10 @@ def is_connected(layer: keras.layers.Layer) -> bool:
 
 
 def reconnected(model: keras.Model, start: keras.KerasTensor) -> keras.KerasTensor:
-    """Connect the model's very layers to another tensor, and give their output.
+    """Connect the model's own layers to another input tensor, and return their output.
 
     Nesting the model would hide its layers from `get_layer` and `freeze`. Their old connections
-    go, because a layer's `input` and `output` are those of its first.
+    are removed, because a layer's `input` and `output` refer to its first connection.
     """
     graph = graph_of(model)
     assert graph is not None
@@ -53,12 +53,15 @@ def reconnected(model: keras.Model, start: keras.KerasTensor) -> keras.KerasTens
 
 
 def compile_arguments(model: keras.Model) -> dict[str, Any]:
-    """The very objects that `compile` was given. `get_compile_config` would have to copy them."""
+    """Return the objects that `compile` was given, which `get_compile_config` would serialise."""
     return model._compile_config.config
 
 
 def _nodes(model: keras.Model) -> list[Any]:
     graph = graph_of(model)
-    by_depth = {} if graph is None else graph._nodes_by_depth
-    # Keras counts depth from the output.
-    return [node for depth in sorted(by_depth, reverse=True) for node in by_depth[depth]]
+    if graph is None:
+        return []
+    nodes = []
+    for depth in sorted(graph._nodes_by_depth, reverse=True):  # Keras counts from the output
+        nodes.extend(graph._nodes_by_depth[depth])
+    return nodes

@@ -11,10 +11,9 @@ from eegkeras.datasets import Spec
 from eegkeras.errors import ModelError
 from eegkeras.layers._front_end.band_power import Bands, frame_length
 from eegkeras.models._core.entry import check_length
-from eegkeras.models._core.parts import preset_settings
 
-# A step is faster unrolled, but the time to trace it grows with the frames.
-MOST_FRAMES_TO_UNROLL = 12
+# A third of a second resolves steps of 3 Hz, so that even theta holds a frequency.
+_SHORTEST_FRAME_SECONDS = 1 / 3
 
 
 @dataclasses.dataclass(frozen=True)
@@ -25,15 +24,11 @@ class Imaging:
     frame_seconds: float
 
     def min_times(self, spec: Spec, frames: int = 1) -> int:
-        each = len(spec.bands) if spec.bands else frame_length(self.frame_seconds, spec.sfreq)
-        return frames * each
+        return frames * _frame_width(spec, self.frame_seconds)
 
 
-# 16 × 16 is a quarter of the papers' work, and still has more pixels than most caps have channels.
-DEFAULT_IMAGING = Imaging(16, 0.5)
-# A third of a second resolves steps of 3 Hz, so that even theta holds a frequency.
-_SHORTEST_WINDOW = Imaging(0, 1 / 3)
-_PRESETS = {"mind-load": vars(Imaging(32, 0.5)), "driving": vars(Imaging(32, 1.0))}
+# 16 × 16 is a quarter of the work of 32 × 32, and has more pixels than most caps have channels.
+DEFAULT_IMAGING = Imaging(image_size=16, frame_seconds=0.5)
 
 
 def scalp_images(
@@ -41,19 +36,31 @@ def scalp_images(
     spec: Spec,
     model: str,
     *,
-    preset: str | None,
     image_size: int | None,
     frame_seconds: float | None,
     bands: Bands | None,
+    defaults: Imaging = DEFAULT_IMAGING,
     fewest_frames: int = 1,
 ) -> Any:
-    """`(batch, frames, size, size, bands)`. Zero, as outside the scalp, is the training median."""
-    given = {"image_size": image_size, "frame_seconds": frame_seconds}
-    imaging = Imaging(**preset_settings(vars(DEFAULT_IMAGING), _PRESETS, preset, given))
+    """Cut the window into frames, and draw each frame's scaled band power on the scalp.
+
+    `model` is the name for error messages. An option that is None is taken from `defaults`.
+
+    Returns:
+        `(batch, frames, size, size, bands)`. A pixel of 0 stands for the median of the training
+        data, and pixels outside the scalp are 0.
+    """
     if spec.bands and frame_seconds is not None:
         raise _fixed_by_the_data(spec)
-    topomap = topomap_for(spec, imaging.image_size)
-    return topomap(_scaled_power(eeg, spec, model, imaging, bands, fewest_frames))
+    if image_size is None:
+        image_size = defaults.image_size
+    if frame_seconds is None:
+        frame_seconds = defaults.frame_seconds
+    topomap = topomap_for(spec, image_size)
+    power = _scaled_power(
+        eeg, spec, model, frame_seconds=frame_seconds, bands=bands, fewest_frames=fewest_frames
+    )
+    return topomap(power)
 
 
 def topomap_for(spec: Spec, size: int) -> layers.Topomap:
@@ -61,18 +68,26 @@ def topomap_for(spec: Spec, size: int) -> layers.Topomap:
 
 
 def min_times_for_one_frame(spec: Spec) -> int:
-    return _SHORTEST_WINDOW.min_times(spec)
+    return _frame_width(spec, _SHORTEST_FRAME_SECONDS)
 
 
 def window_power(eeg: Any, spec: Spec, model: str, bands: Bands | None) -> Any:
-    """`(batch, channels, bands)`: the whole window as one frame, or the mean of published ones."""
+    """Return the scaled band power of the whole window, as `(batch, channels, bands)`.
+
+    Published band powers may come in several frames, which are then averaged.
+    """
     if not spec.bands:
         check_length(model, spec, min_times_for_one_frame(spec))
-    frames = _scaled_power(eeg, spec, model, Imaging(0, spec.duration), bands, 1)
-    mean = keras.layers.AveragePooling2D((frames.shape[1], 1), name="frame_mean")
-    return keras.layers.Reshape(frames.shape[2:], name="one_frame")(
-        mean(frames) if frames.shape[1] > 1 else frames
-    )
+    power = _scaled_power(eeg, spec, model, frame_seconds=spec.duration, bands=bands)
+    _, frames, channels, n_bands = power.shape
+    if frames > 1:
+        power = keras.layers.AveragePooling2D((frames, 1), name="frame_mean")(power)
+    return keras.layers.Reshape((channels, n_bands), name="one_frame")(power)
+
+
+def _frame_width(spec: Spec, frame_seconds: float) -> int:
+    """How much of an example's last axis one frame takes: its samples, or its published bands."""
+    return len(spec.bands) if spec.bands else frame_length(frame_seconds, spec.sfreq)
 
 
 def _fixed_by_the_data(spec: Spec) -> ModelError:
@@ -83,13 +98,20 @@ def _fixed_by_the_data(spec: Spec) -> ModelError:
 
 
 def _scaled_power(
-    eeg: Any, spec: Spec, model: str, imaging: Imaging, bands: Bands | None, fewest_frames: int
+    eeg: Any,
+    spec: Spec,
+    model: str,
+    *,
+    frame_seconds: float,
+    bands: Bands | None,
+    fewest_frames: int = 1,
 ) -> Any:
-    least = imaging.min_times(spec, fewest_frames)
+    """Return `(batch, frames, channels, bands)`, standardised for each channel and band."""
+    least = fewest_frames * _frame_width(spec, frame_seconds)
     if not spec.bands:
         check_length(model, spec, least)
         framing = layers.BandPower(
-            spec.sfreq, imaging.frame_seconds, bands=bands, log=True, name="band_power"
+            spec.sfreq, frame_seconds, bands=bands, log=True, name="band_power"
         )
     elif bands is not None:
         raise _fixed_by_the_data(spec)

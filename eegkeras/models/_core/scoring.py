@@ -19,7 +19,7 @@ class Scoring:
     Attributes:
         whole_recordings: Whether `recording_scores` scores all windows of the test recordings, with
             a label or without. Chance is then the best constant for the test data.
-        notes: What a result says of its scores.
+        notes: Sentences that a result shows to explain its scores.
     """
 
     whole_recordings: ClassVar[bool] = False
@@ -29,11 +29,16 @@ class Scoring:
         """Raise an error if this data, or this protocol of testing, doesn't suit."""
 
     def prepared(self, part: Dataset) -> Dataset:
-        """One part of a split, with the labels that are learned and scored."""
+        """Return one part of a split, with the labels that are learned and scored."""
         return part
 
     def recording_scores(self, windows: pd.DataFrame, outputs: np.ndarray) -> dict[str, float]:
-        """With `whole_recordings`: `rmse` and `r` of an output for each row of the metadata."""
+        """Return `rmse` and `r` by name. Only a subclass with `whole_recordings` needs this.
+
+        Args:
+            windows: The metadata of all windows of the test recordings.
+            outputs: The model's output for each of them.
+        """
         raise NotImplementedError
 
 

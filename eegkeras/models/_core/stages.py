@@ -24,7 +24,7 @@ class StageContext(Protocol):
 
     @property
     def options(self) -> Mapping[str, Any]:
-        """Those that the user gave the model."""
+        """The options that the user gave the model."""
 
     @property
     def seed(self) -> int: ...
@@ -36,13 +36,13 @@ class StageContext(Protocol):
     def epochs(self) -> int: ...
 
     def features(self, tensor: Any, data: Dataset) -> Dataset:
-        """The data with each example replaced by the model's value at one of its tensors."""
+        """Return the data with each example replaced by the model's value at one of its tensors."""
 
     def fit(self, model: keras.Model, *, source: Any = None) -> Mapping[str, list[float]]:
         """Train the model or a part of it on the labels, with the user's settings.
 
-        A part is compiled like the whole. If it starts at the whole's tensor `source`, its inputs
-        are computed once. Returns the history.
+        A part is compiled like the whole model. If the part starts at an inner tensor of the
+        whole, give that as `source`: its values are then computed once. Returns the history.
         """
 
     def fit_batches(
@@ -58,6 +58,7 @@ class StageContext(Protocol):
         """Run `fit` on any compiled model, with the user's callbacks and progress added.
 
         `epochs` is by default the user's. `stop_early` keeps the epoch of the lowest `val_loss`.
+        Returns the history.
         """
 
 
@@ -66,7 +67,7 @@ class Stage:
     """One step of a model's training.
 
     Attributes:
-        name: Heads its progress and its learning curves.
+        name: The title of its progress display and of its learning curves.
         run: Changes the model in place, and returns a history.
         uses_unlabelled: Whether it learns from the context's `unlabelled` data.
     """

@@ -1,4 +1,8 @@
-"""Keeping from any model the channels and directions that were empty in its training data."""
+"""Shielding a model from the channels and directions that were empty in its training data.
+
+A model learns nothing about a dead channel, or about a direction that a reference has removed,
+so any signal there in later data would disturb it. A first layer projects them out.
+"""
 
 import dataclasses
 import math
@@ -15,39 +19,52 @@ from eegkeras.models._core.graph import compile_arguments, graph_of, reconnected
 _LAYER_NAME = "signal_subspace"
 _VALUES_IN_A_SAMPLE = 2**22
 _FEWEST_EXAMPLES_IN_A_SAMPLE = 64
-_OWN_TRAINING = ("fit", "train_step", "test_step", "compute_loss")
+_TRAINING_METHODS = ("fit", "train_step", "test_step", "compute_loss")
 
 
 def even_sample(data: Dataset) -> np.ndarray:
-    """Enough examples for statistics of the channels, from all over the data."""
+    """Return evenly spaced examples, enough for statistics of the channels."""
     count = max(_FEWEST_EXAMPLES_IN_A_SAMPLE, _VALUES_IN_A_SAMPLE // math.prod(data.spec.shape))
-    return data._read(np.linspace(0, len(data) - 1, min(count, len(data))).astype(int))
+    rows = np.linspace(0, len(data) - 1, min(count, len(data))).astype(int)
+    return data._read(rows)
 
 
 def subspace_of(data: Dataset, model: keras.Model | None = None) -> ChannelMap:
-    """The projection onto what the data has. What a trained `model` leaves out stays out."""
-    sample, of_power = even_sample(data), bool(data.spec.bands)
-    first = ChannelMap.keeping(live_channels(sample, of_power=of_power))
-    if layer := _layer_of(model):
-        first = first.then(ChannelMap(*layer.get_weights()))
-    return onto_span(sample, first, of_power=of_power)
+    """Return the projection onto the channels and directions in which the data varies.
+
+    What a trained `model` already leaves out stays out.
+    """
+    sample = even_sample(data)
+    of_power = bool(data.spec.bands)
+    kept = ChannelMap.keeping(live_channels(sample, of_power=of_power))
+    layer = _subspace_layer(model)
+    if layer is not None:
+        kept = kept.then(ChannelMap(*layer.get_weights()))
+    return onto_span(sample, kept, of_power=of_power)
 
 
-def _layer_of(model: keras.Model | None) -> SignalSubspace | None:
-    named = (layer for layer in (model.layers if model else ()) if layer.name == _LAYER_NAME)
-    return next((layer for layer in named if isinstance(layer, SignalSubspace)), None)
+def _subspace_layer(model: keras.Model | None) -> SignalSubspace | None:
+    if model is None:
+        return None
+    for layer in model.layers:
+        if layer.name == _LAYER_NAME and isinstance(layer, SignalSubspace):
+            return layer
+    return None
 
 
 def ignored_channels(model: keras.Model, ch_names: Sequence[str]) -> list[str]:
-    """The channels that have no say in the model, since they were dead in its training."""
-    if not (layer := _layer_of(model)):
+    """Return the channels that the model ignores, since they were dead in its training data."""
+    layer = _subspace_layer(model)
+    if layer is None:
         return []
-    has_say = np.count_nonzero(np.asarray(layer.matrix), axis=0) > 0
-    return [name for name, heard in zip(ch_names, has_say, strict=True) if not heard]
+    is_used = np.count_nonzero(np.asarray(layer.matrix), axis=0) > 0
+    return [name for name, used in zip(ch_names, is_used, strict=True) if not used]
 
 
 @dataclasses.dataclass(frozen=True)
 class _ProjectedStore:
+    """The examples of a dataset, projected as they are read."""
+
     data: Dataset
     subspace: ChannelMap
 
@@ -60,18 +77,19 @@ class _ProjectedStore:
 
 
 def projected(data: Dataset, subspace: ChannelMap) -> Dataset:
-    """The data as a model behind the projection sees it."""
+    """Return the data as it is after the projection."""
     if subspace.changes_nothing:
         return data
     return data._with_examples(_ProjectedStore(data, subspace))  # type: ignore[arg-type]
 
 
 def behind(subspace: ChannelMap, model: keras.Model, spec: Spec) -> keras.Model:
-    """The model with the projection as its first layer. It takes the place of `model`."""
+    """Return the model with the projection as its first layer. Don't use `model` afterwards."""
     if subspace.changes_nothing:
         return model
     weights = [subspace.matrix, subspace.offset]
-    if layer := _layer_of(model):
+    layer = _subspace_layer(model)
+    if layer is not None:
         layer.set_weights(weights)
         return model
     if _trains_in_its_own_way(model):
@@ -82,6 +100,10 @@ def behind(subspace: ChannelMap, model: keras.Model, spec: Spec) -> keras.Model:
             "--channels."
         )
         return model
+    return _with_subspace_layer(model, weights, spec)
+
+
+def _with_subspace_layer(model: keras.Model, weights: list[np.ndarray], spec: Spec) -> keras.Model:
     graph = graph_of(model)
     eeg = keras.Input(spec.shape, name="eeg" if graph is None else graph.inputs[0].name)
     layer = SignalSubspace(name=_LAYER_NAME)
@@ -96,5 +118,5 @@ def behind(subspace: ChannelMap, model: keras.Model, spec: Spec) -> keras.Model:
 
 def _trains_in_its_own_way(model: keras.Model) -> bool:
     return any(
-        getattr(type(model), name) is not getattr(keras.Model, name) for name in _OWN_TRAINING
+        getattr(type(model), name) is not getattr(keras.Model, name) for name in _TRAINING_METHODS
     )

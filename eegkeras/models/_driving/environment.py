@@ -14,11 +14,13 @@ from eegkeras.errors import DataError, ModelError
 from eegkeras.layers._recurrent.tracer import FIRST_TRACE, check_beta, checked_proposals, next_trace
 from eegkeras.models._driving.sessions import check_sessions
 
-PROPOSALS = tuple(tenths / 10 for tenths in range(5, 80))
+PROPOSALS = tuple(tenths / 10 for tenths in range(5, 80))  # 0.5 to 7.9 s
 
 
 class DrowsinessEnvironment(gymnasium.Env):
-    """The environment of the thesis section "Deep Q-Network", with Gymnasium's interface.
+    """Driving sessions with Gymnasium's interface, in which an agent traces the reaction time.
+
+    From Ming's thesis, section 6.2, "Deep Q-Network".
 
     An episode is a session, and an observation is its next segment of EEG. An action proposes a
     reaction time, which moves the tracer. The reward is minus the traced time's absolute error
@@ -27,12 +29,12 @@ class DrowsinessEnvironment(gymnasium.Env):
 
     Args:
         data: Consecutive segments, such as `driving/sessions`. Each recording is a session.
-        beta: The tracer's weight of the past.
+        beta: The weight of the past: `traced = beta * traced + (1 - beta) * proposal`.
         proposals: Each action's time in seconds; by default 75, from 0.5 to 7.9.
         averaging_seconds: Reaction times are clipped to 0.5–8 s and averaged over this span.
 
     Attributes:
-        data: With the reaction times as they are rewarded.
+        data: The segments, with the clipped and averaged reaction times that rewards are based on.
         sessions: For each recording, its positions in `data`, in time order.
         traced: The traced reaction time.
 
@@ -57,13 +59,14 @@ class DrowsinessEnvironment(gymnasium.Env):
         check_beta(beta)
         check_sessions(data)
         self.data = smooth_reaction_times(data, averaging_seconds)
-        self.beta, self.proposals = beta, checked_proposals(proposals)
+        self.beta = beta
+        self.proposals = checked_proposals(proposals)
         self.sessions = rows_by_recording(data.metadata)
         self.action_space = gymnasium.spaces.Discrete(len(self.proposals))
         self.observation_space = gymnasium.spaces.Box(-np.inf, np.inf, data.spec.shape, np.float32)
         self.traced = FIRST_TRACE
         self._measured = self.data.labels
-        self._ahead = np.empty(0, dtype=int)
+        self._ahead = np.empty(0, dtype=int)  # the positions of the current segment and the rest
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -71,29 +74,41 @@ class DrowsinessEnvironment(gymnasium.Env):
         """Start a random session, or the one named in `options={"session": recording}`."""
         super().reset(seed=seed)
         names = list(self.sessions)
-        name = (options or {}).get("session") or names[self.np_random.integers(len(names))]
+        name = (options or {}).get("session")
+        if not name:
+            name = names[self.np_random.integers(len(names))]
         if name not in self.sessions:
             raise DataError(f"There is no session {name!r}. The sessions are: {listing(names)}.")
-        self._ahead, self.traced = self.sessions[name], FIRST_TRACE
-        return self.data._read(self._ahead[:1])[0], {"session": name, "traced": self.traced}
+        self._ahead = self.sessions[name]
+        self.traced = FIRST_TRACE
+        return self._observation(self._ahead[0]), {"session": name, "traced": self.traced}
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
-        """Answer the last observation. After the last segment, the observation is that again."""
+        """Propose a reaction time for the current segment, and move on to the next.
+
+        Returns:
+            Gymnasium's `(observation, reward, terminated, truncated, info)`. At the end of a
+            session, the observation is its last segment again.
+        """
         if not len(self._ahead):
             raise ModelError("No session is running. Call reset first.")
         if not self.action_space.contains(action):
             raise ModelError(f"An action is from 0 to {len(self.proposals) - 1}; got {action!r}.")
-        following = self._ahead[:2][-1:]
+        current = self._ahead[0]
         reward = self._advance(int(action))
-        observation = self.data._read(following)[0]
-        return observation, reward, False, not len(self._ahead), {"traced": self.traced}
+        truncated = len(self._ahead) == 0
+        observation = self._observation(current if truncated else self._ahead[0])
+        return observation, reward, False, truncated, {"traced": self.traced}
+
+    def _observation(self, position: int) -> np.ndarray:
+        return self.data._read(np.array([position]))[0]
 
     def _rewards(self, positions: np.ndarray, traced: Any) -> np.ndarray:
-        """What traced times earn at these segments: a row for each."""
+        """Return the rewards for traced times at these segments, with a row for each segment."""
         return np.nan_to_num(-np.abs(traced - self._measured[positions, None]))
 
     def _advance(self, action: int) -> float:
-        """A step that reads no EEG."""
+        """Take a step without reading any EEG, and return its reward."""
         self.traced = float(next_trace(self.traced, self.proposals[action], self.beta))
         reward = self._rewards(self._ahead[:1], self.traced).item()
         self._ahead = self._ahead[1:]

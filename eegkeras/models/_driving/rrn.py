@@ -10,10 +10,8 @@ from eegkeras._messages import check_count
 from eegkeras.datasets import Spec
 from eegkeras.errors import ModelError
 from eegkeras.models._core.entry import Entry, Reasons, check_length
-from eegkeras.models._core.parts import eeg_input, head, preset_settings
-from eegkeras.models._core.scalp_images import MOST_FRAMES_TO_UNROLL
+from eegkeras.models._core.parts import MOST_STEPS_TO_UNROLL, eeg_input, head, preset_settings
 
-PAPER = "Recurrent Residual Network"
 _ADJUSTING_KERNEL_SIZE = 3
 _DEFAULTS = {"blocks": 3, "kernel_size": 9, "mixtures": 4, "average": True, "dense_units": 32}
 _PRESETS = {
@@ -33,7 +31,9 @@ def RRN(
     average: bool | None = None,
     dense_units: int | None = None,
 ) -> keras.Model:
-    """The network of the thesis chapter "Recurrent Residual Network".
+    """A residual network on the waveform, whose blocks carry a state from one second to the next.
+
+    From Ming's thesis, section 3.2, "Recurrent Residual Network".
 
     The window is cut into steps. A block is an adjusting convolution and then a
     `RecurrentResidualCell`; both work along time only. The maps double every second block, where
@@ -44,13 +44,14 @@ def RRN(
     Args:
         spec: The data that it takes.
         preset: `paper`: 12 blocks and kernels of 21, on every channel, without averaging.
-        steps: By default one for each second. With 1 it is the chapter's CNN baseline.
-        blocks: By default 3.
+        steps: The number of steps that the window is cut into; by default one for each second.
+            With 1 it is Ming's CNN baseline.
+        blocks: The number of blocks; by default 3.
         filters: Maps in the first two blocks.
         kernel_size: Samples of a cell's filter; by default 9.
         mixtures: First mix the channels down to this many; by default 4. 0 keeps them all.
         average: Average the last maps over time, as by default, or else flatten them.
-        dense_units: Of the hidden dense layer; by default 32, and 256 in the preset.
+        dense_units: Units of the hidden dense layer; by default 32, and 256 in the preset.
 
     Examples:
         >>> spec = Spec([f"E{i}" for i in range(30)], 250, 1500, classes=["alert", "drowsy"])
@@ -58,19 +59,34 @@ def RRN(
         (30, 8, 256)
     """
     eeg = eeg_input(spec)
-    given = dict(zip(_DEFAULTS, (blocks, kernel_size, mixtures, average, dense_units), strict=True))
+    given = {
+        "blocks": blocks,
+        "kernel_size": kernel_size,
+        "mixtures": mixtures,
+        "average": average,
+        "dense_units": dense_units,
+    }
     settings = preset_settings(_DEFAULTS, _PRESETS, preset, given)
-    steps = max(1, min(round(spec.duration), spec.n_times)) if steps is None else steps
+    if steps is None:
+        steps = max(1, min(round(spec.duration), spec.n_times))
     check_count("steps", steps, ModelError)
     check_count("filters", filters, ModelError)
-    for name, least in (("blocks", 1), ("mixtures", 0), ("dense_units", 1)):
-        check_count(name, settings[name], ModelError, least)
+    check_count("blocks", settings["blocks"], ModelError)
+    check_count("mixtures", settings["mixtures"], ModelError, least=0)
+    check_count("dense_units", settings["dense_units"], ModelError)
     check_length("rrn", spec, steps)
 
-    x = _rows_by_step(layers.Standardize(name="scaling")(eeg), steps, settings["mixtures"])
-    for index in range(settings["blocks"]):
-        last = index + 1 == settings["blocks"]
-        x = _block(x, index, steps, filters * 2 ** (index // 2), settings["kernel_size"], last)
+    x = layers.Standardize(name="scaling")(eeg)
+    x = _rows_by_step(x, steps, settings["mixtures"])
+    maps = filters
+    for number in range(1, settings["blocks"] + 1):
+        downsamples = number > 1 and number % 2 == 1
+        if downsamples:
+            maps *= 2
+        x = _adjusting_convolution(x, maps, stride=2 if downsamples else 1, number=number)
+        is_last = number == settings["blocks"]
+        x = _recurrence(x, steps, settings["kernel_size"], only_last_step=is_last, number=number)
+    # x is the last step: (batch, channels, times, maps)
     if settings["average"]:
         x = keras.layers.AveragePooling2D((1, x.shape[2]), name="average")(x)
     x = keras.layers.Flatten(name="flat")(x)
@@ -79,36 +95,49 @@ def RRN(
 
 
 def _rows_by_step(signal: Any, steps: int, mixtures: int) -> Any:
-    """`(batch, steps * channels, times, 1)`. What the steps don't fill is cut from the start."""
-    x = keras.layers.Permute((2, 1), name="by_time")(signal)
+    """Cut the signal into steps, with a row for each channel of each step.
+
+    Samples that fill no whole step are dropped from the start. Returns
+    `(batch, steps * channels, times, 1)`.
+    """
+    x = keras.layers.Permute((2, 1), name="by_time")(signal)  # (batch, all times, channels)
     if 0 < mixtures < x.shape[2]:
         x = keras.layers.Dense(mixtures, use_bias=False, name="mixtures")(x)
-    x = keras.layers.Cropping1D((x.shape[1] % steps, 0), name="whole_steps")(x)
-    length, channels = x.shape[1] // steps, x.shape[2]
-    x = keras.layers.Reshape((steps, length, channels), name="steps")(x)
-    x = keras.layers.Permute((1, 3, 2), name="by_channel")(x)
-    return keras.layers.Reshape((steps * channels, length, 1), name="rows")(x)
+    _, all_times, channels = x.shape
+    times, left_over = divmod(all_times, steps)
+    x = keras.layers.Cropping1D((left_over, 0), name="whole_steps")(x)
+    x = keras.layers.Reshape((steps, times, channels), name="steps")(x)
+    x = keras.layers.Permute((1, 3, 2), name="by_channel")(x)  # (batch, steps, channels, times)
+    return keras.layers.Reshape((steps * channels, times, 1), name="rows")(x)
 
 
-def _block(rows: Any, index: int, steps: int, maps: int, kernel_size: int, last: bool) -> Any:
-    number = index + 1
-    x = keras.layers.Conv2D(
+def _adjusting_convolution(rows: Any, maps: int, *, stride: int, number: int) -> Any:
+    """Bring the rows to a block's number of maps and length, which its cell can't change."""
+    return keras.layers.Conv2D(
         maps,
         (1, _ADJUSTING_KERNEL_SIZE),
-        strides=(1, 2 if index and index % 2 == 0 else 1),
+        strides=(1, stride),
         padding="same",
         activation="relu",
         name=f"adjusting_{number}",
     )(rows)
-    shape = (x.shape[1] // steps, *x.shape[2:])
-    x = keras.layers.Reshape((steps, -1), name=f"steps_{number}")(x)
+
+
+def _recurrence(
+    rows: Any, steps: int, kernel_size: int, *, only_last_step: bool, number: int
+) -> Any:
+    """Run a residual cell over the steps of `(batch, steps * channels, times, maps)`."""
+    _, n_rows, times, maps = rows.shape
+    channels = n_rows // steps
+    # An RNN takes flat steps: (batch, steps, channels * times * maps).
+    x = keras.layers.Reshape((steps, -1), name=f"steps_{number}")(rows)
     x = keras.layers.RNN(
-        layers.RecurrentResidualCell(kernel_size, step_shape=shape),
-        return_sequences=not last,
-        unroll=steps <= MOST_FRAMES_TO_UNROLL,
+        layers.RecurrentResidualCell(kernel_size, step_shape=(channels, times, maps)),
+        return_sequences=not only_last_step,
+        unroll=steps <= MOST_STEPS_TO_UNROLL,
         name=f"residual_{number}",
     )(x)
-    return keras.layers.Reshape((-1, *shape[1:]), name=f"rows_{number}")(x)
+    return keras.layers.Reshape((-1, times, maps), name=f"rows_{number}")(x)
 
 
 def _ignores(spec: Spec, options: Mapping[str, Any]) -> Reasons:
@@ -123,7 +152,7 @@ ENTRIES = (
         "rrn",
         RRN,
         description="Recurrent residual network on the waveform, in steps of a second",
-        paper=PAPER,
+        paper="Recurrent Residual Network",
         ignores=_ignores,
         epochs=30,
         patience=6,

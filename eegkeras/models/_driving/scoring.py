@@ -1,4 +1,4 @@
-"""Scores of reaction times traced through sessions, as in the thesis's section 6.3."""
+"""Scores of reaction times traced through sessions, as in section 6.3 of Ming's thesis."""
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,8 @@ from eegkeras.datasets._smoothing import LONGEST_SECONDS, SHORTEST_SECONDS
 from eegkeras.errors import DataError
 from eegkeras.models._core.scoring import Scoring
 from eegkeras.models._driving.sessions import check_sessions
+
+_LEAST_RANGE_SECONDS = 1e-6  # a series that varies less is constant, and has no correlation
 
 
 class TracedReactionTimes(Scoring):
@@ -38,9 +40,10 @@ class TracedReactionTimes(Scoring):
 
 
 def spline(onsets: np.ndarray, measured: np.ndarray) -> np.ndarray:
-    """The cubic spline through one session's measured times; NaN outside the first and last.
+    """Return the cubic spline through one session's measured reaction times, at each onset.
 
-    Over a long stretch without a trial it can swing far out, so it is clipped as they are.
+    It is NaN before the first measurement and after the last. Over a long stretch without a trial
+    it can swing far out, so it is clipped to the same range as the reaction times.
     """
     known = ~np.isnan(measured)
     knots, first = np.unique(onsets[known], return_index=True)
@@ -51,13 +54,14 @@ def spline(onsets: np.ndarray, measured: np.ndarray) -> np.ndarray:
 
 
 def session_scores(metadata: pd.DataFrame, traced: np.ndarray) -> dict[str, float]:
-    """RMSE at the measured times, and the mean over sessions of the correlation with the spline."""
-    measured, onsets = metadata["label"].to_numpy(float), metadata["onset"].to_numpy()
+    """Return `rmse` at the measured times, and `r`, the mean correlation with each `spline`."""
+    measured = metadata["label"].to_numpy(float)
+    onsets = metadata["onset"].to_numpy()
     correlations = []
     for rows in rows_by_recording(metadata).values():
         curve = spline(onsets[rows], measured[rows])
-        pair = np.array([curve, traced[rows]])[:, ~np.isnan(curve)]
-        if pair.size and (np.ptp(pair, axis=1) > 1e-6).all():
+        pair = np.array([curve, traced[rows]])[:, ~np.isnan(curve)]  # (2, segments on the spline)
+        if pair.size and (np.ptp(pair, axis=1) > _LEAST_RANGE_SECONDS).all():
             correlations.append(np.corrcoef(pair)[0, 1])
     return {
         "rmse": float(np.sqrt(np.nanmean((traced - measured) ** 2))),

@@ -14,27 +14,32 @@ from eegkeras.models._core.parts import eeg_input, head, preset_settings
 
 _PAPER = "Deep Learning (chapter 16, by Gao and Wang)"
 _KERNEL_SIZE = 10
-_OF_THE_TEXT = {"units": (50, 10), "dense_units": 0}
-_PRESETS = {"text": _OF_THE_TEXT, "table": {"units": (100, 50), "dense_units": 100}}
+_SIZES_IN_THE_TEXT = {"units": (50, 10), "dense_units": 0}
+_PRESETS = {"text": _SIZES_IN_THE_TEXT, "table": {"units": (100, 50), "dense_units": 100}}
 
 
 def _by_time(eeg: Any, shift: bool) -> Any:
+    """Scale the signal and shift it in training. Returns `(batch, times, channels)`."""
+    n_times = eeg.shape[2]
     x = layers.Standardize(name="scaling")(eeg)
-    x = layers.RandomTimeShift(x.shape[2] // 2 if shift else 0, name="shift")(x)
+    x = layers.RandomTimeShift(n_times // 2 if shift else 0, name="shift")(x)
     return keras.layers.Permute((2, 1), name="by_time")(x)
 
 
 def EyeCNN(
     spec: Spec, *, kernel_size: int = _KERNEL_SIZE, dense_units: int = 100, shift: bool = True
 ) -> keras.Model:
-    """Table 16.1 of the chapter "Deep Learning" by Gao and Wang.
+    """A small convolutional network that tells open eyes from closed.
 
-    8 spatial filters, 16 temporal ones and a dense layer, each with a ReLU.
+    From Gao and Wang (2019), "Deep Learning", Table 16.1.
+
+    8 spatial filters mix the channels, 16 temporal filters read stretches of the result that don't
+    overlap, and a dense layer combines them. Each has a ReLU.
 
     Args:
         spec: The data that it takes.
         kernel_size: Samples of a temporal filter, and its stride.
-        dense_units: Of the hidden dense layer.
+        dense_units: Units of the hidden dense layer.
         shift: Roll each window at random in training, which the chapter doesn't. Turn it off for
             evoked responses.
 
@@ -47,11 +52,13 @@ def EyeCNN(
     check_count("dense_units", dense_units, ModelError)
     eeg = eeg_input(spec)
     check_length("eye-cnn", spec, kernel_size)
-    x = keras.layers.Dense(8, "relu", name="spatial")(_by_time(eeg, shift))
-    x = keras.layers.Conv1D(16, kernel_size, kernel_size, activation="relu", name="temporal")(x)
-    x = keras.layers.Dense(dense_units, "relu", name="features")(
-        keras.layers.Flatten(name="flat")(x)
-    )
+    spatial_filters = keras.layers.Dense(8, "relu", name="spatial")
+    x = spatial_filters(_by_time(eeg, shift))  # (batch, times, 8)
+    x = keras.layers.Conv1D(
+        16, kernel_size, strides=kernel_size, activation="relu", name="temporal"
+    )(x)
+    x = keras.layers.Flatten(name="flat")(x)
+    x = keras.layers.Dense(dense_units, "relu", name="features")(x)
     return keras.Model(eeg, head(x, spec), name="eye_cnn")
 
 
@@ -64,19 +71,25 @@ def EyeLSTM(
     dropout: float = 0.2,
     shift: bool = True,
 ) -> keras.Model:
-    """The peephole LSTMs of the chapter "Deep Learning" by Gao and Wang, a sample a step.
+    """Stacked peephole LSTMs that tell open eyes from closed.
+
+    From Gao and Wang (2019), "Deep Learning".
+
+    The first LSTM reads all channels one sample at a time, and each later one reads the outputs of
+    the one before. The last LSTM's final output gives the prediction.
 
     Args:
         spec: The data that it takes.
         preset: The chapter's `text`, the default, has 50 and 10 units. Its `table` (16.2) has 100
             and 50, and a dense layer of 100. An option wins over the preset.
-        units: Of each LSTM.
-        dense_units: Of a hidden dense layer; 0 for none.
-        dropout: Before each LSTM and after the last.
-        shift: As in `EyeCNN`.
+        units: Units of each LSTM.
+        dense_units: Units of a hidden dense layer; 0 for none.
+        dropout: Share of units dropped before each LSTM and after the last.
+        shift: Roll each window at random in training, which the chapter doesn't. Turn it off for
+            evoked responses.
     """
     given = {"units": units, "dense_units": dense_units}
-    settings = preset_settings(_OF_THE_TEXT, _PRESETS, preset, given)
+    settings = preset_settings(_SIZES_IN_THE_TEXT, _PRESETS, preset, given)
     check_count("dense_units", settings["dense_units"], ModelError, least=0)
     check_count("The number of LSTMs in units", len(settings["units"]), ModelError)
     eeg = eeg_input(spec)

@@ -1,4 +1,7 @@
-"""Four ways to join the frames that one CNN has seen: the baselines of the stacked DNC."""
+"""The baselines of the stacked DNC: one CNN reads each scalp image, and the frames are joined.
+
+The four networks differ only in how they join the frames, so `_entry` makes all their constructors.
+"""
 
 import functools
 from collections.abc import Callable, Sequence
@@ -13,27 +16,32 @@ from eegkeras.errors import ModelError
 from eegkeras.layers._convolution.frame_cnn import STACKS
 from eegkeras.layers._front_end.band_power import Bands
 from eegkeras.layers._front_end.topomap import FEWEST_ELECTRODES
-from eegkeras.models._core.entry import Entry
-from eegkeras.models._core.parts import eeg_input, head
-from eegkeras.models._core.scalp_images import DEFAULT_IMAGING, MOST_FRAMES_TO_UNROLL, scalp_images
+from eegkeras.models._core.entry import ANY_INPUT, Entry
+from eegkeras.models._core.parts import MOST_STEPS_TO_UNROLL, eeg_input, head
+from eegkeras.models._core.scalp_images import DEFAULT_IMAGING, scalp_images
+from eegkeras.models._mind_load.imaging import imaging_of
 
 _PAPER = "Learning Representations from EEG with Deep Recurrent-Convolutional Neural Networks"
-_CONV_FRAMES = 3
+_CONV_FRAMES = 3  # the kernel size of the convolution over frames
 
 _DOCSTRING = """{summary}.
 
-    From "{paper}".
+    From Bashivan, Rish, Yeasin and Codella (2016),
+    "{paper}".
+
+    The window is cut into frames, and each frame's band power is drawn on the scalp. One CNN finds
+    features in every image. They are joined over the frames, and a hidden dense layer reads them.
     The images are 16 × 16 by default; with a preset, every size is the paper's.
 
     Args:
         spec: The data that it takes: a signal, or band powers.
         preset: `mind-load` or `driving`: the images and frames of the stacked DNC's presets.
         image_size: The side of a scalp image; by default 16, and 32 in a preset.
-        frame_seconds: The length of a frame; by default 0.5.
-        bands: As in `layers.BandPower`.
-        stacks: As in `layers.FrameCNN`.
-        dense_units: Of the hidden dense layer.
-        dropout: Before that layer and after it.
+        frame_seconds: The length of a frame in seconds; by default 0.5.
+        bands: `(low, high)` in Hz by name; by default theta, alpha and beta.
+        stacks: For each stack of the CNN, the number of filters in each of its convolutions.
+        dense_units: Units of the hidden dense layer.
+        dropout: Share of units dropped before the hidden dense layer, and after it.
     """
 
 
@@ -49,7 +57,7 @@ def _convolution(frames: Any) -> Any:
 
 
 def _lstm(frames: Any) -> Any:
-    unroll = frames.shape[1] <= MOST_FRAMES_TO_UNROLL
+    unroll = frames.shape[1] <= MOST_STEPS_TO_UNROLL
     return keras.layers.LSTM(128, unroll=unroll, name="lstm")(frames)
 
 
@@ -58,8 +66,19 @@ def _mix(frames: Any) -> Any:
 
 
 def _entry(
-    name: str, title: str, how: str, join: Callable[[Any], Any], units: int, fewest_frames: int
+    name: str,
+    *,
+    constructor_name: str,
+    description: str,
+    join: Callable[[Any], Any],
+    default_units: int = 512,
+    fewest_frames: int = 1,
 ) -> Entry:
+    """Make a network's constructor and its entry.
+
+    `join` takes `(batch, frames, features)` to `(batch, features)`.
+    """
+
     def build(
         spec: Spec,
         *,
@@ -68,7 +87,7 @@ def _entry(
         frame_seconds: float | None = None,
         bands: Bands | None = None,
         stacks: Sequence[Sequence[int]] = STACKS,
-        dense_units: int = units,
+        dense_units: int = default_units,
         dropout: float = 0.5,
     ) -> keras.Model:
         check_count("dense_units", dense_units, ModelError)
@@ -77,27 +96,27 @@ def _entry(
             eeg,
             spec,
             name,
-            preset=preset,
+            defaults=imaging_of(preset),
             image_size=image_size,
             frame_seconds=frame_seconds,
             bands=bands,
             fewest_frames=fewest_frames,
         )
-        x = join(layers.FrameCNN(stacks, name="frame_cnn")(images))
+        frames = layers.FrameCNN(stacks, name="frame_cnn")(images)  # (batch, frames, features)
+        x = join(frames)
         x = layers.HashedDropout(dropout, name="dropout")(x)
         x = keras.layers.Dense(dense_units, activation="relu", name="dense")(x)
         features = layers.HashedDropout(dropout, name="features")(x)
         return keras.Model(eeg, head(features, spec), name=name.replace("-", "_"))
 
-    description = f"A CNN on each scalp image, then {how}"
-    build.__name__ = build.__qualname__ = title
+    build.__name__ = build.__qualname__ = constructor_name
     build.__doc__ = _DOCSTRING.format(summary=description, paper=_PAPER)
     return Entry(
         name,
         build,
         description=description,
         paper=_PAPER,
-        inputs=("signal", "band-power"),
+        inputs=ANY_INPUT,
         min_channels=FEWEST_ELECTRODES,
         min_times=functools.partial(DEFAULT_IMAGING.min_times, frames=fewest_frames),
         epochs=40,
@@ -106,19 +125,40 @@ def _entry(
     )
 
 
-ENTRIES = (
-    _entry("frame-maxpool", "FrameMaxPool", "the maximum over frames", _maximum, 512, 1),
-    _entry(
-        "frame-conv1d", "FrameConv1D", "a convolution over frames", _convolution, 512, _CONV_FRAMES
-    ),
-    _entry("frame-lstm", "FrameLSTM", "an LSTM over frames", _lstm, 256, 1),
-    _entry("frame-mix", "FrameMix", "a convolution beside an LSTM", _mix, 512, _CONV_FRAMES),
+_MAXPOOL = _entry(
+    "frame-maxpool",
+    constructor_name="FrameMaxPool",
+    description="A CNN on each scalp image, then the maximum over frames",
+    join=_maximum,
 )
-FrameMaxPool = ENTRIES[0].build
+_CONV1D = _entry(
+    "frame-conv1d",
+    constructor_name="FrameConv1D",
+    description="A CNN on each scalp image, then a convolution over frames",
+    join=_convolution,
+    fewest_frames=_CONV_FRAMES,
+)
+_LSTM = _entry(
+    "frame-lstm",
+    constructor_name="FrameLSTM",
+    description="A CNN on each scalp image, then an LSTM over frames",
+    join=_lstm,
+    default_units=256,
+)
+_MIX = _entry(
+    "frame-mix",
+    constructor_name="FrameMix",
+    description="A CNN on each scalp image, then a convolution beside an LSTM",
+    join=_mix,
+    fewest_frames=_CONV_FRAMES,
+)
+ENTRIES = (_MAXPOOL, _CONV1D, _LSTM, _MIX)
+
+FrameMaxPool = _MAXPOOL.build
 """`frame-maxpool`: a CNN on each scalp image, then the maximum over frames."""
-FrameConv1D = ENTRIES[1].build
+FrameConv1D = _CONV1D.build
 """`frame-conv1d`: a CNN on each scalp image, then a convolution over frames."""
-FrameLSTM = ENTRIES[2].build
+FrameLSTM = _LSTM.build
 """`frame-lstm`: a CNN on each scalp image, then an LSTM over frames."""
-FrameMix = ENTRIES[3].build
+FrameMix = _MIX.build
 """`frame-mix`: a CNN on each scalp image, then a convolution beside an LSTM."""

@@ -11,13 +11,16 @@ from eegkeras.datasets import Spec
 from eegkeras.errors import ModelError
 from eegkeras.layers._front_end.band_power import Bands
 from eegkeras.layers._front_end.topomap import FEWEST_ELECTRODES
-from eegkeras.models._core.entry import Entry, Reasons
-from eegkeras.models._core.parts import eeg_input, head
-from eegkeras.models._core.scalp_images import DEFAULT_IMAGING, MOST_FRAMES_TO_UNROLL, scalp_images
+from eegkeras.models._core.entry import ANY_INPUT, Entry, Reasons
+from eegkeras.models._core.parts import MOST_STEPS_TO_UNROLL, eeg_input, head, preset_settings
+from eegkeras.models._core.scalp_images import DEFAULT_IMAGING, scalp_images
+from eegkeras.models._mind_load.imaging import imaging_of
 
-# Without a word size, a word is one map: on 32 × 32 images, Table 1's 1024 and then 256.
+# The settings of one DNC. Without a word size, a word is as large as one feature map: on 32 × 32
+# images that gives Table 1's 1024 for the first DNC and 256 for the second.
 _TABLE_1 = {"filters": 12, "kernel_size": 5, "slots": 16, "word_size": None, "read_heads": 4}
 _TABLE_3 = _TABLE_1 | {"slots": 32, "word_size": 256, "read_heads": 2}
+_PRESETS = {"mind-load": _TABLE_1, "driving": _TABLE_3}
 
 
 def StackedDNC(
@@ -35,25 +38,30 @@ def StackedDNC(
     read_heads: int | None = None,
     dropout: float = 0.0,
 ) -> keras.Model:
-    """From "EEG data analysis with stacked differentiable neural computers".
+    """A stack of differentiable neural computers (DNCs) on a sequence of scalp images.
 
-    Scalp images of band power go through DNCs with Conv-GRU controllers, with max pooling
-    between them. The last one's last step gives the prediction. By default it is the paper's
-    Table 1 on images of 16 × 16. An option wins over the preset.
+    From Ming et al. (2018), "EEG data analysis with stacked differentiable neural computers".
+
+    The window is cut into frames, and each frame's band power is drawn on the scalp. In each DNC,
+    a convolutional GRU reads these images in order, and writes to and reads from an external
+    memory. Max pooling halves the images between DNCs. The last DNC's last step gives the
+    prediction. By default it is the paper's Table 1 on images of 16 × 16. An option wins over the
+    preset.
 
     Args:
         spec: The data that it takes: a signal, or band powers.
         preset: `mind-load` for Table 1, or `driving` for Table 3 on frames of 1 s.
         image_size: The side of a scalp image; by default 16, and 32 in a preset.
-        frame_seconds: The length of a frame; by default 0.5.
-        bands: As in `layers.BandPower`.
-        dncs: How many. Or a dict for each, with its own values of the next five.
-        filters: A controller's feature maps.
-        kernel_size: The side of its filters.
+        frame_seconds: The length of a frame in seconds; by default 0.5.
+        bands: `(low, high)` in Hz by name; by default theta, alpha and beta.
+        dncs: The number of DNCs. Or a dict for each DNC, with its own `filters`, `kernel_size`,
+            `slots`, `word_size` or `read_heads`.
+        filters: Feature maps of a DNC's controller.
+        kernel_size: The side of the controller's filters.
         slots: Words in a memory.
-        word_size: Numbers in a word, a square; by default one of the DNC's maps.
+        word_size: Numbers in a word, which must be a square; by default the pixels of one map.
         read_heads: Words read at each step.
-        dropout: Before the output. The paper has none.
+        dropout: Share of features dropped before the head. The paper has none.
 
     Examples:
         >>> spec = Spec(["Fz", "C3", "C4", "Pz"], 128, 448, classes=["low", "high"])
@@ -62,57 +70,81 @@ def StackedDNC(
         [1024, 256]
     """
     eeg = eeg_input(spec)
-    imaging: dict[str, Any] = {"image_size": image_size, "frame_seconds": frame_seconds}
-    x = scalp_images(eeg, spec, "stacked-dnc", preset=preset, bands=bands, **imaging)
-    given = zip(_TABLE_1, (filters, kernel_size, slots, word_size, read_heads), strict=True)
-    table = _TABLE_3 if preset == "driving" else _TABLE_1
-    shared: dict[str, Any] = table | {name: value for name, value in given if value is not None}
-    configurations = [shared | own for own in _own_settings(dncs)]
-    frames, size = x.shape[1:3]
-    if size < (least := 2 ** (len(configurations) - 1)):
-        raise ModelError(
-            f"Pooling between {len(configurations)} DNCs needs an image_size of at least {least}; "
-            f"got {size}. Raise it, or lower dncs."
-        )
-    for number, configuration in enumerate(configurations, 1):
-        last = number == len(configurations)
-        cell = _cell(x.shape[2], **configuration)
-        x = keras.layers.RNN(
-            cell,
-            return_sequences=not last,
-            unroll=frames <= MOST_FRAMES_TO_UNROLL,
-            name=f"dnc_{number}",
-        )(x)
-        if not last:
-            x = _pooled_output(x, cell, number)
-    # The last step's output is h and r side by side, so the head is equation 6.
+    images = scalp_images(
+        eeg,
+        spec,
+        "stacked-dnc",
+        defaults=imaging_of(preset),
+        image_size=image_size,
+        frame_seconds=frame_seconds,
+        bands=bands,
+    )
+    given = {
+        "filters": filters,
+        "kernel_size": kernel_size,
+        "slots": slots,
+        "word_size": word_size,
+        "read_heads": read_heads,
+    }
+    shared = preset_settings(_TABLE_1, _PRESETS, preset, given)
+    x = _stack(images, [shared | own for own in _own_settings(dncs)])
+    # The controller's output and the words read lie side by side, so the head is equation 6.
     features = layers.HashedDropout(dropout, name="features")(x)
     return keras.Model(eeg, head(features, spec), name="stacked_dnc")
 
 
+def _stack(images: Any, settings_by_dnc: list[dict[str, Any]]) -> Any:
+    """Run the DNCs on `(batch, frames, size, size, bands)`. Returns the last one's last step."""
+    frames, size = images.shape[1:3]
+    count = len(settings_by_dnc)
+    least_size = 2 ** (count - 1)
+    if size < least_size:
+        raise ModelError(
+            f"Pooling between {count} DNCs needs an image_size of at least {least_size}; "
+            f"got {size}. Raise it, or lower dncs."
+        )
+    x = images
+    for number, settings in enumerate(settings_by_dnc, 1):
+        is_last = number == count
+        cell = _cell(map_size=x.shape[2], **settings)
+        x = keras.layers.RNN(
+            cell,
+            return_sequences=not is_last,
+            unroll=frames <= MOST_STEPS_TO_UNROLL,
+            name=f"dnc_{number}",
+        )(x)
+        if not is_last:
+            x = _pooled_output(x, cell, number)  # (batch, frames, size / 2, size / 2, filters)
+    return x
+
+
 def _own_settings(dncs: Any) -> list[dict[str, Any]]:
+    """Return the settings that the option `dncs` gives each DNC for itself."""
     if not isinstance(dncs, list | tuple):
         check_count("dncs", dncs, ModelError)
-        return [{}] * dncs
+        return [{} for _ in range(dncs)]
     if not dncs or not all(isinstance(own, Mapping) for own in dncs):
         raise ModelError(
             "dncs must be a number, or a dict for each DNC, as in [{'slots': 32}, {'slots': 8}]; "
             f"got {dncs!r}."
         )
-    for name in (name for own in dncs for name in own if name not in _TABLE_1):
-        raise ModelError(
-            f"A DNC has no setting {name!r}.{suggestion(str(name), _TABLE_1)} Its settings are: "
-            f"{listing(_TABLE_1)}."
-        )
+    for own in dncs:
+        for name in own:
+            if name not in _TABLE_1:
+                raise ModelError(
+                    f"A DNC has no setting {name!r}.{suggestion(str(name), _TABLE_1)} "
+                    f"Its settings are: {listing(_TABLE_1)}."
+                )
     return [dict(own) for own in dncs]
 
 
 def _cell(map_size: int, filters: int, kernel_size: int, **memory: Any) -> layers.DNCCell:
-    return layers.DNCCell(layers.ConvGRUCell(filters, kernel_size, map_size=map_size), **memory)
+    controller = layers.ConvGRUCell(filters, kernel_size, map_size=map_size)
+    return layers.DNCCell(controller, **memory)
 
 
 def _pooled_output(steps: Any, cell: layers.DNCCell, number: int) -> Any:
-    """Equation 4 at each pixel of each step, and then 2 × 2 max pooling."""
+    """Mix a DNC's output maps at each pixel (equation 4), then apply 2 × 2 max pooling."""
     assert cell.output_map_shape
     maps = keras.layers.Reshape((-1, *cell.output_map_shape), name=f"maps_{number}")(steps)
     mixing = keras.layers.Dense(cell.controller.filters, use_bias=False, name=f"output_{number}")
@@ -124,15 +156,20 @@ def _pooled_output(steps: Any, cell: layers.DNCCell, number: int) -> Any:
 
 def _learning_rate(options: Mapping[str, Any]) -> Any:
     if options.get("preset") == "driving":
-        return keras.optimizers.schedules.ExponentialDecay(1e-4, 100, 0.8, staircase=True)
+        return keras.optimizers.schedules.ExponentialDecay(
+            1e-4, decay_steps=100, decay_rate=0.8, staircase=True
+        )
     return 1e-3
 
 
 def _ignores(spec: Spec, options: Mapping[str, Any]) -> Reasons:
     if "dncs" not in options:
         return {}
-    each = _own_settings(options["dncs"])
-    overruled = (name for name in _TABLE_1 if all(name in own for own in each))
+    settings_by_dnc = _own_settings(options["dncs"])
+    overruled = []
+    for name in _TABLE_1:
+        if all(name in own for own in settings_by_dnc):
+            overruled.append(name)
     return dict.fromkeys(overruled, "every DNC in dncs has its own")
 
 
@@ -142,7 +179,7 @@ ENTRIES = (
         StackedDNC,
         description="Differentiable neural computers with Conv-GRU controllers, on scalp images",
         paper="EEG data analysis with stacked differentiable neural computers",
-        inputs=("signal", "band-power"),
+        inputs=ANY_INPUT,
         min_channels=FEWEST_ELECTRODES,
         min_times=DEFAULT_IMAGING.min_times,
         ignores=_ignores,

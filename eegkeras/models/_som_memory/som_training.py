@@ -13,7 +13,7 @@ class SOMTraining(keras.Model):
     """Makes each step of `fit` an `update` of a map, and logs the quantisation error.
 
     Args:
-        memory: A `SOM`, which takes samples; or a `ClassMemory`, which takes them with labels.
+        memory: A `SOM`, which learns from samples, or a `ClassMemory`, which also needs labels.
 
     Examples:
         >>> import numpy as np

@@ -12,7 +12,7 @@ from eegkeras.models._core.entry import Entry, check_length
 from eegkeras.models._core.parts import batch_norm, eeg_input, head
 from eegkeras.models._standard.convnets import shallow_min_times, shallow_sizes
 
-_EXPANSION = 4
+_EXPANSION = 4  # how much wider than a token a feed-forward layer is
 _CLASSIFIER = ((256, 0.5), (32, 0.3))  # units, and the dropout after them
 
 
@@ -27,20 +27,23 @@ def Conformer(
     heads: int = 10,
     dropout: float = 0.5,
 ) -> keras.Model:
-    """From "EEG Conformer: Convolutional Transformer for EEG Decoding and Visualization".
+    """A convolutional network followed by a transformer.
 
-    The filters and pooling of `ShallowConvNet` make tokens, a transformer encodes them, and two
-    hidden dense layers read them all.
+    From Song et al. (2023), "EEG Conformer: Convolutional Transformer for EEG Decoding and
+    Visualization".
+
+    The filters and pooling of `ShallowConvNet` turn each stretch of time into a token. A
+    transformer relates the tokens to one another, and two hidden dense layers read them all.
 
     Args:
         spec: The data that it takes.
-        filters: Temporal filters, spatial ones, and numbers in a token.
-        kernel_size: This and the next two are as in `ShallowConvNet`.
-        pool_size: Samples in a token.
-        pool_stride: From one token to the next.
-        blocks: Of the transformer.
-        heads: Of attention. They must divide `filters`.
-        dropout: Of the tokens, and within the transformer.
+        filters: The number of temporal filters, of spatial ones, and of values in a token.
+        kernel_size: Samples of a temporal filter; by default 0.1 s.
+        pool_size: Samples averaged into a token; by default about 0.3 s.
+        pool_stride: Samples from one token to the next; by default 0.06 s.
+        blocks: The number of transformer blocks.
+        heads: The number of attention heads, which must divide `filters`.
+        dropout: Share of units dropped from the tokens, and within the transformer.
 
     Examples:
         >>> spec = Spec([f"E{i}" for i in range(22)], 250, 1000, classes=["a", "b", "c", "d"])
@@ -48,22 +51,28 @@ def Conformer(
         789572
     """
     eeg = eeg_input(spec)
-    kernel_size, pool_size, pool_stride = shallow_sizes(spec, kernel_size, pool_size, pool_stride)
-    check_length("conformer", spec, kernel_size + pool_size - 1)
-    for name, count in (("filters", filters), ("blocks", blocks), ("heads", heads)):
-        check_count(name, count, ModelError)
+    sizes = shallow_sizes(spec, kernel_size, pool_size, pool_stride)
+    check_length("conformer", spec, sizes.min_times)
+    check_count("filters", filters, ModelError)
+    check_count("blocks", blocks, ModelError)
+    check_count("heads", heads, ModelError)
     if filters % heads:
         raise ModelError(f"{heads} heads can't share {filters} filters equally. Change either.")
+
     x = layers.Standardize(name="scaling")(eeg)
     x = layers.MergedTemporalSpatialConv(
-        filters, kernel_size, spatial_bias=True, name="temporal_spatial"
+        filters, sizes.kernel_size, spatial_bias=True, name="temporal_spatial"
     )(x)
-    x = keras.layers.Activation("elu", name="elu")(batch_norm("norm")(x))
-    x = layers.TemporalPooling(pool_size, stride=pool_stride, name="pool")(x)
+    x = batch_norm("norm")(x)
+    x = keras.layers.Activation("elu", name="elu")(x)
+    x = layers.TemporalPooling(sizes.pool_size, stride=sizes.pool_stride, name="pool")(x)
     x = layers.HashedDropout(dropout, name="dropout")(x)
-    x = keras.layers.Dense(filters, name="tokens")(keras.layers.Permute((2, 1), name="by_time")(x))
+    x = keras.layers.Permute((2, 1), name="by_time")(x)  # (batch, tokens, filters)
+    x = keras.layers.Dense(filters, name="tokens")(x)
+
     for block in range(1, blocks + 1):
-        x = _encode(x, heads, dropout, f"block_{block}")
+        x = _transformer_block(x, heads, dropout, f"block_{block}")
+
     x = keras.layers.Flatten(name="flat")(x)
     for number, (units, rate) in enumerate(_CLASSIFIER, 1):
         x = keras.layers.Dense(units, "elu", name=f"dense_{number}")(x)
@@ -71,8 +80,8 @@ def Conformer(
     return keras.Model(eeg, head(x, spec), name="conformer")
 
 
-def _encode(tokens: Any, heads: int, dropout: float, name: str) -> Any:
-    """A transformer block that normalises before each of its two residual branches."""
+def _transformer_block(tokens: Any, heads: int, dropout: float, name: str) -> Any:
+    """Add two residual branches to the tokens, each of which starts by normalising them."""
     size = tokens.shape[2]
     attention = [layers.SelfAttention(heads, size // heads, dropout=dropout, name=f"{name}_heads")]
     feed_forward = [
@@ -82,7 +91,8 @@ def _encode(tokens: Any, heads: int, dropout: float, name: str) -> Any:
     ]
     for number, branch in enumerate((attention, feed_forward), 1):
         x = keras.layers.LayerNormalization(epsilon=1e-5, name=f"{name}_norm_{number}")(tokens)
-        for layer in (*branch, layers.HashedDropout(dropout, name=f"{name}_dropout_{number}")):
+        last_dropout = layers.HashedDropout(dropout, name=f"{name}_dropout_{number}")
+        for layer in (*branch, last_dropout):
             x = layer(x)
         tokens = keras.layers.Add(name=f"{name}_sum_{number}")([tokens, x])
     return tokens

@@ -1,5 +1,6 @@
 """ShallowConvNet and DeepConvNet."""
 
+import dataclasses
 from collections.abc import Sequence
 
 import keras
@@ -12,8 +13,23 @@ from eegkeras.models._core.entry import Entry, check_length
 from eegkeras.models._core.parts import at_rate, batch_norm, eeg_input, head
 
 _PAPER = "Deep learning with convolutional neural networks for EEG decoding and visualization"
-_SMALLEST_POWER = 1e-6
-_DEEP_FILTERS, _DEEP_POOL_SIZE = (25, 50, 100, 200), 3
+_SMALLEST_POWER = 1e-6  # keeps the logarithm finite
+_DEEP_FILTERS = (25, 50, 100, 200)
+_DEEP_KERNEL_AT_250_HZ = 10
+_DEEP_POOL_SIZE = 3
+
+
+@dataclasses.dataclass(frozen=True)
+class ShallowSizes:
+    """The lengths, in samples, of a temporal filter and of the pooling after it."""
+
+    kernel_size: int
+    pool_size: int
+    pool_stride: int
+
+    @property
+    def min_times(self) -> int:
+        return self.kernel_size + self.pool_size - 1
 
 
 def shallow_sizes(
@@ -21,21 +37,22 @@ def shallow_sizes(
     kernel_size: int | None = None,
     pool_size: int | None = None,
     pool_stride: int | None = None,
-) -> tuple[int, int, int]:
-    """Those not given last as long as 25, 75 and 15 samples do at 250 Hz."""
-    sizes = {
-        "kernel_size": at_rate(25, spec) if kernel_size is None else kernel_size,
-        "pool_size": 5 * at_rate(15, spec) if pool_size is None else pool_size,
-        "pool_stride": at_rate(15, spec) if pool_stride is None else pool_stride,
-    }
-    for name, size in sizes.items():
-        check_count(name, size, ModelError)
-    return sizes["kernel_size"], sizes["pool_size"], sizes["pool_stride"]
+) -> ShallowSizes:
+    """Return checked sizes. Those not given last as long as 25, 75 and 15 samples at 250 Hz."""
+    default_stride = at_rate(15, spec)
+    sizes = ShallowSizes(
+        kernel_size=at_rate(25, spec) if kernel_size is None else kernel_size,
+        pool_size=5 * default_stride if pool_size is None else pool_size,
+        pool_stride=default_stride if pool_stride is None else pool_stride,
+    )
+    check_count("kernel_size", sizes.kernel_size, ModelError)
+    check_count("pool_size", sizes.pool_size, ModelError)
+    check_count("pool_stride", sizes.pool_stride, ModelError)
+    return sizes
 
 
 def shallow_min_times(spec: Spec) -> int:
-    kernel_size, pool_size, _ = shallow_sizes(spec)
-    return kernel_size + pool_size - 1
+    return shallow_sizes(spec).min_times
 
 
 def ShallowConvNet(
@@ -47,17 +64,21 @@ def ShallowConvNet(
     pool_stride: int | None = None,
     dropout: float = 0.5,
 ) -> keras.Model:
-    """From "Deep learning with convolutional neural networks for EEG decoding and visualization".
+    """A network that reads the log power of learned filters, as filter-bank CSP does.
 
-    It learns filters and reads the logarithm of their power, as filter-bank CSP does.
+    From Schirrmeister et al. (2017), "Deep learning with convolutional neural networks for EEG
+    decoding and visualization".
+
+    Temporal filters pick frequency bands and spatial filters pick sources. Squaring, average
+    pooling and a logarithm give their log power over time, which the head reads.
 
     Args:
         spec: The data that it takes.
-        filters: Temporal filters, and spatial ones.
+        filters: The number of temporal filters, and of spatial ones.
         kernel_size: Samples of a temporal filter; by default 0.1 s.
         pool_size: Samples over which power is averaged; by default about 0.3 s.
-        pool_stride: By default 0.06 s.
-        dropout: Before the output.
+        pool_stride: Samples from one average to the next; by default 0.06 s.
+        dropout: Share of features dropped before the head.
 
     Examples:
         >>> spec = Spec([f"E{i}" for i in range(22)], 250, 1000, classes=["a", "b", "c", "d"])
@@ -65,13 +86,16 @@ def ShallowConvNet(
         46084
     """
     eeg = eeg_input(spec)
-    kernel_size, pool_size, pool_stride = shallow_sizes(spec, kernel_size, pool_size, pool_stride)
-    check_length("shallow-convnet", spec, kernel_size + pool_size - 1)
+    sizes = shallow_sizes(spec, kernel_size, pool_size, pool_stride)
+    check_length("shallow-convnet", spec, sizes.min_times)
     x = layers.Standardize(name="scaling")(eeg)
-    x = layers.MergedTemporalSpatialConv(filters, kernel_size, name="temporal_spatial")(x)
-    # In float16, an artefact's square would overflow.
-    x = keras.ops.square(keras.ops.cast(batch_norm("norm")(x), "float32"))
-    x = layers.TemporalPooling(pool_size, stride=pool_stride, name="pool", dtype="float32")(x)
+    x = layers.MergedTemporalSpatialConv(filters, sizes.kernel_size, name="temporal_spatial")(x)
+    x = batch_norm("norm")(x)  # (batch, filters, times)
+    x = keras.ops.cast(x, "float32")  # in float16, an artefact's square would overflow
+    x = keras.ops.square(x)
+    x = layers.TemporalPooling(
+        sizes.pool_size, stride=sizes.pool_stride, name="pool", dtype="float32"
+    )(x)
     x = keras.ops.log(keras.ops.maximum(x, _SMALLEST_POWER))
     x = layers.HashedDropout(dropout, name="dropout")(x)
     features = keras.layers.Flatten(name="features")(x)
@@ -79,6 +103,7 @@ def ShallowConvNet(
 
 
 def _deep_min_times(kernel_size: int, pool_size: int, blocks: int) -> int:
+    """Work back from one sample after the last block to the samples needed before the first."""
     least = 1
     for _ in range(blocks):
         least = least * pool_size + kernel_size - 1
@@ -93,17 +118,21 @@ def DeepConvNet(
     pool_size: int = _DEEP_POOL_SIZE,
     dropout: float = 0.5,
 ) -> keras.Model:
-    """From "Deep learning with convolutional neural networks for EEG decoding and visualization".
+    """A general-purpose network of four convolutional blocks.
 
-    Temporal and spatial filters, then further convolutions, each with batch normalisation, ELU
-    and max pooling. By default it needs about 1.8 s; for less, give fewer `filters`.
+    From Schirrmeister et al. (2017), "Deep learning with convolutional neural networks for EEG
+    decoding and visualization".
+
+    The first block has temporal and spatial filters, and each later block a temporal convolution
+    that sees a longer stretch of time. All end in batch normalisation, ELU and max pooling. By
+    default it needs about 1.8 s; for less, give fewer `filters`.
 
     Args:
         spec: The data that it takes.
-        filters: Of each block.
+        filters: The number of filters in each block, with as many blocks as numbers.
         kernel_size: Samples of every filter; by default 0.04 s at the data's rate.
-        pool_size: After each block.
-        dropout: Between the blocks.
+        pool_size: Samples of which the maximum is kept after each block.
+        dropout: Share of units dropped between the blocks.
 
     Examples:
         >>> spec = Spec([f"E{i}" for i in range(22)], 250, 1000, classes=["a", "b", "c", "d"])
@@ -111,7 +140,8 @@ def DeepConvNet(
         282879
     """
     eeg = eeg_input(spec)
-    kernel_size = at_rate(10, spec) if kernel_size is None else kernel_size
+    if kernel_size is None:
+        kernel_size = at_rate(_DEEP_KERNEL_AT_250_HZ, spec)
     if not isinstance(filters, list | tuple) or not filters:
         raise ModelError(f"filters needs a number for each block, as in [25, 50]; got {filters!r}.")
     check_length("deep-convnet", spec, _deep_min_times(kernel_size, pool_size, len(filters)))
@@ -137,7 +167,7 @@ ENTRIES = (
         description="Four blocks of convolution and max pooling",
         paper=_PAPER,
         min_times=lambda spec: _deep_min_times(
-            at_rate(10, spec), _DEEP_POOL_SIZE, len(_DEEP_FILTERS)
+            at_rate(_DEEP_KERNEL_AT_250_HZ, spec), _DEEP_POOL_SIZE, len(_DEEP_FILTERS)
         ),
         jit_compile=True,
     ),

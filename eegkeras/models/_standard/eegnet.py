@@ -1,5 +1,8 @@
 """EEGNet."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import keras
 
 from eegkeras import layers
@@ -20,17 +23,23 @@ def EEGNet(
     pool_sizes: tuple[int, int] = _POOL_SIZES,
     dropout: float = 0.25,
 ) -> keras.Model:
-    """EEGNet-8,2, from "EEGNet: a compact convolutional neural network for EEG-based
+    """EEGNet-8,2, a compact convolutional network.
+
+    From Lawhern et al. (2018), "EEGNet: a compact convolutional neural network for EEG-based
     brain-computer interfaces".
+
+    The first block learns frequency filters, and spatial filters for each of them. The second, a
+    separable convolution, summarises each map over time and then mixes the maps. Each block ends
+    in batch normalisation, ELU, average pooling and dropout.
 
     Args:
         spec: The data that it takes.
-        filters: Temporal filters.
-        depth_multiplier: Spatial filters for each.
+        filters: The number of temporal filters.
+        depth_multiplier: The number of spatial filters for each temporal filter.
         kernel_size: Samples of a temporal filter; by default half a second.
-        separable_kernel_size: Of the second block; by default half a second too.
-        pool_sizes: After each block.
-        dropout: After each block.
+        separable_kernel_size: Samples of a filter in the second block; by default half a second.
+        pool_sizes: Samples averaged into one after each of the two blocks.
+        dropout: Share of units dropped after each of the two blocks.
 
     Examples:
         >>> spec = Spec([f"E{i}" for i in range(22)], 128, 512, classes=["a", "b", "c", "d"])
@@ -43,30 +52,37 @@ def EEGNet(
         kernel_size = max(1, round(spec.sfreq / 2))
     if separable_kernel_size is None:
         separable_kernel_size = max(1, round(spec.sfreq / 2 / pool_sizes[0]))
-    convolutions = (
-        layers.TemporalSpatialConv(
-            filters,
-            kernel_size,
-            depth_multiplier=depth_multiplier,
-            max_norm=1.0,
-            momentum=MOMENTUM,
-            name="temporal_spatial",
-        ),
-        layers.SeparableTemporalConv(
-            filters * depth_multiplier, separable_kernel_size, name="separable"
-        ),
+
+    temporal_spatial = layers.TemporalSpatialConv(
+        filters,
+        kernel_size,
+        depth_multiplier=depth_multiplier,
+        max_norm=1.0,
+        momentum=MOMENTUM,
+        name="temporal_spatial",
+    )
+    separable = layers.SeparableTemporalConv(
+        filters * depth_multiplier, separable_kernel_size, name="separable"
     )
     x = layers.Standardize(name="scaling")(eeg)
+    x = two_blocks(x, (temporal_spatial, separable), pool_sizes, dropout)  # (batch, maps, steps)
+    features = keras.layers.Flatten(name="features")(x)
+    # The paper's limit on the head would keep a regression from reaching its labels.
+    limit = None if spec.regression else keras.constraints.MaxNorm(0.25)
+    return keras.Model(eeg, head(features, spec, kernel_constraint=limit), name="eegnet")
+
+
+def two_blocks(
+    x: Any, convolutions: Sequence[keras.layers.Layer], pool_sizes: Sequence[int], dropout: float
+) -> Any:
+    """Apply each convolution, followed by batch normalisation, ELU, pooling and dropout."""
     for block, (convolution, pool_size) in enumerate(zip(convolutions, pool_sizes, strict=True), 1):
         x = convolution(x)
         x = batch_norm(f"norm_{block}")(x)
         x = keras.layers.Activation("elu", name=f"elu_{block}")(x)
         x = layers.TemporalPooling(pool_size, name=f"pool_{block}")(x)
         x = layers.HashedDropout(dropout, name=f"dropout_{block}")(x)
-    features = keras.layers.Flatten(name="features")(x)
-    # The paper's limit on the head would keep a regression from reaching its labels.
-    limit = None if spec.regression else keras.constraints.MaxNorm(0.25)
-    return keras.Model(eeg, head(features, spec, kernel_constraint=limit), name="eegnet")
+    return x
 
 
 ENTRY = Entry(

@@ -1,7 +1,6 @@
 """The plainest networks, as baselines."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import keras
 
@@ -9,43 +8,46 @@ from eegkeras import layers
 from eegkeras._messages import check_count
 from eegkeras.datasets import Spec
 from eegkeras.errors import ModelError
-from eegkeras.models._core.entry import Entry
+from eegkeras.models._core.entry import ANY_INPUT, Entry
 from eegkeras.models._core.parts import eeg_input, head
 
 
 def MLP(spec: Spec, *, units: int = 100) -> keras.Model:
     """One hidden ReLU layer on the flattened window.
 
-    It stands for the "NN" that `MACNN` is compared with in Table 5.7, whose size is not given.
+    It stands for the "NN" that `MACNN` is compared with in Table 5.7 of Ming's thesis, which
+    doesn't give its size.
 
     Args:
         spec: The data that it takes.
-        units: Hidden units.
+        units: Units of the hidden layer.
     """
     return _perceptron(spec, [units], "mlp")
 
 
 def WideMLP(spec: Spec, *, units: Sequence[int] = (4096, 2048, 1024, 512, 256)) -> keras.Model:
-    """Five hidden ReLU layers on the flattened window: the baseline of `RRN` in Table 3.1.
+    """Five hidden ReLU layers on the flattened window.
+
+    It is the baseline that `RRN` is compared with in Table 3.1 of Ming's thesis.
 
     Args:
         spec: The data that it takes.
-        units: Of each hidden layer.
+        units: Units of each hidden layer.
     """
     return _perceptron(spec, units, "wide_mlp")
 
 
 def _perceptron(spec: Spec, widths: Sequence[int], name: str) -> keras.Model:
     eeg = eeg_input(spec)
-    scaling = layers.Standardize(axis=(1, 2) if spec.bands else 1, name="scaling")
-    x = keras.layers.Flatten(name="flat")(scaling(eeg))
+    # A signal is scaled by channel. Bands differ in power, so each is scaled by itself too.
+    x = layers.Standardize(axis=(1, 2) if spec.bands else 1, name="scaling")(eeg)
+    x = keras.layers.Flatten(name="flat")(x)
     for number, units in enumerate(widths, 1):
         check_count("units", units, ModelError)
         x = keras.layers.Dense(units, "relu", name=f"hidden_{number}")(x)
     return keras.Model(eeg, head(x, spec), name=name)
 
 
-_SHARED: dict[str, Any] = {"inputs": ("signal", "band-power")}
 ENTRIES = (
     Entry(
         "mlp",
@@ -53,7 +55,7 @@ ENTRIES = (
         description="Multi-layer perceptron on the flattened window; a baseline",
         paper="Memory Augmented Convolutional Network",
         patience=10,
-        **_SHARED,
+        inputs=ANY_INPUT,
     ),
     Entry(
         "wide-mlp",
@@ -64,6 +66,6 @@ ENTRIES = (
         patience=3,
         batch_size=256,
         learning_rate=1e-4,
-        **_SHARED,
+        inputs=ANY_INPUT,
     ),
 )

@@ -9,8 +9,8 @@ from eegkeras.datasets import Spec
 from eegkeras.models._core.entry import Entry
 from eegkeras.models._core.parts import MOMENTUM, eeg_input, head
 
-PAPER = "Deep Learning and Transfer Learning in the Classification of EEG Signals"
-_SLOPE = 0.3
+_PAPER = "Deep Learning and Transfer Learning in the Classification of EEG Signals"
+_LEAKY_SLOPE = 0.3
 
 
 def _scaled(eeg: Any) -> Any:
@@ -18,10 +18,10 @@ def _scaled(eeg: Any) -> Any:
 
 
 def _leaky(x: Any, name: str) -> Any:
-    return keras.layers.LeakyReLU(_SLOPE, name=f"{name}_leaky")(x)
+    return keras.layers.LeakyReLU(_LEAKY_SLOPE, name=f"{name}_leaky")(x)
 
 
-def _dense(x: Any, units: int, dropout: float, number: int, *, batch_norm: bool = False) -> Any:
+def _dense(x: Any, units: int, *, dropout: float, number: int, batch_norm: bool = False) -> Any:
     name = f"dense_{number}"
     x = _leaky(keras.layers.Dense(units, name=name)(x), name)
     if batch_norm:
@@ -29,16 +29,21 @@ def _dense(x: Any, units: int, dropout: float, number: int, *, batch_norm: bool 
     return layers.HashedDropout(dropout, name=f"{name}_dropout")(x)
 
 
-def _convolution(x: Any, filters: int, size: tuple[int, int], l2: float, number: int) -> Any:
-    name, penalty = f"conv_{number}", keras.regularizers.L2(l2)
+def _convolution(x: Any, filters: int, size: tuple[int, int], *, l2: float, number: int) -> Any:
+    name = f"conv_{number}"
     layer = keras.layers.Conv2D(
-        filters, size, padding="same", kernel_regularizer=penalty, name=name
+        filters, size, padding="same", kernel_regularizer=keras.regularizers.L2(l2), name=name
     )
     return _leaky(layer(x), name)
 
 
+def _pooling(x: Any, number: int) -> Any:
+    return keras.layers.MaxPooling2D((3, 2), padding="same", name=f"pool_{number}")(x)
+
+
 def _lstms(eeg: Any, sizes: tuple[int, ...], dropout: float) -> Any:
-    x = keras.layers.Permute((2, 1), name="by_time")(_scaled(eeg))
+    """Scale the signal and run stacked LSTMs along it. Returns `(batch, times, units)`."""
+    x = keras.layers.Permute((2, 1), name="by_time")(_scaled(eeg))  # (batch, times, channels)
     for number, units in enumerate(sizes, 1):
         x = layers.HashedDropout(dropout, name=f"lstm_{number}_dropout")(x)
         x = keras.layers.LSTM(units, "softsign", return_sequences=True, name=f"lstm_{number}")(x)
@@ -54,42 +59,55 @@ def _flat(x: Any) -> Any:
 
 
 def VisualMLP(spec: Spec, *, dropout: float = 0.6) -> keras.Model:
-    """The visual thesis's Table 2: three dense layers of 32, with batch normalisation.
+    """Three dense layers of 32 units, with batch normalisation, on the flattened window.
+
+    From Williams (2017), "Deep Learning and Transfer Learning in the Classification of EEG
+    Signals", Table 2.
 
     Args:
         spec: The data that it takes.
-        dropout: After each.
+        dropout: Share of units dropped after each dense layer.
     """
     eeg = eeg_input(spec)
     x = _flat(_scaled(eeg))
     for number in (1, 2, 3):
-        x = _dense(x, 32, dropout, number, batch_norm=True)
+        x = _dense(x, 32, dropout=dropout, number=number, batch_norm=True)
     return keras.Model(eeg, head(x, spec), name="visual_mlp")
 
 
 def VisualCNN(spec: Spec, *, l2: float = 0.1) -> keras.Model:
-    """The visual thesis's Table 3: three convolutions of 12 filters, 3 channels by 6 samples.
+    """Three convolutions that read the window as an image of channels by samples.
+
+    From Williams (2017), "Deep Learning and Transfer Learning in the Classification of EEG
+    Signals", Table 3.
+
+    Each has 12 filters of 3 channels by 6 samples.
 
     Args:
         spec: The data that it takes.
-        l2: The penalty on their weights.
+        l2: The L2 penalty on the convolutions' weights.
     """
     eeg = eeg_input(spec)
-    x = _as_image(_scaled(eeg))
+    x = _as_image(_scaled(eeg))  # (batch, channels, times, 1)
     for number in (1, 2, 3):
-        x = _convolution(x, 12, (3, 6), l2, number)
+        x = _convolution(x, 12, (3, 6), l2=l2, number=number)
     return keras.Model(eeg, head(_flat(x), spec), name="visual_cnn")
 
 
 def VisualLSTM(spec: Spec, *, lstm_dropout: float = 0.3, dropout: float = 0.6) -> keras.Model:
-    """The visual thesis's Table 4: softsign LSTMs of 128, 64 and 32, then dense 64 and 32.
+    """Three stacked LSTMs, followed by two dense layers.
 
-    The dense layers read every step, which gives the thesis's "just under one million" weights.
+    From Williams (2017), "Deep Learning and Transfer Learning in the Classification of EEG
+    Signals", Table 4.
+
+    Softsign LSTMs of 128, 64 and 32 units read the signal one sample at a time. Dense layers of 64
+    and 32 units read every step of the last, which gives Williams's "just under one million"
+    weights.
 
     Args:
         spec: The data that it takes.
-        lstm_dropout: Before each LSTM.
-        dropout: After each dense layer.
+        lstm_dropout: Share of inputs dropped before each LSTM.
+        dropout: Share of units dropped after each dense layer.
 
     Examples:
         >>> spec = Spec([f"E{i}" for i in range(32)], 250, 375, classes=["face", "scene", "word"])
@@ -98,47 +116,66 @@ def VisualLSTM(spec: Spec, *, lstm_dropout: float = 0.3, dropout: float = 0.6) -
     """
     eeg = eeg_input(spec)
     x = _flat(_lstms(eeg, (128, 64, 32), lstm_dropout))
-    x = _dense(_dense(x, 64, dropout, 1), 32, dropout, 2)
+    x = _dense(x, 64, dropout=dropout, number=1)
+    x = _dense(x, 32, dropout=dropout, number=2)
     return keras.Model(eeg, head(x, spec), name="visual_lstm")
 
 
 def VisualLSTMCNN(
     spec: Spec, *, lstm_dropout: float = 0.3, l2: float = 0.1, dropout: float = 0.6
 ) -> keras.Model:
-    """The visual thesis's Table 5: an LSTM of 128, and a CNN on its steps by its units.
+    """An LSTM, followed by a convolutional network.
+
+    From Williams (2017), "Deep Learning and Transfer Learning in the Classification of EEG
+    Signals", Table 5.
+
+    The outputs of an LSTM of 128 units form an image of samples by units. Convolutions run along
+    each of its axes in turn, with max pooling after each pair, and a dense layer reads the result.
 
     Args:
         spec: The data that it takes.
-        lstm_dropout: Before the LSTM.
-        l2: The penalty on the convolutions' weights.
-        dropout: After the dense layer.
+        lstm_dropout: Share of inputs dropped before the LSTM.
+        l2: The L2 penalty on the convolutions' weights.
+        dropout: Share of units dropped after the dense layer.
     """
     eeg = eeg_input(spec)
-    x = _as_image(_lstms(eeg, (128,), lstm_dropout))
-    convolutions = ((12, (6, 1)), (12, (1, 4)), (6, (1, 1)), (6, (6, 1)), (6, (1, 4)))
-    for number, (filters, size) in enumerate(convolutions, 1):
-        x = _convolution(x, filters, size, l2, number)
-        if size == (1, 4):
-            x = keras.layers.MaxPooling2D((3, 2), padding="same", name=f"pool_{number}")(x)
-    x = _dense(_flat(x), 64, dropout, 1)
+    x = _as_image(_lstms(eeg, (128,), lstm_dropout))  # (batch, times, units, 1)
+    x = _convolution(x, 12, (6, 1), l2=l2, number=1)
+    x = _convolution(x, 12, (1, 4), l2=l2, number=2)
+    x = _pooling(x, number=2)
+    x = _convolution(x, 6, (1, 1), l2=l2, number=3)
+    x = _convolution(x, 6, (6, 1), l2=l2, number=4)
+    x = _convolution(x, 6, (1, 4), l2=l2, number=5)
+    x = _pooling(x, number=5)
+    x = _dense(_flat(x), 64, dropout=dropout, number=1)
     return keras.Model(eeg, head(x, spec), name="visual_lstm_cnn")
 
 
-ENTRIES = tuple(
+_SHARED: dict[str, Any] = {"paper": _PAPER, "epochs": 60, "patience": 10, "batch_size": 32}
+ENTRIES = (
     Entry(
-        f"visual-{name}",
-        build,
-        description=f"{what} for visually evoked responses",
-        paper=PAPER,
-        epochs=60,
-        patience=10,
-        batch_size=32,
-        jit_compile=name == "lstm",
-    )
-    for name, build, what in (
-        ("mlp", VisualMLP, "Small perceptron"),
-        ("cnn", VisualCNN, "Three convolutions over channels and time"),
-        ("lstm", VisualLSTM, "Three LSTMs"),
-        ("lstm-cnn", VisualLSTMCNN, "An LSTM and then a CNN"),
-    )
+        "visual-mlp",
+        VisualMLP,
+        description="Small perceptron for visually evoked responses",
+        **_SHARED,
+    ),
+    Entry(
+        "visual-cnn",
+        VisualCNN,
+        description="Three convolutions over channels and time for visually evoked responses",
+        **_SHARED,
+    ),
+    Entry(
+        "visual-lstm",
+        VisualLSTM,
+        description="Three LSTMs for visually evoked responses",
+        jit_compile=True,
+        **_SHARED,
+    ),
+    Entry(
+        "visual-lstm-cnn",
+        VisualLSTMCNN,
+        description="An LSTM and then a CNN for visually evoked responses",
+        **_SHARED,
+    ),
 )

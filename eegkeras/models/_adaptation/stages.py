@@ -1,0 +1,125 @@
+"""The two stages of `san`: an adversarial game aligns features, then a classifier reads them."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import keras
+import numpy as np
+import tensorflow as tf
+from keras.optimizers.schedules import CosineDecay
+
+from eegkeras import layers
+from eegkeras.datasets import Dataset, Spec
+from eegkeras.errors import ModelError
+from eegkeras.models._adaptation.adversarial_training import (
+    CRITIC_RATE,
+    GENERATOR_RATE,
+    AdversarialTraining,
+    KeepClosest,
+    game_optimizer,
+)
+from eegkeras.models._adaptation.targets import Gamma, GaussianMixture, Target
+from eegkeras.models._core.parts import fast_steps
+from eegkeras.models._core.stages import Stage, StageContext
+
+# The options of `san` that the adversarial stage reads.
+GAME_DEFAULTS: dict[str, Any] = {
+    "target": None,
+    "loss": "wasserstein",
+    "gradient_penalty": 0.0,
+    "adversarial_steps": 1000,
+}
+_STEPS_AN_EPOCH = 50
+_MOST_EXAMPLES_TO_CHECK = 1024  # for the distance from the target after each epoch
+
+
+def target_for(asked: Target | str | None, spec: Spec, labels: np.ndarray) -> Target:
+    """Return the distribution that the option `target` names."""
+    if not asked:
+        asked = "gamma" if spec.regression else "mixture"
+    if isinstance(asked, Target):
+        return asked
+    if asked == "mixture":
+        return GaussianMixture()
+    if asked == "gamma":
+        return Gamma()
+    if asked == "classes" and spec.classes:
+        class_counts = np.bincount(labels, minlength=len(spec.classes))
+        return GaussianMixture(weights=class_counts.tolist())
+    raise ModelError(
+        f"target must be 'mixture', 'gamma', 'classes' (where there are classes) or a "
+        f"models.Target; got {asked!r}."
+    )
+
+
+def _adapt(model: keras.Model, context: StageContext) -> Mapping[str, list[float]]:
+    settings = GAME_DEFAULTS | dict(context.options)
+    train = context.train
+    target = target_for(settings["target"], train.spec, train.labels[train.has_label])
+    adapter = model.get_layer("adapter")
+    parts = [context.features(adapter.input, data) for data in (train, context.unlabelled) if data]
+
+    game = AdversarialTraining(
+        adapter=adapter,
+        mapper=model.get_layer("mapper").branch,
+        target=target,
+        # Either spectral normalisation or the gradient penalty bounds the critic's slope.
+        critic=layers.Critic(spectral_norm=not settings["gradient_penalty"]),
+        loss=settings["loss"],
+        gradient_penalty=settings["gradient_penalty"],
+        seed=context.seed,
+    )
+    steps = settings["adversarial_steps"]
+    steps_per_epoch = min(steps, _STEPS_AN_EPOCH)
+    game.compile(
+        optimizer=game_optimizer(CosineDecay(GENERATOR_RATE, steps)),
+        critic_optimizer=game_optimizer(CosineDecay(CRITIC_RATE, steps)),
+        # XLA is no faster here, and would compile in every fold.
+        **fast_steps(jit_compile=False, steps_per_execution=steps_per_epoch),
+    )
+    game.build(adapter.input.shape)
+
+    keep_closest = KeepClosest(target, _examples_to_check(parts))
+    return context.fit_batches(
+        game,
+        _mixed_batches(parts, context.batch_size, context.seed),
+        epochs=math.ceil(steps / steps_per_epoch),
+        steps_per_epoch=steps_per_epoch,
+        callbacks=[keep_closest],
+    )
+
+
+def _examples_to_check(parts: list[Dataset]) -> np.ndarray:
+    """Return evenly spaced examples of all parts."""
+    total = sum(len(part) for part in parts)
+    stride = math.ceil(total / _MOST_EXAMPLES_TO_CHECK)
+    examples = []
+    for part in parts:
+        X, _ = part[::stride].arrays()
+        examples.append(X)
+    return np.concatenate(examples)
+
+
+def _mixed_batches(parts: list[Dataset], batch_size: int, seed: int) -> tf.data.Dataset:
+    """Return endless batches without labels, in which each part has its share of the examples."""
+    total = sum(len(part) for part in parts)
+    streams = []
+    for part in parts:
+        size = math.ceil(batch_size * len(part) / total)
+        batches = part._without_labels().batches(size, shuffle=True, drop_remainder=True, seed=seed)
+        streams.append(batches.repeat())
+    if len(streams) == 1:
+        return streams[0]
+    return tf.data.Dataset.zip(*streams).map(lambda *batches: tf.concat(batches, axis=0))
+
+
+def _classify(model: keras.Model, context: StageContext) -> Mapping[str, list[float]]:
+    for name in ("adapter", "mapper"):
+        model.get_layer(name).trainable = False
+    features = model.get_layer("mapper").output  # a side branch passes on the adapter's features
+    return context.fit(keras.Model(features, model.outputs[0]), source=features)
+
+
+ADVERSARIAL = Stage("adversarial", _adapt, uses_unlabelled=True)
+CLASSIFIER = Stage("classifier", _classify)
