@@ -1,4 +1,4 @@
-"""`fine_tune`."""
+"""`fine_tune`: training a copy of a trained model further."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -16,6 +16,7 @@ from eegkeras.serving._prediction import check_prepared_alike
 from eegkeras.training._network_trainer import thaw
 from eegkeras.training._train import as_stored, train
 
+# The entries of the original's run that the new run leaves out of `fine_tuned_from`.
 _NOT_HANDED_DOWN = ("history", "choices", "amplitude_range")
 
 
@@ -28,13 +29,17 @@ def fine_tune(
     data has other classes, it gets a new head and the usual rate.
 
     Args:
-        decoder: What to start from.
-        data: Prepared as its training data was: load it with `recipe=decoder.recipe`.
+        decoder: The trained model to start from.
+        data: The new data, prepared as the model's training data was: load it with
+            `recipe=decoder.recipe`.
         freeze: Layers that stay as they are: names or patterns such as `"conv_*"`, or `"body"`
             for all but the head.
         **settings: Those of `train`, such as `validation`, `epochs` and `seed`. `options` are by
-            default the original's. Only those of its training can change, and another gets a
-            warning.
+            default the original's. Only options that concern training can change, and any other
+            gets a warning.
+
+    Returns:
+        A new Decoder with the fine-tuned copy.
     """
     if not isinstance(decoder, Decoder):
         raise ModelError(
@@ -46,21 +51,28 @@ def fine_tune(
     original = entry_of(decoder)
     asked = dict(settings.pop("options", None) or {})
     original._check_options(asked)
-    options = _tuning_options(original, decoder.run.get("settings", {}).get("options", {}), asked)
+    stored = decoder.run.get("settings", {}).get("options", {})
+    options = _tuning_options(original, stored, asked)
     tuning = tuning_entry(original, decoder.model, decoder.spec, data.spec, freeze)
     tuning.build(data.spec)  # so that a wrong `freeze` is named before the data is split
     tuned = train(data, tuning, options=options, **settings)
     thaw(tuned.model)
-    tuned.run = {
-        **{name: value for name, value in tuned.run.items() if name != "split"},
-        "simulated": tuned.run["simulated"] or decoder._simulated,
-        **({"start": str(decoder._folder)} if decoder._folder else {}),
-        "freeze": freeze if isinstance(freeze, str | None) else list(freeze),
-        "fine_tuned_from": {
-            name: value for name, value in decoder.run.items() if name not in _NOT_HANDED_DOWN
-        },
-    }
+    tuned.run = _run_after_tuning(tuned.run, decoder, freeze)
     return tuned
+
+
+def _run_after_tuning(run: Mapping[str, Any], original: Decoder, freeze: Freeze) -> dict[str, Any]:
+    """The record of a fine-tuning: that of its training, and what it started from."""
+    record = dict(run)
+    record.pop("split", None)  # training alone would not repeat it
+    record["simulated"] = run["simulated"] or original._simulated
+    if original._folder:
+        record["start"] = str(original._folder)
+    record["freeze"] = freeze if isinstance(freeze, str | None) else list(freeze)
+    record["fine_tuned_from"] = {
+        name: value for name, value in original.run.items() if name not in _NOT_HANDED_DOWN
+    }
+    return record
 
 
 def _tuning_options(
@@ -68,6 +80,7 @@ def _tuning_options(
 ) -> dict[str, Any]:
     """The original's options, with those of the user that can still take effect."""
     stages = original.tuning_stages or original.stages
+    # A user's own stages may read any option.
     may_read_any = stages != (SUPERVISED,) and not is_built_in(original)
     options = dict(stored)
     for name, value in asked.items():
@@ -82,6 +95,9 @@ def _tuning_options(
 
 
 def entry_of(decoder: Decoder) -> Entry:
+    """The entry by which a decoder's model is trained further, also if it is not registered."""
     name = decoder._name
-    known = name.replace("_", "-")  # a Decoder made by hand has only its Keras name
-    return as_network(entry(known)) if known in names() else unknown_network(name)
+    registry_name = name.replace("_", "-")  # a Decoder made by hand has only its Keras name
+    if registry_name in names():
+        return as_network(entry(registry_name))
+    return unknown_network(name)

@@ -16,15 +16,15 @@ from eegkeras.models._core.checking import check_probabilities
 from eegkeras.models._core.seeding import seeded
 from eegkeras.models._core.stages import SUPERVISED
 from eegkeras.models._creation import build_network
-from eegkeras.training._checkpoint import Checkpoint
+from eegkeras.training._checkpoint import Checkpoint, Curves, assign_all
 from eegkeras.training._front_end import SplitModel
 from eegkeras.training._stage_context import Context
 
 _SMALLEST_BATCH = 8
 _FEWEST_STEPS_AN_EPOCH = 8
 
-# By stage and then by name, such as `val_loss`, a value for each epoch.
-History = dict[str, dict[str, list[float]]]
+# The learning curves of a training, by the name of the stage.
+History = dict[str, Curves]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -32,8 +32,14 @@ class TrainingJob:
     """All that may differ from one training of a model to the next.
 
     Attributes:
-        validation: None, or data with at least one label.
+        train: The training data.
+        validation: Decides when to stop. Data without any label is replaced by None.
+        seed: Draws the first weights, the order of the examples and all else that is random.
+        settings: Those that the user gave.
+        unlabelled: Examples of new people, for the stages that adapt to them.
+        callbacks: The user's Keras callbacks.
         title: Heads the progress bar. Without one, there is no bar.
+        checkpoint: Where the state is saved after each epoch, and is resumed from.
     """
 
     train: Dataset
@@ -52,6 +58,15 @@ class TrainingJob:
 
 @dataclasses.dataclass(frozen=True)
 class Trained:
+    """The outcome of a `TrainingJob`.
+
+    Attributes:
+        model: The trained model.
+        settings: Those that were used; for a network, with its defaults filled in.
+        history: The learning curves. It is empty if no network was trained.
+        choices: For an ensemble or a search, a row for each alternative that was weighed.
+    """
+
     model: keras.Model
     settings: TrainingSettings
     history: History
@@ -61,21 +76,23 @@ class Trained:
 class NetworkTrainer:
     """Trains one architecture, as often as asked, and compiles it only once.
 
-    Each `fit` starts afresh but may return the same Keras object, so use one before the next.
+    Each `fit` starts from new weights, but may put them into the Keras model that the last `fit`
+    returned. So finish with one model, or copy it, before you train the next.
     """
 
     def __init__(self, entry: Entry, options: Mapping[str, Any]) -> None:
         self._entry = entry
         self._options = options
         self._network: keras.Model | None = None
-        self._optimizer_start: list[np.ndarray] = []
+        self._initial_optimizer_state: list[np.ndarray] = []
         self._splits: dict[keras.optimizers.Optimizer, SplitModel | None] = {}
 
     def fit(self, job: TrainingJob) -> Trained:
         network = self._fresh_network(job)
-        settings = with_defaults(job.settings, self._entry, int(job.train.has_label.sum()))
+        n_labelled = int(job.train.has_label.sum())
+        settings = with_defaults(job.settings, self._entry, n_labelled)
         history = self._run_stages(network, dataclasses.replace(job, settings=settings))
-        if self._entry.stages != (SUPERVISED,):
+        if self._entry.stages != (SUPERVISED,):  # other stages may leave layers frozen
             thaw(network)
         if not all(np.isfinite(weight).all() for weight in network.get_weights()):
             raise ModelError(
@@ -96,7 +113,8 @@ class NetworkTrainer:
             if stage.name in history:
                 continue
             with seeded(job.seed):
-                history[stage.name] = dict(stage.run(network, self._context(network, stage, job)))
+                context = self._context(network, stage, job)
+                history[stage.name] = dict(stage.run(network, context))
             if job.checkpoint:
                 job.checkpoint.end_stage(stage.name, history[stage.name], network)
         return history
@@ -124,31 +142,37 @@ class NetworkTrainer:
 
     def _fresh_network(self, job: TrainingJob) -> keras.Model:
         """A new network; or the compiled one, with a new one's weights and optimizer state."""
-        entry, train, compiled = self._entry, job.train, self._network
-        fresh = build_network(entry, train, self._options, job.seed, job.settings.learning_rate)
+        entry = self._entry
+        fresh = build_network(
+            entry, job.train, self._options, seed=job.seed, learning_rate=job.settings.learning_rate
+        )
+        compiled = self._network
         if compiled is None:
-            check_probabilities(fresh, entry.name, train.spec, train[:2].arrays()[0])
-        elif {id(w) for w in compiled.weights} & {id(w) for w in fresh.weights}:
-            raise ModelError(
-                f"{entry.name} returns layers that it returned before, so one fold would "
-                "start from what another learned. Make every layer inside the function."
-            )
-        # Stages may freeze layers or compile anew, and a user's function may vary its layers.
-        elif entry.stages == (SUPERVISED,) and _blueprint(compiled) == _blueprint(fresh):
-            _assign(compiled.variables, fresh.variables)
-            _assign(compiled.optimizer.variables, self._optimizer_start)
-            return compiled
+            examples, _ = job.train[:2].arrays()
+            check_probabilities(fresh, entry.name, job.train.spec, examples)
+        else:
+            _check_no_shared_weights(compiled, fresh, entry.name)
+            if self._can_reuse(compiled, fresh):
+                assign_all(compiled.variables, fresh.variables)
+                assign_all(compiled.optimizer.variables, self._initial_optimizer_state)
+                return compiled
         fresh.optimizer.build(fresh.trainable_variables)
         self._network = fresh
-        self._optimizer_start = [variable.numpy() for variable in fresh.optimizer.variables]
+        self._initial_optimizer_state = [variable.numpy() for variable in fresh.optimizer.variables]
         self._splits = {}
         return fresh
 
+    def _can_reuse(self, compiled: keras.Model, fresh: keras.Model) -> bool:
+        # Stages may freeze layers or compile anew, and a user's function may vary its layers.
+        return self._entry.stages == (SUPERVISED,) and _blueprint(compiled) == _blueprint(fresh)
+
 
 def with_defaults(settings: TrainingSettings, entry: Entry, n_examples: int) -> TrainingSettings:
-    """A small dataset gets small batches, or an epoch would be one step."""
+    """The settings, with the model's default for each that the user left open."""
+    # A small dataset gets small batches, or an epoch would be one step.
     largest_useful = max(_SMALLEST_BATCH, n_examples / _FEWEST_STEPS_AN_EPOCH)
-    usual_batch_size = min(entry.batch_size, 2 ** int(math.log2(largest_useful)))
+    power_of_two = 2 ** int(math.log2(largest_useful))
+    usual_batch_size = min(entry.batch_size, power_of_two)
     fixed_rate = None if callable(entry.learning_rate) else entry.learning_rate
     return dataclasses.replace(
         settings,
@@ -160,16 +184,26 @@ def with_defaults(settings: TrainingSettings, entry: Entry, n_examples: int) -> 
 
 
 def thaw(network: keras.Model) -> None:
-    """Unfreeze every layer, with a new optimizer. A frozen one's parts would load as unfrozen."""
+    """Unfreeze every layer, and give the network a new optimizer.
+
+    A network is not saved with frozen layers, since their sublayers would load as unfrozen.
+    """
     for layer in network.layers:  # a functional model's own `trainable` doesn't reach them
         layer.trainable = True
     network.compile_from_config(network.get_compile_config())
 
 
-def _assign(variables: Sequence[Any], values: Sequence[Any]) -> None:
-    for variable, value in zip(variables, values, strict=True):
-        variable.assign(value)
+def _check_no_shared_weights(earlier: keras.Model, fresh: keras.Model, name: str) -> None:
+    earlier_ids = {id(weight) for weight in earlier.weights}
+    if any(id(weight) in earlier_ids for weight in fresh.weights):
+        raise ModelError(
+            f"{name} returns layers that it returned before, so one fold would "
+            "start from what another learned. Make every layer inside the function."
+        )
 
 
-def _blueprint(network: keras.Model) -> list[Any]:
-    return [[type(layer) for layer in network.layers], [v.shape for v in network.variables]]
+def _blueprint(network: keras.Model) -> tuple[list[type], list[Any]]:
+    """What two networks must have in common for one to take the other's weights."""
+    layer_types = [type(layer) for layer in network.layers]
+    shapes = [variable.shape for variable in network.variables]
+    return layer_types, shapes

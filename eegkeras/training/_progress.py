@@ -7,20 +7,21 @@ from tqdm.auto import tqdm
 
 
 class EpochProgress(keras.callbacks.Callback):
+    """A progress bar over the epochs, with the latest losses. It vanishes when training ends."""
+
     def __init__(self, title: str, first_epoch: int = 0) -> None:
         super().__init__()
-        self._title, self._first_epoch = title, first_epoch
+        self._title = title
+        self._first_epoch = first_epoch
 
     def on_train_begin(self, logs: dict[str, Any] | None = None) -> None:
-        # No bar in a log file, where every update would stay.
-        total = self.params["epochs"]
         self._bar = tqdm(
             initial=self._first_epoch,
-            total=total,
+            total=self.params["epochs"],
             desc=self._title,
             unit=" epochs",
             leave=False,
-            disable=None,
+            disable=None,  # no bar in a log file, where every update would stay
         )
 
     def on_epoch_end(self, epoch: int, logs: dict[str, Any] | None = None) -> None:

@@ -11,7 +11,7 @@ from eegkeras._training_settings import TrainingSettings
 from eegkeras.datasets import Dataset
 from eegkeras.training._augmenting import augmented
 from eegkeras.training._callbacks import EarlyStopping
-from eegkeras.training._checkpoint import Checkpoint, Resumption
+from eegkeras.training._checkpoint import Checkpoint, Curves, Resumption
 from eegkeras.training._front_end import Extractor, OnWholeModel, SplitModel
 from eegkeras.training._progress import EpochProgress
 
@@ -20,7 +20,16 @@ Callbacks = Sequence[keras.callbacks.Callback]
 
 @dataclasses.dataclass(frozen=True)
 class Context:
-    """Implements `models.StageContext`. `splits` outlives it, so that a body compiles once."""
+    """Implements `models.StageContext`, which documents what a stage may use.
+
+    Attributes:
+        whole: The whole network, of which a stage may train only a part.
+        settings: The user's, with the model's defaults filled in.
+        callbacks: The user's Keras callbacks.
+        title: Heads the progress bar. Without one, there is no bar.
+        splits: Each model that was cut at its front end, by its optimizer. The trainer keeps this
+            from fold to fold, so that the part after the cut is compiled only once.
+    """
 
     whole: keras.Model
     train: Dataset
@@ -45,38 +54,26 @@ class Context:
         return self.settings.epochs
 
     def features(self, tensor: Any, data: Dataset) -> Dataset:
-        return Extractor(keras.Model(self.whole.inputs[0], tensor))(data)
+        return self._extractor_of(tensor)(data)
 
-    def fit(self, model: keras.Model, *, source: Any = None) -> dict[str, list[float]]:
-        settings, size = self.settings, self.batch_size
-        parts = [part[part.has_label] for part in (self.train, self.validation) if part is not None]
+    def fit(self, model: keras.Model, *, source: Any = None) -> Curves:
+        train = self.train[self.train.has_label]
+        validation = self.validation
+        if validation is not None:
+            validation = validation[validation.has_label]
         if not model.compiled:
             model.compile_from_config(self.whole.get_compile_config())
-        front_end = None
-        if source is not None:
-            front_end = Extractor(keras.Model(self.whole.inputs[0], source))
-        else:
-            if model.optimizer not in self.splits:
-                self.splits[model.optimizer] = SplitModel.of(model)
-            if split := self.splits[model.optimizer]:
-                model, front_end = split.body, split.features
-        if front_end:  # augmented examples are new in every batch, so they pass it there
-            once = slice(bool(settings.augmentations), None)
-            parts[once] = map(front_end, parts[once])
-        balanced = settings.balanced and bool(self.train.spec.classes)
-        batches = parts[0].batches(
-            size, shuffle=True, balanced=balanced, drop_remainder=True, seed=self.seed
-        )
-        if settings.augmentations:
-            of_batch = front_end and front_end.of_batch
-            batches = augmented(
-                batches, settings.augmentations, self.train.spec, self.seed, of_batch
-            )
+        body, front_end = self._body_and_front_end(model, source)
+
+        balanced = self.settings.balanced and bool(self.train.spec.classes)
+        batches = self._training_batches(train, front_end, balanced=balanced)
+        validation_batches = None
+        if validation is not None:
+            if front_end is not None:
+                validation = front_end(validation)
+            validation_batches = validation._filled_batches(self.batch_size, balanced)
         return self.fit_batches(
-            model,
-            batches,
-            stop_early=bool(parts[1:]),
-            validation_data=parts[1]._filled_batches(size, balanced) if parts[1:] else None,
+            body, batches, stop_early=validation is not None, validation_data=validation_batches
         )
 
     def fit_batches(
@@ -88,30 +85,89 @@ class Context:
         callbacks: Callbacks = (),
         stop_early: bool = False,
         **fit_options: Any,
-    ) -> dict[str, list[float]]:
+    ) -> Curves:
         assert self.settings.patience
-        stoppers = [EarlyStopping(patience=self.settings.patience)] if stop_early else []
-        users = list(self.callbacks)
-        if "steps_per_epoch" in fit_options:  # a stage of a set length has no val_loss to watch
-            users = [c for c in users if not isinstance(c, keras.callbacks.EarlyStopping)]
-        if users and model is not self.whole:
-            users = [OnWholeModel(users, self.whole)]
-        own, epochs, first = [*callbacks, *stoppers], epochs or self.epochs, 0
-        resumption = self.checkpoint and Resumption(self.checkpoint, self.whole, own)
-        if resumption:
-            first = resumption.first_epoch
-            epochs = first if resumption.stopped else epochs
-            for _ in range(first):  # each epoch has an order of its own
-                next(iter(batches))
-        progress = [EpochProgress(self.title, first)] if self.title else []
+        all_callbacks = list(callbacks)
+        if stop_early:
+            all_callbacks.append(EarlyStopping(patience=self.settings.patience))
+
+        epochs = epochs or self.epochs
+        first_epoch = 0
+        resumption = None
+        if self.checkpoint is not None:
+            resumption = Resumption(self.checkpoint, self.whole, all_callbacks)
+            all_callbacks.append(resumption)
+            first_epoch = resumption.first_epoch
+            if resumption.stopped:
+                epochs = first_epoch
+            _skip_epochs(batches, first_epoch)
+
+        all_callbacks += self._users_callbacks(model, set_length="steps_per_epoch" in fit_options)
+        if self.title:
+            all_callbacks.append(EpochProgress(self.title, first_epoch))
         history = model.fit(
             batches,
             epochs=epochs,
-            initial_epoch=first,
-            callbacks=[*own, *([resumption] if resumption else ()), *users, *progress],
+            initial_epoch=first_epoch,
+            callbacks=all_callbacks,
             shuffle=False,
             verbose=0,
             **fit_options,
         )
-        curves = resumption.curves if resumption else history.history
+        curves = history.history if resumption is None else resumption.curves
         return {name: list(map(float, values)) for name, values in curves.items()}
+
+    def _extractor_of(self, tensor: Any) -> Extractor:
+        return Extractor(keras.Model(self.whole.inputs[0], tensor))
+
+    def _body_and_front_end(
+        self, model: keras.Model, source: Any
+    ) -> tuple[keras.Model, Extractor | None]:
+        """The part to train, and the fixed part that computes its inputs, if there is one."""
+        if source is not None:
+            return model, self._extractor_of(source)
+        if model.optimizer not in self.splits:
+            self.splits[model.optimizer] = SplitModel.of(model)
+        split = self.splits[model.optimizer]
+        if split is None:
+            return model, None
+        return split.body, split.features
+
+    def _training_batches(
+        self, train: Dataset, front_end: Extractor | None, *, balanced: bool
+    ) -> tf.data.Dataset:
+        """Shuffled batches, augmented if the user asked for it, and passed through the front end.
+
+        The front end is computed once for the whole dataset, unless the examples are augmented:
+        then they are new in every batch, and each batch must pass through it.
+        """
+        augmentations = self.settings.augmentations
+        if front_end is not None and not augmentations:
+            train = front_end(train)
+        batches = train.batches(
+            self.batch_size, shuffle=True, balanced=balanced, drop_remainder=True, seed=self.seed
+        )
+        if not augmentations:
+            return batches
+        of_batch = None if front_end is None else front_end.of_batch
+        return augmented(
+            batches, augmentations, self.train.spec, seed=self.seed, front_end=of_batch
+        )
+
+    def _users_callbacks(self, model: keras.Model, *, set_length: bool) -> Callbacks:
+        callbacks = list(self.callbacks)
+        if set_length:  # a stage of a set number of steps has no val_loss to watch
+            callbacks = without_early_stopping(callbacks)
+        if callbacks and model is not self.whole:
+            return [OnWholeModel(callbacks, self.whole)]
+        return callbacks
+
+
+def without_early_stopping(callbacks: Callbacks) -> list[keras.callbacks.Callback]:
+    return [each for each in callbacks if not isinstance(each, keras.callbacks.EarlyStopping)]
+
+
+def _skip_epochs(batches: tf.data.Dataset, count: int) -> None:
+    """Each pass over the batches has an order of its own, so begin one for each epoch done."""
+    for _ in range(count):
+        next(iter(batches))

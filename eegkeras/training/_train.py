@@ -1,4 +1,4 @@
-"""`train`."""
+"""`train`: from a dataset and the name of a model to a Decoder."""
 
 import dataclasses
 import json
@@ -24,7 +24,7 @@ from eegkeras.serving import Decoder
 from eegkeras.serving._run_folder import versions
 from eegkeras.training._callbacks import ExportSavedModel
 from eegkeras.training._checkpoint import Checkpoint
-from eegkeras.training._network_trainer import TrainingJob
+from eegkeras.training._network_trainer import Trained, TrainingJob
 from eegkeras.training._trainer import trainer_for
 from eegkeras.training._unused import (
     check_augments,
@@ -32,6 +32,11 @@ from eegkeras.training._unused import (
     unused_without_networks,
     warn_of_unused,
 )
+
+# How `train` splits off validation data by itself, in the terms of `eegkeras train`.
+_DEFAULT_SPLIT = {"protocol": None, "ratios": "8:2:0", "positive": None}
+# Two datasets may differ in these fields of their Specs and still suit one model.
+_MAY_DIFFER = ("positions", "source_sfreq")
 
 
 @takes_training_settings
@@ -66,6 +71,9 @@ def train(
         callbacks: More Keras callbacks.
         verbose: Show progress.
         **settings: The settings of training, such as `epochs`; by default the model's own.
+
+    Returns:
+        A Decoder with the trained model. Its `run` records the settings and the learning curves.
     """
     entry = as_entry(model)
     check_can_be_saved(entry)
@@ -81,7 +89,7 @@ def train(
         _check_alike(unlabelled._without_labels(), data._without_labels(), "unlabelled")
     repeatable = {}
     if data._origin and validation is None and unlabelled is None:
-        repeatable = provenance(data, {"protocol": None, "ratios": "8:2:0", "positive": None})
+        repeatable = provenance(data, _DEFAULT_SPLIT)
     data, validation = _training_and_validation(data, validation, entry, seed)
 
     # A stage's or a member's `fit` ends before the model is whole, so exports wait until the end.
@@ -96,20 +104,15 @@ def train(
         title=entry.name if verbose else None,
     )
     if checkpoint is not None:
-        parts = [part._fingerprint() for part in (data, validation, unlabelled) if part]
-        asked = [entry.name, options, dataclasses.asdict(chosen), seed, versions()["eegkeras"]]
-        key = json.dumps([parts, asked], default=_plain)
+        key = _checkpoint_key(entry, options, job, [data, validation, unlabelled])
         job = dataclasses.replace(job, checkpoint=Checkpoint(Path(checkpoint, "state.npz"), key))
 
-    entry._warn_of_unused_options(data.spec, options)
-    unused = unused_by(entry, data.spec, options, validates=job.validation is not None)
-    given = warn_of_unused(_given(chosen, job.callbacks, checkpoint), {entry.name: unused})
-    trained = trainer_for(entry, options).fit(job)
-    if not trained.history:
-        warn_of_unused(given, {entry.name: unused_without_networks(entry)})
+    given = _names_of_given(chosen, job.callbacks, checkpoint)
+    trained = _fit_and_warn_of_unused(entry, options, job, given)
     for export in exports:
         export.set_model(trained.model)
         export.on_train_end()
+
     run = {
         "model": entry.name,
         "settings": dataclasses.asdict(trained.settings) | {"options": options},
@@ -117,7 +120,7 @@ def train(
         "versions": versions(),
         "n_train": len(data),
         "n_validation": len(validation),
-        "n_unlabelled": len(unlabelled or ()),
+        "n_unlabelled": 0 if unlabelled is None else len(unlabelled),
         "simulated": data.summary.simulated,
         **repeatable,
         "ignored_channels": ignored_channels(trained.model, data.spec.ch_names),
@@ -130,6 +133,7 @@ def train(
 def _training_and_validation(
     data: Dataset, validation: Dataset | None, entry: Entry, seed: int
 ) -> tuple[Dataset, Dataset]:
+    """Both parts, with labels as the model learns them. Validation is split off if not given."""
     if validation is None:
         fold = split_off_validation(data._holdout(), seed)
         data, validation = data[fold.train], data[fold.validation]
@@ -138,12 +142,36 @@ def _training_and_validation(
     return entry.scoring.prepared(data), entry.scoring.prepared(validation)
 
 
-def _given(
+def _checkpoint_key(
+    entry: Entry, options: Mapping[str, Any], job: TrainingJob, parts: Sequence[Dataset | None]
+) -> str:
+    """A text that differs between any two trainings of which one must not resume the other."""
+    fingerprints = [part._fingerprint() for part in parts if part]
+    settings = dataclasses.asdict(job.settings)
+    asked = [entry.name, options, settings, job.seed, versions()["eegkeras"]]
+    return json.dumps([fingerprints, asked], default=_as_json_value)
+
+
+def _fit_and_warn_of_unused(
+    entry: Entry, options: Mapping[str, Any], job: TrainingJob, given: Sequence[str]
+) -> Trained:
+    """Train the model, and warn of each option and each `given` setting that has no effect."""
+    spec = job.train.spec
+    entry._warn_of_unused_options(spec, options)
+    unused = unused_by(entry, spec, options, validates=job.validation is not None)
+    in_use = warn_of_unused(given, {entry.name: unused})
+    trained = trainer_for(entry, options).fit(job)
+    if not trained.history:  # only now is it known that the model trained no network
+        warn_of_unused(in_use, {entry.name: unused_without_networks(entry)})
+    return trained
+
+
+def _names_of_given(
     settings: TrainingSettings,
     callbacks: Sequence[keras.callbacks.Callback],
     checkpoint: PathLike | None,
 ) -> list[str]:
-    """The names of what the user asked for."""
+    """The names of the settings and arguments that the user gave, for `warn_of_unused`."""
     given = settings.given()
     if callbacks:
         given.append("callbacks")
@@ -156,13 +184,13 @@ def _given(
 
 
 def provenance(data: Dataset, split: Mapping[str, Any]) -> dict[str, Any]:
-    """What `eegkeras train --repeat` needs, beside the settings."""
+    """The entries of a run that `eegkeras train --repeat` needs, beside the settings."""
     return {"data": data._origin, "fingerprint": data._fingerprint(), "split": split}
 
 
 def _check_alike(other: Dataset, data: Dataset, what: str) -> None:
-    free = dict.fromkeys(("positions", "source_sfreq"))
-    if other.spec.to_dict() | free != data.spec.to_dict() | free:
+    blanked = dict.fromkeys(_MAY_DIFFER)
+    if (other.spec.to_dict() | blanked) != (data.spec.to_dict() | blanked):
         raise DataError(
             f"The {what} data has {other.spec}, and the training data {data.spec}. Load both with "
             "one recipe."
@@ -170,6 +198,7 @@ def _check_alike(other: Dataset, data: Dataset, what: str) -> None:
 
 
 def check_adapts(entries: Sequence[Entry]) -> None:
+    """Refuse unlabelled data if none of the models learns from it."""
     if not any(entry.uses_unlabelled for entry in entries):
         adapting = [name for name in names() if entry_named(name).uses_unlabelled]
         raise ModelError(
@@ -179,15 +208,16 @@ def check_adapts(entries: Sequence[Entry]) -> None:
 
 
 def as_stored(value: Any) -> Any:
-    """As it comes back from a run's JSON."""
-    return json.loads(json.dumps(value, default=_plain))
+    """The value as it would come back from a run's JSON file: tuples as lists, for example."""
+    return json.loads(json.dumps(value, default=_as_json_value))
 
 
-def _plain(value: Any) -> Any:
+def _as_json_value(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else repr(value)
 
 
 def warn_of_missing_classes(data: Dataset, what: str) -> None:
+    """Warn of each class that has no example. `what` names the data, and opens the message."""
     present = set(data.labels.tolist())
     for index, name in enumerate(data.spec.classes or ()):
         if index not in present:

@@ -9,6 +9,7 @@ from typing import Any
 import keras
 import numpy as np
 
+from eegkeras._training_settings import TrainingSettings
 from eegkeras.datasets import Dataset
 from eegkeras.models import Entry
 from eegkeras.models._core.parts import copy_of
@@ -16,13 +17,17 @@ from eegkeras.models._core.seeding import seeded
 from eegkeras.models._core.subspace import behind, projected, subspace_of
 from eegkeras.serving._inference import predict_dataset
 from eegkeras.training._network_trainer import History, NetworkTrainer, Trained, TrainingJob
+from eegkeras.training._stage_context import without_early_stopping
 
-_SEEDS_APART = 1000  # room for the members of one seed
+# A member's seed is the model's seed times this, plus the member's number.
+_SEEDS_APART = 1000
 
 
 def trainer_for(entry: Entry, options: Mapping[str, Any]) -> "Trainer":
-    """Keep it from fold to fold: its networks are then compiled only once."""
-    return Assembler(entry, options) if entry.assemble else NetworkTrainer(entry, options)
+    """The trainer of a model. Keep it from fold to fold, so that networks are compiled once."""
+    if entry.assemble:
+        return Assembler(entry, options)
+    return NetworkTrainer(entry, options)
 
 
 class Assembler:
@@ -47,7 +52,7 @@ Trainer = NetworkTrainer | Assembler
 
 
 class _Context:
-    """Implements `models.AssemblyContext`, which says what each member is."""
+    """Implements `models.AssemblyContext`, which documents the attributes and methods."""
 
     def __init__(self, job: TrainingJob, member_trainers: dict[Any, Trainer]) -> None:
         self._job = job
@@ -81,8 +86,8 @@ class _Context:
         if not self.validation:
             return False
         # Counted, since each part by itself may know one person under another spelling.
-        parts = (self.train[self.train.has_label], self.validation[self.validation.has_label])
-        return sum(len(set(part._holdout().subject)) for part in parts) == len(set(holdout.subject))
+        n_people_apart = _count_people(self.train) + _count_people(self.validation)
+        return n_people_apart == len(set(holdout.subject))
 
     def train_network(
         self,
@@ -94,28 +99,36 @@ class _Context:
         number: int,
         **defaults: Any,
     ) -> tuple[keras.Model, Callable[[Dataset], np.ndarray]]:
-        whole, name = self._job, f"{entry.name} {number + 1}"
-        left_to_the_model = {
-            setting: value
-            for setting, value in defaults.items()
-            if setting == "balanced" or not getattr(whole.settings, setting)
-        }
-        callbacks = whole.callbacks
+        name = f"{entry.name} {number + 1}"
+        of_whole = self._job
+        callbacks = of_whole.callbacks
         if not validation:
-            callbacks = [c for c in callbacks if not isinstance(c, keras.callbacks.EarlyStopping)]
+            callbacks = without_early_stopping(callbacks)
         job = TrainingJob(
             train,
             validation,
-            seed=whole.seed * _SEEDS_APART + number,
-            settings=dataclasses.replace(whole.settings, **left_to_the_model),
+            seed=of_whole.seed * _SEEDS_APART + number,
+            settings=self._settings_of_member(defaults),
             callbacks=callbacks,
-            title=f"{whole.title}: {name}" if whole.title else None,
-            checkpoint=whole.checkpoint.part(number) if whole.checkpoint else None,
+            title=f"{of_whole.title}: {name}" if of_whole.title else None,
+            checkpoint=of_whole.checkpoint.part(number) if of_whole.checkpoint else None,
         )
-        trained = self._trainer_of_member(entry, options, job.settings.learning_rate).fit(job)
+        trainer = self._trainer_of_member(entry, options, job.settings.learning_rate)
+        trained = trainer.fit(job)
         for stage, curves in trained.history.items():
-            self.history[name if len(trained.history) == 1 else f"{name}: {stage}"] = curves
+            heading = name if len(trained.history) == 1 else f"{name}: {stage}"
+            self.history[heading] = curves
         return copy_of(trained.model), functools.partial(predict_dataset, trained.model)
+
+    def _settings_of_member(self, defaults: Mapping[str, Any]) -> TrainingSettings:
+        """The user's settings, with `defaults` for those left open and always for `balanced`."""
+        settings = self._job.settings
+        left_to_the_model = {
+            name: value
+            for name, value in defaults.items()
+            if name == "balanced" or not getattr(settings, name)
+        }
+        return dataclasses.replace(settings, **left_to_the_model)
 
     def _trainer_of_member(
         self, entry: Entry, options: Mapping[str, Any], learning_rate: float | None
@@ -125,3 +138,9 @@ class _Context:
             self._member_trainers.clear()  # a search would keep every trial's compiled network
             self._member_trainers[key] = trainer_for(entry, options)
         return self._member_trainers[key]
+
+
+def _count_people(data: Dataset) -> int:
+    """The number of people who have a labelled example."""
+    labelled = data[data.has_label]
+    return len(set(labelled._holdout().subject))

@@ -10,6 +10,7 @@ from eegkeras.errors import ModelError
 from eegkeras.models import Entry
 from eegkeras.models._core.entry import OF_NETWORKS, Reasons
 
+# How a warning names what is no training setting.
 _SHOWN_AS = {
     "callbacks": "callbacks=",
     "checkpoint": "checkpoint=",
@@ -29,27 +30,42 @@ def unused_by(entry: Entry, spec: Spec, options: Mapping[str, Any], *, validates
 
 
 def unused_without_networks(entry: Entry) -> Reasons:
-    """For a model that chose, on seeing the data, to train no network."""
-    return dict.fromkeys(OF_NETWORKS, entry.why_no_network) if entry.why_no_network else {}
+    """What had no effect on a model that chose, on seeing the data, to train no network."""
+    if not entry.why_no_network:
+        return {}
+    return dict.fromkeys(OF_NETWORKS, entry.why_no_network)
 
 
 def warn_of_unused(given: Iterable[str], unused: Mapping[str, Reasons]) -> list[str]:
-    """Warn of each setting that is `unused` by every model, and return the other settings."""
-    rest = []
+    """Warn of each given setting that has no effect on any model.
+
+    Args:
+        given: The names of the settings that the user gave.
+        unused: By the name of each model, the settings that it has no use for, and why.
+
+    Returns:
+        The given settings that got no warning.
+    """
+    in_use = []
     for setting in given:
-        if not all(setting in reasons for reasons in unused.values()):
-            rest.append(setting)
-            continue
-        models_by_reason: dict[str, list[str]] = {}
-        for model, reasons in unused.items():
-            models_by_reason.setdefault(reasons[setting], []).append(model)
-        models = " or ".join(f"{listing(names)} ({why})" for why, names in models_by_reason.items())
-        warn(f"{_shown(setting)} has no effect on {models}. Leave it out.")
-    return rest
+        if all(setting in reasons for reasons in unused.values()):
+            models = _models_with_reasons(setting, unused)
+            warn(f"{_shown(setting)} has no effect on {models}. Leave it out.")
+        else:
+            in_use.append(setting)
+    return in_use
+
+
+def _models_with_reasons(setting: str, unused: Mapping[str, Reasons]) -> str:
+    """Text of the form "a, b (one reason) or c (another reason)"."""
+    models_by_reason: dict[str, list[str]] = {}
+    for model, reasons in unused.items():
+        models_by_reason.setdefault(reasons[setting], []).append(model)
+    return " or ".join(f"{listing(names)} ({why})" for why, names in models_by_reason.items())
 
 
 def _shown(setting: str) -> str:
-    """Its flag, and its keyword too where that is spelled otherwise."""
+    """A setting's flag, and its keyword too where that is spelled otherwise."""
     if setting in _SHOWN_AS:
         return _SHOWN_AS[setting]
     flag = flag_of(setting)
@@ -57,6 +73,7 @@ def _shown(setting: str) -> str:
 
 
 def check_augments(entries: Collection[Entry], settings: TrainingSettings) -> None:
+    """Refuse augmentation if none of the models takes it."""
     if settings.augmentations and not any(entry.takes_augmentation for entry in entries):
         names = listing(entry.name for entry in entries)
         raise ModelError(f"--augment has no effect on {names}. Leave it out.")

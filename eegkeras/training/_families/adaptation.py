@@ -18,6 +18,7 @@ from eegkeras.serving._prediction import check_prepared_alike
 from eegkeras.training._front_end import Extractor
 from eegkeras.training._train import train
 
+# Below this correlation of mapped values and labels, the user is warned.
 _WEAKEST_CORRELATION = 0.3
 
 
@@ -30,8 +31,9 @@ class Selection:
         source: All the labelled trials.
         table: The metadata of `source`, with `mapped`, `disagreement` and `selected`.
             `disagreement` runs from -1, where the EEG ranks far under the label, to 1.
-        correlation: Spearman's, of mapped values and labels. Its sign is the mapper's direction.
-        decoder: Holds the mapper.
+        correlation: Spearman's correlation of mapped values and labels. It is negative if the
+            mapper gives low values to high labels.
+        decoder: The `san` whose mapper was used.
     """
 
     data: Dataset
@@ -54,17 +56,21 @@ def select_samples(
     """Map each trial's EEG to a number without its label, and keep those where the two agree.
 
     They agree if they have about the same rank among the trials. The choice reads the labels, so
-    make it on training data only: a test set chosen like this would flatter any model.
+    make it on training data only: on a test set chosen like this, any score is overestimated.
 
     Args:
         data: Trials with a measured number, such as a reaction time, or with two classes. One
             person's are best, or the mapper may sort people rather than states.
         decoder: A trained `san`. By default a mapper is trained here, on scalp images of `band`.
         tolerance: The largest difference in rank, as a share of the trials.
-        band: In Hz; by default alpha, 8–13. The thesis uses 4–7, which it calls alpha.
+        band: In Hz; by default alpha, 8–13. The method's source, the thesis chapter "Subject
+            Adaptation Network", uses 4–7, which it calls alpha.
         options: More options of `san`, such as `target`.
-        seed: Of that training.
+        seed: The seed of the mapper's training.
         verbose: Show progress.
+
+    Returns:
+        The selected trials, with a table that says why each trial was kept or left out.
     """
     check_training_data(data)
     if not data.spec.task or len(data.spec.classes or ()) > 2:
@@ -72,35 +78,66 @@ def select_samples(
     if not 0 < tolerance < 1:
         raise DataError(f"tolerance must be between 0 and 1; got {tolerance!r}.")
     if decoder is None:
-        if band and "bands" in (options or {}):
-            warn("band has no effect, since options gives the san's bands. Leave out one of them.")
-        options = {**mapper_options(data.spec, band), **(options or {})}
-        decoder = train(
-            data, MAPPER_ENTRY, validation=data[:0], options=options, seed=seed, verbose=verbose
-        )
+        decoder = _train_mapper(data, band, options or {}, seed=seed, verbose=verbose)
     elif band or options:
         raise ModelError("band and options are for a mapper that is trained here. Leave them out.")
     elif seed:
         warn("seed has no effect with a decoder, whose mapper is trained already. Leave it out.")
+
     source = data[data.has_label]
-    mapped, labels = mapped_values(decoder, source), source.labels
-    correlation = float(scipy.stats.spearmanr(mapped, labels).statistic) if np.ptp(mapped) else 0.0
+    mapped = mapped_values(decoder, source)
+    correlation = _rank_correlation(mapped, source.labels)
     if abs(correlation) < _WEAKEST_CORRELATION:
         warn(
             f"The mapped values hardly follow the labels (Spearman {correlation:.2f}), so this "
             "selection is close to a random one. Try another band, or one person's trials."
         )
-    rank = scipy.stats.rankdata(-mapped if correlation < 0 else mapped)
-    # Equal labels share a span of ranks, and anywhere in it is agreement.
-    lowest, highest = (scipy.stats.rankdata(labels, method) for method in ("min", "max"))
-    disagreement = (rank - np.clip(rank, lowest, highest)) / len(rank)
+    rising_with_label = -mapped if correlation < 0 else mapped
+    disagreement = _rank_disagreement(rising_with_label, source.labels)
     selected = np.abs(disagreement) <= tolerance
     table = source.metadata.assign(mapped=mapped, disagreement=disagreement, selected=selected)
-    return Selection(source[selected], source, table, correlation, decoder)
+    return Selection(
+        data=source[selected], source=source, table=table, correlation=correlation, decoder=decoder
+    )
+
+
+def _train_mapper(
+    data: Dataset,
+    band: tuple[float, float] | None,
+    options: Mapping[str, Any],
+    *,
+    seed: int,
+    verbose: bool,
+) -> Decoder:
+    if band and "bands" in options:
+        warn("band has no effect, since options gives the san's bands. Leave out one of them.")
+    options = {**mapper_options(data.spec, band), **options}
+    no_validation = data[:0]
+    return train(
+        data, MAPPER_ENTRY, validation=no_validation, options=options, seed=seed, verbose=verbose
+    )
+
+
+def _rank_correlation(mapped: np.ndarray, labels: np.ndarray) -> float:
+    """Spearman's correlation; 0 if the mapped values are all the same."""
+    if np.ptp(mapped) == 0:
+        return 0.0
+    return float(scipy.stats.spearmanr(mapped, labels).statistic)
+
+
+def _rank_disagreement(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """How far each value ranks above its label, as a share of the trials: from -1 to 1."""
+    rank = scipy.stats.rankdata(values)
+    # Equal labels share a span of ranks, and a value agrees if it ranks anywhere in that span.
+    lowest = scipy.stats.rankdata(labels, method="min")
+    highest = scipy.stats.rankdata(labels, method="max")
+    return (rank - np.clip(rank, lowest, highest)) / len(rank)
 
 
 def mapped_values(decoder: Decoder, data: Dataset) -> np.ndarray:
-    """The number that a `san`'s mapper gives each example."""
+    """The number that a `san`'s mapper gives each example, as an array of shape `(examples,)`."""
     mapping = mapping_of(decoder.model)
     check_prepared_alike(data, decoder.spec, decoder.recipe)
-    return Extractor(mapping)(data).arrays()[0][:, 0]
+    extract = Extractor(mapping)
+    outputs, _ = extract(data).arrays()  # (examples, 1)
+    return outputs[:, 0]
