@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import itertools
 import pickle
 import threading
 import warnings
@@ -28,13 +27,25 @@ from eegkeras.errors import (
 
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 60
+# Where results are read in order: how many tasks for each worker are handed out at a time.
 _TASKS_AHEAD = 2
 # Seeding and the warning filters belong to the process, so its threads take turns.
 _ONE_AT_A_TIME = threading.Lock()
 
+# What a worker sends back: the task's value or its EEGKerasError, and the text of its warnings.
+# It is a plain tuple, so that a worker of another version can still report that mismatch.
+_Reply = tuple[Any, list[str]]
+
 
 @dataclasses.dataclass(frozen=True)
 class Workers:
+    """Where work runs.
+
+    Attributes:
+        jobs: The number of local processes; -1 for one a core.
+        scheduler: The address of a Dask scheduler, whose workers are used instead.
+    """
+
     jobs: int = 1
     scheduler: str | None = None
 
@@ -46,6 +57,7 @@ class Workers:
 
     @property
     def serial(self) -> bool:
+        """Whether the work is to be done in this process, without `map`."""
         return self.scheduler is None and joblib.effective_n_jobs(self.jobs) == 1
 
     def map(
@@ -58,53 +70,80 @@ class Workers:
     ) -> Iterator[Any]:
         """Yield `function(item, shared)` for each item, worked out in other processes.
 
-        `in_order` also holds workers back, so that results can't pile up ahead of their reader.
+        A task's warnings are repeated here, and its EEGKerasError is raised here.
+
+        Args:
+            function: Does one task.
+            items: One for each task.
+            shared: What all tasks need. It is pickled only once.
+            in_order: Yield in the order of `items`, and not as tasks end. This also holds workers
+                back, so that results can't pile up ahead of their reader.
         """
-        run = self._on_cluster if self.scheduler is not None else self._on_processes
-        work = [_packed((function, item)) for item in items]
-        for value, messages in run(work, _packed(shared), in_order) if work else ():
+        tasks = [_packed((function, item)) for item in items]
+        if not tasks:
+            return
+        run = self._on_processes if self.scheduler is None else self._on_cluster
+        for value, messages in run(tasks, _packed(shared), in_order=in_order):
             for message in messages:
                 warnings.warn(message, EEGKerasWarning, stacklevel=2)
             if isinstance(value, EEGKerasError):
-                remote = f" Every worker of {self.scheduler} must see the same files."
-                of_files = self.scheduler and isinstance(value, RecordingError | StorageError)
-                raise type(value)(f"{value}{remote}") if of_files else value
+                raise self._with_advice(value)
             yield value
 
-    def _on_processes(self, work: list[bytes], shared: bytes, in_order: bool) -> Iterator[Any]:
-        count = joblib.effective_n_jobs(self.jobs)
-        size = count * _TASKS_AHEAD if in_order else len(work)
-        task = joblib.delayed(_task)
-        order = "generator" if in_order else "generator_unordered"
-        with joblib.Parallel(count, return_as=order, max_nbytes=None, batch_size=1) as parallel:
+    def _with_advice(self, error: EEGKerasError) -> EEGKerasError:
+        """On a cluster, an error about a file may mean that the worker can't see the file."""
+        if self.scheduler and isinstance(error, RecordingError | StorageError):
+            return type(error)(f"{error} Every worker of {self.scheduler} must see the same files.")
+        return error
+
+    def _on_processes(
+        self, tasks: list[bytes], shared: bytes, *, in_order: bool
+    ) -> Iterator[_Reply]:
+        n_processes = joblib.effective_n_jobs(self.jobs)
+        if in_order:
+            at_a_time = n_processes * _TASKS_AHEAD
+            return_as = "generator"
+        else:
+            at_a_time = len(tasks)
+            return_as = "generator_unordered"
+        run_later = joblib.delayed(_task)
+        pool = joblib.Parallel(n_processes, return_as=return_as, max_nbytes=None, batch_size=1)
+        with pool as parallel:
             try:
-                for start in range(0, len(work), size):
-                    batch = work[start : start + size]
-                    yield from parallel(task(w, shared, Path.cwd(), __version__) for w in batch)
+                for start in range(0, len(tasks), at_a_time):
+                    batch = tasks[start : start + at_a_time]
+                    yield from parallel(
+                        run_later(task, shared, Path.cwd(), __version__) for task in batch
+                    )
             except BrokenExecutor as error:
                 raise ClusterError(
                     "A worker process was killed, perhaps for lack of memory. Lower --jobs, and "
                     "run this again."
                 ) from error
 
-    def _on_cluster(self, work: list[bytes], shared: bytes, in_order: bool) -> Iterator[Any]:
+    def _on_cluster(self, tasks: list[bytes], shared: bytes, *, in_order: bool) -> Iterator[_Reply]:
         distributed = import_extra("distributed", "cluster", "--scheduler", ClusterError)
         with self._client(distributed) as client, warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            # As a task's result, it is made anew if the worker that holds it dies.
-            common = client.submit(bytes, shared, pure=False)
-            futures = (
-                client.submit(_task, w, common, Path.cwd(), __version__, pure=False) for w in work
-            )
+            # Sent as the result of a task, it is made anew if the worker that holds it dies.
+            shared_future = client.submit(bytes, shared, pure=False)
+
+            def submit(task: bytes) -> Any:
+                return client.submit(
+                    _task, task, shared_future, Path.cwd(), __version__, pure=False
+                )
+
             try:
-                if not in_order:
-                    yield from (
-                        done.result()
-                        for done in distributed.as_completed(list(futures), client.loop)
-                    )
-                ahead = _TASKS_AHEAD * max(1, len(client.nthreads()))
-                while in_order and (batch := list(itertools.islice(futures, ahead))):
-                    yield from (future.result() for future in batch)
+                if in_order:
+                    at_a_time = _TASKS_AHEAD * max(1, len(client.nthreads()))
+                    for start in range(0, len(tasks), at_a_time):
+                        futures = [submit(task) for task in tasks[start : start + at_a_time]]
+                        for future in futures:
+                            yield future.result()
+                else:
+                    # No list of the futures is kept, so the cluster can drop what has been read.
+                    for future in distributed.as_completed(list(map(submit, tasks)), client.loop):
+                        yield future.result()
             except distributed.KilledWorker as error:
                 raise ClusterError(
                     f"One task killed several workers of {self.scheduler}, perhaps for lack of "
@@ -132,7 +171,7 @@ class Workers:
 
 
 def _packed(value: Any) -> bytes:
-    """As bytes, a scheduler passes work on without importing TensorFlow."""
+    """The value pickled, so that a scheduler can pass it on without importing TensorFlow."""
     try:
         return cloudpickle.dumps(value)
     except (TypeError, pickle.PicklingError) as error:
@@ -142,7 +181,8 @@ def _packed(value: Any) -> bytes:
         ) from error
 
 
-def _task(work: bytes, shared: bytes, folder: Path, version: str) -> tuple[Any, list[str]]:
+def _task(task: bytes, shared: bytes, folder: Path, version: str) -> _Reply:
+    """Runs in a worker. `folder` and `version` are the sender's working folder and eegkeras."""
     here = folder if folder.is_dir() else Path.cwd()
     with _ONE_AT_A_TIME, contextlib.chdir(here), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", EEGKerasWarning)
@@ -151,8 +191,9 @@ def _task(work: bytes, shared: bytes, folder: Path, version: str) -> tuple[Any, 
                 raise ClusterError(
                     f"A worker has eegkeras {__version__}, and this is {version}. Install the same."
                 )
-            function, item = pickle.loads(work)
+            function, item = pickle.loads(task)
             value = function(item, pickle.loads(shared))
         except EEGKerasError as error:
             value = error
-    return value, [str(w.message) for w in caught if issubclass(w.category, EEGKerasWarning)]
+    ours = [warning for warning in caught if issubclass(warning.category, EEGKerasWarning)]
+    return value, [str(warning.message) for warning in ours]
