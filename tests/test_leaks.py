@@ -44,7 +44,7 @@ def fitted_weights(data, plan, protocol, monkeypatch):
 
     with monkeypatch.context() as patch:
         patch.setattr(_learner, "network_outputs", spy)
-        patch.setattr(_evaluate, "_plan", lambda *_: plan)
+        patch.setattr(_evaluate, "_make_folds", lambda *_: plan)
         result = ek.evaluate(
             data, [linear, "auto", "xdawn", "svm"], protocol, epochs=2, verbose=False
         )
@@ -57,7 +57,7 @@ def test_test_examples_and_labels_leave_the_weights_unchanged(protocol, monkeypa
     X = noise(COUNT, 2, 8) + 4 * y[:, None, None] * np.hanning(8)
     data = dataset(X, y)
     # `pooled` deals its folds class by class, so they are drawn once, before labels change.
-    plan = _evaluate._plan(data, protocol, None, None, 0)[:1]
+    plan = _evaluate._make_folds(data, protocol, None, None, 0)[:1]
     general, own = plan[0]
     test = own[0].test if own else general.test
     weights, first_by_svm = fitted_weights(data, plan, protocol, monkeypatch)

@@ -17,7 +17,7 @@ import eegkeras as ek
 from eegkeras import _workers
 from eegkeras.cli import main
 from eegkeras.errors import ClusterError
-from eegkeras.evaluation._learner import Learner
+from eegkeras.evaluation._learner import FoldFitter
 
 RECIPE = {"events": "a,b", "window": (0, 0.5), "band": (1, 30), "verbose": False}
 SETTINGS = {"epochs": 2, "seed": [0, 1], "verbose": False}
@@ -46,7 +46,7 @@ def trained(monkeypatch):
     class Log(list):
         fail_at = None
 
-    log, run = Log(), Learner.run
+    log, run = Log(), FoldFitter.run
 
     def spy(self, task, title):
         if len(log) == log.fail_at:
@@ -54,7 +54,7 @@ def trained(monkeypatch):
         log.append(task)
         return run(self, task, title)
 
-    monkeypatch.setattr(Learner, "run", spy)
+    monkeypatch.setattr(FoldFitter, "run", spy)
     return log
 
 

@@ -15,10 +15,10 @@ from eegkeras.models._core.subspace import projected, subspace_of
 def classical_outputs(
     entry: Entry, options: Mapping[str, Any], train: Dataset, *, balanced: bool
 ) -> Callable[[Dataset], np.ndarray]:
-    """Fit it. The function returned gives `(examples, classes or 1)`, like a network's output.
+    """Fit a scikit-learn model to the labelled examples of `train`.
 
-    Without `predict_proba`, the scores are the softmax of the decision values: they rank and
-    decide as the estimator does, but are not calibrated.
+    Returns:
+        A function from a dataset to outputs like a network's: `(examples, classes or 1)`.
     """
     labelled = train[train.has_label]
     subspace = subspace_of(labelled)
@@ -28,15 +28,24 @@ def classical_outputs(
 
 
 def _outputs(estimator: Any, test: Dataset) -> np.ndarray:
-    examples = test.arrays()[0]
+    examples, _ = test.arrays()
     if not test.spec.classes:
-        return estimator.predict(examples)[:, None]
-    if hasattr(estimator, "predict_proba"):
-        known = estimator.predict_proba(examples)
-    else:
-        values = estimator.decision_function(examples)
-        values = np.column_stack([np.zeros_like(values), values]) if values.ndim == 1 else values
-        known = scipy.special.softmax(values, axis=1)
-    outputs = np.zeros((len(examples), len(test.spec.classes)))
-    outputs[:, estimator.classes_] = known
+        return estimator.predict(examples)[:, None]  # (examples, 1)
+    # A class that was missing from the training data keeps a probability of 0.
+    outputs = np.zeros((len(examples), test.spec.n_outputs))
+    outputs[:, estimator.classes_] = _probabilities(estimator, examples)
     return outputs
+
+
+def _probabilities(estimator: Any, examples: np.ndarray) -> np.ndarray:
+    """A column for each class that the estimator was fitted on.
+
+    Without `predict_proba`, they are the softmax of the decision values: they rank and decide as
+    the estimator does, but are not calibrated.
+    """
+    if hasattr(estimator, "predict_proba"):
+        return estimator.predict_proba(examples)
+    values = estimator.decision_function(examples)
+    if values.ndim == 1:  # with two classes, it is the second's margin over the first
+        values = np.column_stack([np.zeros_like(values), values])
+    return scipy.special.softmax(values, axis=1)

@@ -1,4 +1,4 @@
-"""`evaluate`."""
+"""`evaluate`: training and testing models in the folds of a protocol."""
 
 import uuid
 from collections.abc import Mapping, Sequence
@@ -14,7 +14,7 @@ from eegkeras._workers import Workers
 from eegkeras.datasets import Dataset, Spec
 from eegkeras.datasets._splits import FINE_TUNE, Fold, make_folds, make_tuning_folds
 from eegkeras.errors import DataError, ModelError
-from eegkeras.evaluation._learner import Contender, Contest, FoldJob
+from eegkeras.evaluation._learner import EvaluatedModel, EvaluationSetup, FoldJob
 from eegkeras.evaluation._result import Result
 from eegkeras.evaluation._running import run_jobs
 from eegkeras.evaluation._saved_folds import SavedFolds
@@ -34,7 +34,7 @@ from eegkeras.training._unused import (
     warn_of_unused,
 )
 
-# Each fold, with the splits on which its model is fine-tuned.
+# Each fold, with the splits on which its model is then fine-tuned: none, but under `fine-tune`.
 _FoldsWithTuning = list[tuple[Fold, list[Fold]]]
 
 
@@ -66,8 +66,9 @@ def evaluate(
         models: Names from `models.names()`, or functions from a Spec to a Keras model that ends
             in a softmax (or one number); one, a list, or a dict by the names to report.
         protocol: `cross-subject`, `cross-session`, `within-subject`, `pooled` or `fine-tune`.
-        folds: How many. Or explicit folds: each is `(train, test)`, `(train, validation, test)`
-            or a list of test subjects, and each part lists positions or subject ids.
+        folds: The number of folds. Or explicit folds: each is `(train, test)`,
+            `(train, validation, test)` or a list of test subjects, and each part lists positions
+            or subject ids.
         ratios: Instead of folds, one split, as `(7, 1, 2)` or `"7:1:2"`. Under `fine-tune`,
             how each held-out person's data is split; by default 60:20:20.
         positive: Which of two classes F1 is given for; by default the rarer.
@@ -75,153 +76,256 @@ def evaluate(
             Their scores have `saw_test_signal` set.
         freeze: Under `fine-tune`, the layers that stay as they are, as in `fine_tune`.
         options: Passed to the architecture. With several models, a dict of them by model name.
-        seed: One or several. Each trains anew in the same folds, which the first one draws.
+        seed: One seed or several. Each trains anew in the same folds, which the first one draws.
         jobs: Local processes among which models, folds and seeds are shared; -1 for every core.
         scheduler: The address of a Dask scheduler whose workers do that work instead.
         checkpoint: A folder in which each finished fold of the registry's own models is saved.
-            One that is there, of the same data and settings, is not trained again.
+            A fold that is there, of the same data and settings, is not trained again.
         verbose: Show progress.
         **settings: The settings of training, such as `epochs`; by default each model's own.
+
+    Returns:
+        The scores and predictions of every fold, with a verdict on each model.
     """
-    entries = _entries(models)
+    entries = _entries_by_name(models)
     options_of = _options_by_model(options or {}, entries)
     chosen = TrainingSettings(**settings)
     tunes = protocol == FINE_TUNE
-    tuned = [as_network(entry) for entry in entries.values() if tunes and entry.can_be_saved]
-    check_augments([*entries.values(), *tuned], chosen)
+    check_augments(_all_that_is_trained(entries, tunes=tunes), chosen)
     workers = Workers(jobs, scheduler)
-    seeds = _seeds(seed)
+    seeds = _checked_seeds(seed)
     check_training_data(data, "The data")
-    for name, entry in entries.items():
-        entry.check(data.spec, options_of[name])
-    if adapt_to_test:
-        check_adapts(list(entries.values()))
-    adapting = [name for name, entry in entries.items() if adapt_to_test and entry.uses_unlabelled]
+    evaluated = _checked_models(entries, options_of, data.spec, adapt_to_test=adapt_to_test)
     scoring = _shared_scoring(entries)
     scoring.check(data, protocol)
-    _check_freeze(data, protocol, freeze, entries, options_of)
+    setup = EvaluationSetup(
+        data=data,
+        models=evaluated,
+        settings=chosen,
+        scoring=scoring,
+        freeze=freeze,
+        token=uuid.uuid4().hex,
+    )
+    _check_freeze(setup, tunes=tunes)
     board = Scoreboard(data, protocol, positive, scoring)
-    plan = _make_folds(data, protocol, folds, ratios, seeds[0])
-    every_fold = [fold for general, own in plan for fold in (general, *own)]
+
+    folds_with_tuning = _make_folds(data, protocol, folds, ratios, seeds[0])
+    every_fold = []
+    for fold, tuning_folds in folds_with_tuning:
+        every_fold += [fold, *tuning_folds]
+
     validates = any(len(fold.validation) for fold in every_fold)
     unused = {}
-    for name, entry in entries.items():
-        entry._warn_of_unused_options(data.spec, options_of[name])
-        unused[name] = _unused(entry, data.spec, options_of[name], tunes=tunes, validates=validates)
-    others = {"freeze": freeze, "seeds": len(seeds) > 1, "checkpoint": checkpoint is not None}
-    given = warn_of_unused([*chosen.given(), *(n for n, v in others.items() if v)], unused)
+    for name, model in evaluated.items():
+        model.entry._warn_of_unused_options(data.spec, model.options)
+        unused[name] = _unused(
+            model.entry, data.spec, model.options, tunes=tunes, validates=validates
+        )
+    in_use = warn_of_unused(_names_of_given(setup, seeds, checkpoint), unused)
 
-    contenders = {n: Contender(e, options_of[n], n in adapting) for n, e in entries.items()}
-    contest = Contest(data, contenders, chosen, scoring, freeze, uuid.uuid4().hex)
-    # Under `fine-tune`, each held-out person counts as a fold.
-    firsts = np.cumsum([0, *(len(own) or 1 for _, own in plan)]).tolist()
-    fold_jobs = [
-        FoldJob(name, one_seed, general, own, first)
-        for name in entries
-        for (general, own), first in zip(plan, firsts, strict=False)
-        for one_seed in seeds
+    fold_jobs = _fold_jobs(list(evaluated), folds_with_tuning, seeds)
+    saved = None if checkpoint is None else SavedFolds(checkpoint, setup)
+    run_jobs(setup, fold_jobs, board, workers=workers, saved=saved, verbose=verbose)
+    notes = _notes_on_models(evaluated, tunes=tunes) + notes_on(data, protocol, every_fold)
+    result = board.result(notes)
+    if not tunes:
+        _warn_where_no_network_was_trained(result, entries, in_use, unused)
+    return result
+
+
+def _entries_by_name(models: Any) -> dict[str, Entry]:
+    """The entry of each model, by the name under which it is reported."""
+    if isinstance(models, Mapping):
+        names = [str(name) for name in models]
+        entries = [as_entry(model) for model in models.values()]
+    else:
+        entries = [as_entry(model) for model in _as_list(models)]
+        names = [entry.name for entry in entries]
+    if not names or len(set(names)) < len(names) or "chance" in names:
+        raise ModelError(
+            f"Give at least one model, each under a name of its own other than 'chance'; got "
+            f"{listing(names)}. In Python, a dict names them."
+        )
+    return dict(zip(names, entries, strict=True))
+
+
+def _as_list(models: Any) -> list[ModelLike]:
+    if isinstance(models, str):
+        return [name.strip() for name in models.split(",")]
+    if isinstance(models, list | tuple):
+        return list(models)
+    return [models]
+
+
+def _options_by_model(options: Mapping[str, Any], entries: Mapping[str, Entry]) -> dict[str, Any]:
+    """Each model's options. Those of a single model may be given without its name."""
+    if all(name in entries and isinstance(value, Mapping) for name, value in options.items()):
+        return {name: options.get(name, {}) for name in entries}
+    if len(entries) > 1:
+        example = next(iter(entries))
+        raise ModelError(
+            f"With several models, say whose each option is: options={{{example!r}: "
+            f"{{...}}}}, or --option {example}.NAME=VALUE; got {listing(options)}."
+        )
+    return dict.fromkeys(entries, options)
+
+
+def _all_that_is_trained(entries: Mapping[str, Entry], *, tunes: bool) -> list[Entry]:
+    """The models' entries, and under `fine-tune` also those by which they are trained further."""
+    trained = list(entries.values())
+    if tunes:
+        trained += [as_network(entry) for entry in entries.values() if entry.can_be_saved]
+    return trained
+
+
+def _checked_seeds(seed: Any) -> list[int]:
+    """One seed or several as a list, without repeats."""
+    seeds = list(seed) if np.iterable(seed) else [seed]
+    if not seeds:
+        seeds = [None]  # refused below, like any other value that is no seed
+    for value in seeds:
+        check_count("--seed", value, DataError, least=0)
+    return list(dict.fromkeys(map(int, seeds)))
+
+
+def _checked_models(
+    entries: Mapping[str, Entry], options_of: Mapping[str, Any], spec: Spec, *, adapt_to_test: bool
+) -> dict[str, EvaluatedModel]:
+    models = {}
+    for name, entry in entries.items():
+        entry.check(spec, options_of[name])
+        adapts = bool(adapt_to_test) and entry.uses_unlabelled
+        models[name] = EvaluatedModel(entry, options_of[name], adapts=adapts)
+    if adapt_to_test:
+        check_adapts(list(entries.values()))
+    return models
+
+
+def _shared_scoring(entries: Mapping[str, Entry]) -> Scoring:
+    """Where one model has a scoring of its own, all are scored that way."""
+    own = {name: entry.scoring for name, entry in entries.items() if entry.scoring != USUAL_SCORING}
+    if len(set(own.values())) > 1:
+        raise ModelError(f"{listing(own)} are scored in different ways. Evaluate them apart.")
+    return next(iter(own.values()), USUAL_SCORING)
+
+
+def _check_freeze(setup: EvaluationSetup, *, tunes: bool) -> None:
+    """Try `freeze` on each network, so that a wrong name is reported before any training."""
+    if not setup.freeze:
+        return
+    if not tunes:
+        raise ModelError("--freeze is for fine-tuning. Add --protocol fine-tune, or leave it out.")
+    for model in setup.models.values():
+        if model.entry.is_network:
+            network = build_network(
+                model.entry, setup.data, model.options, seed=0, learning_rate=None
+            )
+            freeze_layers(network, setup.freeze)
+
+
+def _make_folds(
+    data: Dataset, protocol: str, folds: Any, ratios: Any, seed: int
+) -> _FoldsWithTuning:
+    """The protocol's folds, each checked to have data to train on and to test on."""
+    holdout = data._holdout()
+    if protocol == FINE_TUNE:
+        made = make_tuning_folds(holdout, folds, ratios, seed)
+    else:
+        made = [(fold, []) for fold in make_folds(holdout, protocol, folds, ratios, seed)]
+    for number, (fold, tuning_folds) in enumerate(made):
+        _check_fold(data, fold, number)
+        for tuning_fold in tuning_folds:
+            _check_fold(data, tuning_fold, number)
+    return made
+
+
+def _check_fold(data: Dataset, fold: Fold, number: int) -> None:
+    train = data[fold.train]
+    test = data[fold.test]
+    subjects = sorted(set(test.metadata["subject"]))
+    where = f"fold {number} (which tests {listing(subjects, most=3)})"
+    check_training_data(train, f"The training data of {where}")
+    warn_of_missing_classes(train, f"The training data of {where}")
+    if not test.has_label.any():
+        raise DataError(f"There is no labelled test example in {where}. Use fewer --folds.")
+
+
+def _fold_jobs(
+    model_names: Sequence[str], folds_with_tuning: _FoldsWithTuning, seeds: Sequence[int]
+) -> list[FoldJob]:
+    """A job for each model, fold and seed. One model's jobs are adjacent, so it compiles once."""
+    jobs = []
+    for name in model_names:
+        first_number = 0
+        for fold, tuning_folds in folds_with_tuning:
+            for seed in seeds:
+                job = FoldJob(
+                    model=name,
+                    seed=seed,
+                    fold=fold,
+                    tuning_folds=tuning_folds,
+                    first_number=first_number,
+                )
+                jobs.append(job)
+            # Under `fine-tune`, each held-out person counts as a fold.
+            first_number += max(1, len(tuning_folds))
+    return jobs
+
+
+def _notes_on_models(models: Mapping[str, EvaluatedModel], *, tunes: bool) -> list[str]:
+    notes = [
+        f"{name} saw the test examples in training, without labels."
+        for name, model in models.items()
+        if model.adapts
     ]
-    saved = None if checkpoint is None else SavedFolds(checkpoint, contest)
-    run_jobs(contest, fold_jobs, workers, saved, board, verbose)
-    notes = [f"{name} saw the test examples in training, without labels." for name in adapting]
     notes += [
         f"{name} can't be fine-tuned. It was fitted anew, on the others' data and the person's own."
-        for name, entry in entries.items()
-        if tunes and not entry.can_be_saved
+        for name, model in models.items()
+        if tunes and not model.entry.can_be_saved
     ]
-    result = board.result([*notes, *notes_on(data, protocol, every_fold)])
-    if not tunes:
-        for name in entries.keys() - {model for model, _, _ in result.histories}:
-            unused[name] = unused_without_networks(entries[name]) | unused[name]
-        warn_of_unused((setting for setting in given if setting != "checkpoint"), unused)
-    return result
+    return notes
+
+
+def _names_of_given(
+    setup: EvaluationSetup, seeds: Sequence[int], checkpoint: PathLike | None
+) -> list[str]:
+    """The names of the settings and arguments that the user gave, for `warn_of_unused`."""
+    given = setup.settings.given()
+    if setup.freeze:
+        given.append("freeze")
+    if len(seeds) > 1:
+        given.append("seeds")
+    if checkpoint is not None:
+        given.append("checkpoint")
+    return given
 
 
 def _unused(
     entry: Entry, spec: Spec, options: Mapping[str, Any], *, tunes: bool, validates: bool
 ) -> Reasons:
-    """What has no effect on the model in any part of the protocol."""
+    """What has no effect on the model in any part of the protocol, with the reason for each."""
     reasons = unused_by(entry, spec, options, validates=validates)
     if not entry.can_be_saved:
         reasons["freeze"] = "it has no layers"
     elif tunes:
         in_tuning = unused_by(as_network(entry), spec, {}, validates=validates)
         reasons = {name: why for name, why in reasons.items() if name in in_tuning}
-    reasons.pop("checkpoint", None)  # here it keeps folds, and not epochs
+    reasons.pop("checkpoint", None)  # in `evaluate` it keeps folds, so it needs no epochs
     if not is_built_in(entry):
         reasons["checkpoint"] = "only the folds of the registry's own models are saved"
     return reasons
 
 
-def _make_folds(
-    data: Dataset, protocol: str, folds: Any, ratios: Any, seed: int
-) -> _FoldsWithTuning:
-    if protocol == FINE_TUNE:
-        plan = make_tuning_folds(data._holdout(), folds, ratios, seed)
-    else:
-        plan = [(fold, []) for fold in make_folds(data._holdout(), protocol, folds, ratios, seed)]
-    for number, (general, own) in enumerate(plan):
-        for fold in (general, *own):
-            _check_fold(data, fold, number)
-    return plan
-
-
-def _shared_scoring(entries: Mapping[str, Entry]) -> Scoring:
-    """Where one model has a scoring of its own, all are scored that way."""
-    own = {name: e.scoring for name, e in entries.items() if e.scoring != USUAL_SCORING}
-    if len(set(own.values())) > 1:
-        raise ModelError(f"{listing(own)} are scored in different ways. Evaluate them apart.")
-    return next(iter(own.values()), USUAL_SCORING)
-
-
-def _check_freeze(
-    data: Dataset, protocol: str, freeze: Freeze, entries: Mapping[str, Entry], options: Any
+def _warn_where_no_network_was_trained(
+    result: Result,
+    entries: Mapping[str, Entry],
+    given: Sequence[str],
+    unused: Mapping[str, Reasons],
 ) -> None:
-    if freeze and protocol != FINE_TUNE:
-        raise ModelError("--freeze is for fine-tuning. Add --protocol fine-tune, or leave it out.")
+    """Warn of settings that had no effect because a model chose, in every fold, no network."""
+    with_networks = {model for model, _fold, _seed in result.histories}
+    unused = dict(unused)
     for name, entry in entries.items():
-        if freeze and entry.is_network:
-            freeze_layers(build_network(entry, data, options[name], 0, None), freeze)
-
-
-def _entries(models: Any) -> dict[str, Entry]:
-    if isinstance(models, Mapping):
-        named = [(str(name), as_entry(model)) for name, model in models.items()]
-    else:
-        listed = [name.strip() for name in models.split(",")] if isinstance(models, str) else models
-        entries = map(as_entry, listed if isinstance(listed, list | tuple) else [listed])
-        named = [(entry.name, entry) for entry in entries]
-    names = [name for name, _ in named]
-    if not names or len({*names, "chance"}) <= len(names):
-        raise ModelError(
-            f"Give at least one model, each under a name of its own other than 'chance'; got "
-            f"{listing(names)}. In Python, a dict names them."
-        )
-    return dict(named)
-
-
-def _options_by_model(options: Mapping[str, Any], entries: Mapping[str, Entry]) -> dict[str, Any]:
-    if all(name in entries and isinstance(value, Mapping) for name, value in options.items()):
-        return {name: options.get(name, {}) for name in entries}
-    if len(entries) > 1:
-        raise ModelError(
-            f"With several models, say whose each option is: options={{{next(iter(entries))!r}: "
-            f"{{...}}}}, or --option {next(iter(entries))}.NAME=VALUE; got {listing(options)}."
-        )
-    return dict.fromkeys(entries, options)
-
-
-def _seeds(seed: Any) -> list[int]:
-    seeds = list(seed) if np.iterable(seed) else [seed]
-    for one in seeds or [None]:
-        check_count("--seed", one, DataError, least=0)
-    return list(dict.fromkeys(map(int, seeds)))
-
-
-def _check_fold(data: Dataset, fold: Fold, number: int) -> None:
-    test = data[fold.test]
-    where = f"fold {number} (which tests {listing(sorted(set(test.metadata['subject'])), 3)})"
-    check_training_data(data[fold.train], f"The training data of {where}")
-    warn_of_missing_classes(data[fold.train], f"The training data of {where}")
-    if not test.has_label.any():
-        raise DataError(f"There is no labelled test example in {where}. Use fewer --folds.")
+        if name not in with_networks:
+            unused[name] = unused_without_networks(entry) | unused[name]
+    warn_of_unused([setting for setting in given if setting != "checkpoint"], unused)

@@ -1,6 +1,7 @@
-"""Fitting one model in fold after fold, here or in a worker."""
+"""Fitting one model in fold after fold, in this process or in a worker."""
 
 import dataclasses
+import functools
 import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -17,56 +18,99 @@ from eegkeras.evaluation._result import FINE_TUNED, TRAINED
 from eegkeras.models import Entry, Scoring
 from eegkeras.models._core.fine_tuning import Freeze, tuning_entry
 from eegkeras.serving._inference import predict_dataset, traced
-from eegkeras.training._network_trainer import History, TrainingJob
+from eegkeras.training._network_trainer import History, Trained, TrainingJob
 from eegkeras.training._trainer import Trainer, trainer_for
 
 
 @dataclasses.dataclass(frozen=True)
-class Contender:
+class EvaluatedModel:
+    """One of the models that `evaluate` was given.
+
+    Attributes:
+        entry: What the registry knows of it.
+        options: Those that the user gave it.
+        adapts: Whether its training sees the test examples, without their labels.
+    """
+
     entry: Entry
     options: Mapping[str, Any]
     adapts: bool
 
 
 @dataclasses.dataclass(frozen=True)
-class Contest:
-    """What all jobs of one evaluation share. `token` tells a worker that a new one has begun."""
+class EvaluationSetup:
+    """What all jobs of one evaluation share.
+
+    Attributes:
+        data: All the examples. A fold lists rows of it.
+        models: By the name under which each is reported.
+        settings: The user's settings of training.
+        scoring: How labels are prepared and outputs are scored.
+        freeze: The layers that fine-tuning leaves as they are.
+        token: Unique to this evaluation, so that a worker can tell when another has begun.
+    """
 
     data: Dataset
-    contenders: Mapping[str, Contender]
+    models: Mapping[str, EvaluatedModel]
     settings: TrainingSettings
     scoring: Scoring
     freeze: Freeze
     token: str
 
-    def part(self, rows: np.ndarray) -> Dataset:
+    def prepared(self, rows: np.ndarray) -> Dataset:
+        """Some rows of the data, with their labels as a model learns them."""
         return self.scoring.prepared(self.data[rows])
 
-    def scored(self, fold: Fold) -> Dataset:
+    def test_examples(self, fold: Fold) -> Dataset:
         return examples_to_score(self.data[fold.test], self.scoring)
 
 
 def examples_to_score(test: Dataset, scoring: Scoring) -> Dataset:
+    """The labelled test examples; or all of them, if whole recordings are scored."""
     test = scoring.prepared(test)
     return test if scoring.whole_recordings else test[test.has_label]
 
 
 @dataclasses.dataclass(frozen=True)
 class FoldJob:
-    """One training. `own` has the splits on which it is fine-tuned; `first` numbers the first."""
+    """One training of one model, with its tests. A worker does one job at a time.
+
+    Under `fine-tune`, the model is then tested and fine-tuned on each held-out person in turn, and
+    each of these people counts as a fold in the results.
+
+    Attributes:
+        model: The name under which the model is reported.
+        seed: The seed of its training.
+        fold: The rows on which it is trained and, without fine-tuning, tested.
+        tuning_folds: Under `fine-tune`, a split of each held-out person's rows; else empty.
+        first_number: The number that the job's first fold has in the results.
+    """
 
     model: str
     seed: int
-    general: Fold
-    own: Sequence[Fold]
-    first: int
+    fold: Fold
+    tuning_folds: Sequence[Fold]
+    first_number: int
 
-    def fold(self, number: int) -> Fold:
-        return self.own[number - self.first] if self.own else self.general
+    @property
+    def tested_folds(self) -> dict[int, Fold]:
+        """The folds on which the model is tested, by their number in the results."""
+        return dict(enumerate(self.tuning_folds or [self.fold], start=self.first_number))
 
 
 @dataclasses.dataclass(frozen=True)
 class Outcome:
+    """What one model predicted in one fold. Saved folds store the names of these fields.
+
+    Attributes:
+        fold: The fold's number in the results.
+        stage: `TRAINED` or `FINE_TUNED`.
+        outputs: `(test examples, classes or 1)`.
+        history: The learning curves, if a network was trained.
+        choices: For an ensemble or a search, a row for each alternative that was weighed.
+        seconds: The time that training and predicting took.
+    """
+
     fold: int
     stage: str
     outputs: np.ndarray
@@ -75,84 +119,128 @@ class Outcome:
     seconds: float
 
 
-Fitted = tuple[Callable[[Dataset], np.ndarray], History, Sequence[Mapping[str, Any]]]
+@dataclasses.dataclass(frozen=True)
+class _Fitted:
+    """A model of any kind after training, and the record of that training."""
+
+    predict: Callable[[Dataset], np.ndarray]
+    history: History = dataclasses.field(default_factory=dict)
+    choices: Sequence[Mapping[str, Any]] = ()
 
 
 def network_outputs(network: keras.Model, test: Dataset) -> np.ndarray:
+    """`(examples, classes or 1)`, traced through each recording if the network has a tracer."""
     return traced(network, predict_dataset(network, test), test.metadata)
 
 
-class Learner:
-    """Keeps a model's compiled network from one job to the next."""
+class FoldFitter:
+    """Runs the jobs of one model, and keeps its compiled network from one job to the next."""
 
-    def __init__(self, contest: Contest, model: str) -> None:
-        self.key, self._contest, self._contender = (
-            (contest.token, model),
-            contest,
-            contest.contenders[model],
-        )
-        self._trainer = trainer_for(self._contender.entry, self._contender.options)
-        self._network: keras.Model | None = None
-        self._tuner: Trainer | None = None
+    def __init__(self, setup: EvaluationSetup, model_name: str) -> None:
+        self._setup = setup
+        self._model_name = model_name
+        self._model = setup.models[model_name]
+        self._trainer = trainer_for(self._model.entry, self._model.options)
+        self._network: keras.Model | None = None  # the one that fine-tuning starts from
+        self._fine_tuner: Trainer | None = None
+
+    def can_run(self, job: FoldJob, setup: EvaluationSetup) -> bool:
+        """Whether the job is of the same evaluation and the same model."""
+        return setup.token == self._setup.token and job.model == self._model_name
 
     def run(self, job: FoldJob, title: str | None) -> list[Outcome]:
-        outcomes, started = [], time.perf_counter()
-
-        def keep(number: int, stage: str, fitted: Fitted) -> None:
-            nonlocal started
-            outputs = fitted[0](self._contest.scored(job.fold(number)))
-            outcomes.append(
-                Outcome(number, stage, outputs, *fitted[1:], time.perf_counter() - started)
-            )
+        """Train and test, with an outcome for each fold and stage. `title` heads a progress bar."""
+        outcomes = []
+        started = time.perf_counter()
+        trained = self._train(job, title)
+        for number, fold in job.tested_folds.items():
+            outcomes.append(self._test(trained, fold, number, stage=TRAINED, started=started))
             started = time.perf_counter()
-
-        general = self._fit(self._trainer, job.general, job.seed, title, self._contender.adapts)
-        for number in range(job.first, job.first + (len(job.own) or 1)):
-            keep(number, TRAINED, general)
-            if job.own:
-                keep(number, FINE_TUNED, self._fine_tune(job, job.fold(number), title))
+            if job.tuning_folds:
+                tuned = self._fine_tune(job, fold, title)
+                outcomes.append(self._test(tuned, fold, number, stage=FINE_TUNED, started=started))
+                started = time.perf_counter()
         return outcomes
 
-    def _fine_tune(self, job: FoldJob, fold: Fold, title: str | None) -> Fitted:
-        """As `fine_tune` does. A model that is no Keras model is fitted anew, on both folds."""
-        entry, spec = self._contender.entry, self._contest.data.spec
-        if not entry.can_be_saved:
-            train = joined([job.general.train, job.general.validation, fold.train])
-            return self._fit(self._trainer, dataclasses.replace(fold, train=train), job.seed, title)
-        if self._tuner is None:
-            tuning = tuning_entry(entry, self._network, spec, spec, self._contest.freeze)
-            self._tuner = trainer_for(tuning, self._contender.options)
-        return self._fit(self._tuner, fold, job.seed, title and f"{title}, fine-tuning")
+    def _train(self, job: FoldJob, title: str | None) -> _Fitted:
+        fold = job.fold
+        if not self._model.entry.can_be_saved:
+            return self._fit_classical([fold.train, fold.validation])
+        training = self._training_job(fold, job.seed, title, adapts=self._model.adapts)
+        trained = self._trainer.fit(training)
+        if trained.model is not self._network:
+            self._network = trained.model
+            self._fine_tuner = None  # it would start from the earlier network
+        return _as_fitted(trained)
 
-    def _fit(
-        self, trainer: Trainer, fold: Fold, seed: int, title: str | None, adapts: bool = False
-    ) -> Fitted:
-        contest, contender = self._contest, self._contender
-        if not contender.entry.can_be_saved:
-            everything = contest.part(joined([fold.train, fold.validation]))
-            outputs = classical_outputs(
-                contender.entry, contender.options, everything, balanced=contest.settings.balanced
-            )
-            return outputs, {}, ()
-        training = TrainingJob(
-            contest.part(fold.train),
-            contest.part(fold.validation),
+    def _fine_tune(self, job: FoldJob, fold: Fold, title: str | None) -> _Fitted:
+        """Fine-tune the job's trained network on one person's `fold`, as `fine_tune` does.
+
+        A scikit-learn model is fitted anew instead, on the others' data and the person's own.
+        """
+        entry = self._model.entry
+        if not entry.can_be_saved:
+            train = joined([job.fold.train, job.fold.validation, fold.train])
+            return self._fit_classical([train, fold.validation])
+        if self._fine_tuner is None:
+            spec = self._setup.data.spec
+            tuning = tuning_entry(entry, self._network, spec, spec, self._setup.freeze)
+            self._fine_tuner = trainer_for(tuning, self._model.options)
+        if title:
+            title = f"{title}, fine-tuning"
+        training = self._training_job(fold, job.seed, title, adapts=False)
+        return _as_fitted(self._fine_tuner.fit(training))
+
+    def _fit_classical(self, parts: list[np.ndarray]) -> _Fitted:
+        """Fit a scikit-learn model to the rows of all `parts`: it needs no validation data."""
+        train = self._setup.prepared(joined(parts))
+        predict = classical_outputs(
+            self._model.entry, self._model.options, train, balanced=self._setup.settings.balanced
+        )
+        return _Fitted(predict)
+
+    def _training_job(
+        self, fold: Fold, seed: int, title: str | None, *, adapts: bool
+    ) -> TrainingJob:
+        setup = self._setup
+        return TrainingJob(
+            train=setup.prepared(fold.train),
+            validation=setup.prepared(fold.validation),
             seed=seed,
-            settings=contest.settings,
-            unlabelled=contest.data[fold.test] if adapts else None,
+            settings=setup.settings,
+            unlabelled=setup.data[fold.test] if adapts else None,
             title=title,
         )
-        trained = trainer.fit(training)
-        if trainer is self._trainer and trained.model is not self._network:
-            self._network, self._tuner = trained.model, None
-        return lambda test: network_outputs(trained.model, test), trained.history, trained.choices
+
+    def _test(
+        self, fitted: _Fitted, fold: Fold, number: int, *, stage: str, started: float
+    ) -> Outcome:
+        outputs = fitted.predict(self._setup.test_examples(fold))
+        return Outcome(
+            fold=number,
+            stage=stage,
+            outputs=outputs,
+            history=fitted.history,
+            choices=fitted.choices,
+            seconds=time.perf_counter() - started,
+        )
 
 
-_in_this_worker: list[Learner] = []
+def _as_fitted(trained: Trained) -> _Fitted:
+    predict = functools.partial(network_outputs, trained.model)
+    return _Fitted(predict, trained.history, trained.choices)
 
 
-def run_in_worker(numbered: tuple[int, FoldJob], contest: Contest) -> tuple[int, list[Outcome]]:
-    index, job = numbered
-    if [learner.key for learner in _in_this_worker] != [(contest.token, job.model)]:
-        _in_this_worker[:] = [Learner(contest, job.model)]
-    return index, _in_this_worker[0].run(job, None)
+# A worker keeps its last fitter, so that the next job of that model finds its network compiled.
+_fitter_of_this_worker: FoldFitter | None = None
+
+
+def run_in_worker(
+    indexed_job: tuple[int, FoldJob], setup: EvaluationSetup
+) -> tuple[int, list[Outcome]]:
+    """Run one job. Its index is returned with its outcomes, since jobs end in any order."""
+    global _fitter_of_this_worker
+    index, job = indexed_job
+    if _fitter_of_this_worker is None or not _fitter_of_this_worker.can_run(job, setup):
+        _fitter_of_this_worker = FoldFitter(setup, job.model)
+    return index, _fitter_of_this_worker.run(job, title=None)

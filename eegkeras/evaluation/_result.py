@@ -1,6 +1,7 @@
 """What an evaluation found."""
 
 import dataclasses
+import itertools
 from collections.abc import Mapping
 from typing import Any
 
@@ -22,10 +23,15 @@ from eegkeras.models._registry import stated_scoring
 from eegkeras.recordings._identity import natural_key
 
 _CHANCE = "chance"
-TRAINED, FINE_TUNED = "trained", "fine-tuned"
+_COLUMN_WIDTH = 14  # characters, in a printed table
+
+# The values of the `stage` column.
+TRAINED = "trained"
+FINE_TUNED = "fine-tuned"
 
 
 def shown_name(model: str, stage: str) -> str:
+    """A model's name in tables and plots: `NAME`, or `NAME (fine-tuned)`."""
     return model if stage == TRAINED else f"{model} ({stage})"
 
 
@@ -35,12 +41,12 @@ class Result:
 
     Attributes:
         scores: A row for each model, fold, seed and stage.
-        predictions: A row for each of those and each test example.
+        predictions: A row for each model, fold, seed, stage and test example.
         chance: A row a fold: the scores of a guess that ignores the EEG.
         histories: Learning curves by `(model, fold, seed)`, then by training stage. A fine-tuned
             model is named as in `summary`.
-        data: What was evaluated.
-        protocol: How it was split.
+        data: The dataset on which the models were evaluated.
+        protocol: The name of the protocol by which the data was split.
         positive: The class whose F1 is given, if there are two.
         notes: What to bear in mind when reading the scores.
         sessions: Whether whole recordings were scored, as for a model that traces reaction times.
@@ -76,36 +82,35 @@ class Result:
         each person's folds, if each person has their own.
         """
         names = list(metrics.metric_names(self.data.spec))
-        scores, chance = self._labelled(self.scores), self.chance[names].mean()
         if self._pools_folds:
             groups = self._scored_together
             scores = self._scored_by(self.predictions, [*groups, "seed"])
             chance = pooling.pooled_chance(self.predictions, self.chance, groups, self.positive)
-        elif "r" in scores and not self._scoring.whole_recordings:
-            # Here r is undefined only for a constant prediction, which mustn't escape the mean.
-            scores = scores.fillna({"r": 0.0})
+        else:
+            scores = self._labelled(self.scores)
+            chance = self.chance[names].mean()
+            if "r" in scores and not self._scoring.whole_recordings:
+                # Here r is undefined only for a constant prediction, which must count in the mean.
+                scores = scores.fillna({"r": 0.0})
         means = scores.groupby("model", sort=False)[names].mean()
         return pd.concat([means, chance.to_frame(_CHANCE).T]).rename_axis("model")
 
     def subject_scores(self) -> pd.DataFrame:
         """A row for each model and test subject: the mean over that subject's folds and seeds.
 
-        Where `summary` pools folds, so does this.
+        Where `summary` pools folds, each subject's folds are pooled here too.
         """
-        apart = ["seed"] if self._pools_folds else ["fold", "seed"]
-        scores = self._scored_by(self.predictions, ["subject", *apart])
-        means = scores.drop(columns=apart).groupby(["model", "subject"], sort=False).mean()
-        order = [
-            (model, s)
-            for model in scores["model"].unique()
-            for s in sorted(set(scores["subject"]), key=natural_key)
-        ]
+        averaged_over = ["seed"] if self._pools_folds else ["fold", "seed"]
+        scores = self._scored_by(self.predictions, ["subject", *averaged_over])
+        means = scores.drop(columns=averaged_over).groupby(["model", "subject"], sort=False).mean()
+        subjects = sorted(set(scores["subject"]), key=natural_key)
+        order = list(itertools.product(scores["model"].unique(), subjects))
         return means.loc[order].reset_index()
 
     def intervals(self) -> pd.DataFrame:
         """Each metric's mean over subjects, with the `low` and `high` end of its 95% interval.
 
-        It is Student's t over `subject_scores`. One subject has none.
+        The interval is that of Student's t over `subject_scores`. With one subject, it is NaN.
         """
         return statistics.intervals(self.subject_scores(), self._subject_metrics)
 
@@ -113,7 +118,7 @@ class Result:
         """Each pair of models: the mean `difference` over subjects, and how likely it is by chance.
 
         `p` is of Wilcoxon's signed-rank test, and `p_holm` is corrected for the number of pairs.
-        Under 6 subjects, no `p` can fall below 0.05.
+        With fewer than 6 subjects, no `p` can fall below 0.05.
 
         Args:
             metric: By default `auc`; `balanced_accuracy` where that isn't defined; or `rmse`.
@@ -129,21 +134,20 @@ class Result:
         if not self._of_persons:
             label = "value" if self.data.spec.regression else "class"
             raise DataError(f"People have more than one {label} here. Use `subject_scores`.")
+        predictions = self._labelled(self.predictions)
         if self.data.spec.regression:
-            people = self._labelled(self.predictions).groupby(
-                ["model", "seed", "subject"], sort=False
-            )
+            people = predictions.groupby(["model", "seed", "subject"], sort=False)
             return people[["label", "prediction"]].mean().reset_index()
         classes = list(self.data.spec.classes or ())
-        groups = self._labelled(self.predictions).groupby(
-            ["model", "seed", "subject", "label"], sort=False
-        )
-        means = groups[[f"p_{name}" for name in classes]].mean()
-        means.insert(0, "prediction", np.array(classes)[means.to_numpy().argmax(axis=1)])
+        people = predictions.groupby(["model", "seed", "subject", "label"], sort=False)
+        means = people[[f"p_{name}" for name in classes]].mean()
+        likeliest = means.to_numpy().argmax(axis=1)
+        means.insert(0, "prediction", np.array(classes)[likeliest])
         return means.reset_index()
 
     def person_scores(self) -> pd.DataFrame:
         """The scores of `person_predictions`: a row a model, with each person counted once."""
+        # The models' names hold their stage already, and must not get it a second time.
         people = self.person_predictions().assign(stage=TRAINED)
         scores = self._scored_by(people, ["seed"], USUAL_SCORING)
         return scores.drop(columns="seed").groupby("model", sort=False).mean()
@@ -153,7 +157,8 @@ class Result:
 
         The precision of a class that was never predicted is NaN.
         """
-        if not (classes := list(self.data.spec.classes or ())):
+        classes = list(self.data.spec.classes or ())
+        if not classes:
             raise DataError("A regression has no classes to score. Use `summary`.")
         tables = []
         for model, rows in self._labelled(self.predictions).groupby("model", sort=False):
@@ -191,11 +196,13 @@ class Result:
 
     @property
     def _of_persons(self) -> bool:
+        """Whether the label belongs to the person, as a diagnosis or an age does."""
         holdout = self.data._holdout()
         return holdout.label_belongs_to_person(holdout.rows)
 
     @property
     def _pools_folds(self) -> bool:
+        """Whether folds are scored together, because some can't be scored by themselves."""
         if self._scoring.whole_recordings:
             return False
         return pooling.incomplete_folds(self.predictions, self.data.spec) > 0
@@ -209,11 +216,13 @@ class Result:
 
     @property
     def _subject_metrics(self) -> list[str]:
+        """The metrics that are defined on the examples of one subject."""
         if self._of_persons:
             return ["rmse" if self.data.spec.regression else "accuracy"]
         return list(metrics.metric_names(self.data.spec))
 
     def _metric(self, asked: str | None) -> str:
+        """The metric by which subjects are compared: the one asked for, or else the default."""
         known = self._subject_metrics
         if asked is None:
             usual = "balanced_accuracy" if self._pools_folds else "auc"
@@ -225,17 +234,19 @@ class Result:
     def _scored_by(
         self, predictions: pd.DataFrame, keys: list[str], scoring: Scoring | None = None
     ) -> pd.DataFrame:
+        """A row of scores for each model and each combination of the columns `keys`."""
         keys = ["model", *keys]
-        how = (self.data.spec.classes, self.positive, scoring or self._scoring)
+        scoring = scoring or self._scoring
         groups: Any = self._labelled(predictions).groupby(keys, sort=False)
-        return pd.DataFrame(
-            dict(zip(keys, key, strict=True)) | statistics.scores_of_rows(rows, *how)
-            for key, rows in groups
-        )
+        table = []
+        for values, rows in groups:
+            scores = statistics.scores_of_rows(rows, self.data.spec.classes, self.positive, scoring)
+            table.append(dict(zip(keys, values, strict=True)) | scores)
+        return pd.DataFrame(table)
 
     @staticmethod
     def _labelled(table: pd.DataFrame) -> pd.DataFrame:
-        """With the stage in the model's name."""
+        """The table with each model's `shown_name`, so that its two stages count as two models."""
         return table.assign(model=list(map(shown_name, table["model"], table["stage"])))
 
     def _plot_folds(self) -> Any:
@@ -251,11 +262,12 @@ class Result:
         intervals = self.intervals()
         # Over people of one class each, the accuracy of a fair guess is the balanced accuracy's.
         of_one_class = self._of_persons and metric == "accuracy"
+        chance_metric = "balanced_accuracy" if of_one_class else metric
         return subject_scores_figure(
             self.subject_scores(),
             intervals[intervals["metric"] == metric].set_index("model"),
             metric,
-            chance=self.summary()["balanced_accuracy" if of_one_class else metric].iloc[-1],
+            chance=self.summary()[chance_metric].iloc[-1],
             simulated=self.data.summary.simulated,
         )
 
@@ -270,17 +282,24 @@ class Result:
         return text + spreads.map(lambda spread: "" if np.isnan(spread) else f" ± {spread:.3f}")
 
     def _caption(self) -> str:
-        folds, seeds = self.scores["fold"].nunique(), self.scores["seed"].nunique()
-        parts = [self.protocol, counted(folds, "fold")] + [f"{seeds} seeds"] * (seeds > 1)
-        if folds * seeds > 1:
+        """One line that says what the table of mean scores shows."""
+        n_folds = self.scores["fold"].nunique()
+        n_seeds = self.scores["seed"].nunique()
+        parts = [self.protocol, counted(n_folds, "fold")]
+        if n_seeds > 1:
+            parts.append(f"{n_seeds} seeds")
+        if n_folds > 1 or n_seeds > 1:
             parts.append("folds pooled" if self._pools_folds else "mean ± standard deviation")
-        parts += [f"f1 of {self.positive!r}"] * (self.positive is not None)
-        return ("Simulated data: " if self.data.summary.simulated else "") + ", ".join(parts)
+        if self.positive is not None:
+            parts.append(f"f1 of {self.positive!r}")
+        caption = ", ".join(parts)
+        return f"Simulated data: {caption}" if self.data.summary.simulated else caption
 
     def _verdict_lines(self) -> list[str]:
         if self.verdicts.empty:
             return []
-        means, n_tests = self.summary(), int(self.verdicts["p"].count())
+        means = self.summary()
+        n_tests = int(self.verdicts["p"].count())
         lines = []
         for model, finding in self.verdicts.to_dict("index").items():
             sentences = [f"Verdict: {verdict_sentence(str(model), finding, n_tests)}"]
@@ -305,12 +324,15 @@ class Result:
         return _display.card(self._caption(), {}, [table], self.notes, self._verdict_lines())
 
     def __repr__(self) -> str:
-        table = self._formatted_summary().rename_axis(None).to_string(col_space=14)
+        table = self._formatted_summary().rename_axis(None).to_string(col_space=_COLUMN_WIDTH)
         parts = [*self._verdict_lines(), self._caption(), table]
         if self._of_persons:
             people = self.person_scores().rename_axis(None)
             parts += [
                 "A prediction a person:",
-                people.to_string(col_space=14, float_format="{:.3f}".format, na_rep="n/a"),
+                people.to_string(
+                    col_space=_COLUMN_WIDTH, float_format="{:.3f}".format, na_rep="n/a"
+                ),
             ]
-        return "\n".join([*parts, *(f"Note: {note}" for note in self.notes)])
+        parts += [f"Note: {note}" for note in self.notes]
+        return "\n".join(parts)

@@ -2,7 +2,6 @@
 
 import dataclasses
 import hashlib
-import itertools
 import json
 import os
 import zipfile
@@ -12,62 +11,83 @@ from typing import Any
 import numpy as np
 
 from eegkeras._storage import PathLike, check_output, is_ours, staged
-from eegkeras.evaluation._learner import Contest, FoldJob, Outcome
+from eegkeras.evaluation._learner import EvaluationSetup, FoldJob, Outcome
 from eegkeras.models._registry import is_built_in
 from eegkeras.serving._run_folder import versions
 
 _FORMAT_VERSION = 1
+_NAME_LENGTH = 32  # hexadecimal digits of the hash
 
 
 class SavedFolds:
-    def __init__(self, folder: PathLike, contest: Contest) -> None:
-        check_output(folder, overwrite=True)
-        self._folder, self._contest = Path(folder), contest
-        shared = [dataclasses.asdict(contest.settings), repr(contest.scoring), contest.freeze]
-        self._shared = [_FORMAT_VERSION, versions(), contest.data._fingerprint(), *shared]
+    """The folder of `evaluate(checkpoint=...)`, with an `.npz` file for each finished job."""
 
-    def _file(self, job: FoldJob) -> Path | None:
-        """None for a model or an option that is code: no name could tell that it has changed."""
-        contender = self._contest.contenders[job.model]
-        if not is_built_in(contender.entry):
-            return None
-        rows = [
-            [f.train.tolist(), f.validation.tolist(), f.test.tolist()]
-            for f in (job.general, *job.own)
+    def __init__(self, folder: PathLike, setup: EvaluationSetup) -> None:
+        check_output(folder, overwrite=True)
+        self._folder = Path(folder)
+        self._models = setup.models
+        self._inputs_of_every_job = [
+            _FORMAT_VERSION,
+            versions(),
+            setup.data._fingerprint(),
+            dataclasses.asdict(setup.settings),
+            repr(setup.scoring),
+            setup.freeze,
         ]
-        own = [
-            contender.entry.name,
-            contender.options,
-            contender.adapts,
-            job.seed,
-            job.first,
-            rows,
-        ]
-        try:
-            content = json.dumps([self._shared, own], sort_keys=True)
-        except TypeError:
-            return None
-        name = hashlib.sha256(content.encode()).hexdigest()[:32]
-        # A file that isn't ours keeps its name, and the fold takes the next.
-        stems = itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2)))
-        files = (self._folder / f"{stem}.npz" for stem in stems)
-        return next(file for file in files if not os.path.lexists(file) or is_ours(file))
 
     def read(self, job: FoldJob) -> list[Outcome] | None:
-        """None if it isn't there, or is damaged: it is then trained again."""
-        if (file := self._file(job)) is None:
+        """The job's outcomes; or None if its file is missing or damaged, so that it runs again."""
+        file = self._file(job)
+        if file is None:
             return None
         try:
             with np.load(file, allow_pickle=False) as stored:
                 facts = json.loads(str(stored["facts"]))
-                return [Outcome(outputs=stored[f"outputs_{i}"], **f) for i, f in enumerate(facts)]
+                return [
+                    Outcome(outputs=stored[f"outputs_{index}"], **fields)
+                    for index, fields in enumerate(facts)
+                ]
         except (OSError, EOFError, ValueError, LookupError, TypeError, zipfile.BadZipFile):
             return None
 
     def write(self, job: FoldJob, outcomes: list[Outcome]) -> None:
-        if (file := self._file(job)) is None:
+        file = self._file(job)
+        if file is None:
             return
-        facts = [{k: v for k, v in vars(outcome).items() if k != "outputs"} for outcome in outcomes]
-        arrays: dict[str, Any] = {f"outputs_{i}": o.outputs for i, o in enumerate(outcomes)}
+        facts = []
+        arrays: dict[str, Any] = {}
+        for index, outcome in enumerate(outcomes):
+            fields = dict(vars(outcome))
+            arrays[f"outputs_{index}"] = fields.pop("outputs")
+            facts.append(fields)
         with staged(file, overwrite=True, folder=False) as path, path.open("wb") as stream:
             np.savez(stream, facts=json.dumps(facts), **arrays)
+
+    def _file(self, job: FoldJob) -> Path | None:
+        """Where the job's outcomes are kept; or None for a job that is never saved."""
+        name = self._hash_of_inputs(job)
+        if name is None:
+            return None
+        # A file that isn't ours keeps its name, and the fold takes the next.
+        file = self._folder / f"{name}.npz"
+        number = 1
+        while os.path.lexists(file) and not is_ours(file):
+            number += 1
+            file = self._folder / f"{name}-{number}.npz"
+        return file
+
+    def _hash_of_inputs(self, job: FoldJob) -> str | None:
+        """None if the model or an option is the user's code, whose changes no hash would show."""
+        model = self._models[job.model]
+        if not is_built_in(model.entry):
+            return None
+        rows = [
+            [fold.train.tolist(), fold.validation.tolist(), fold.test.tolist()]
+            for fold in (job.fold, *job.tuning_folds)
+        ]
+        inputs = [model.entry.name, model.options, model.adapts, job.seed, job.first_number, rows]
+        try:
+            content = json.dumps([self._inputs_of_every_job, inputs], sort_keys=True)
+        except TypeError:
+            return None
+        return hashlib.sha256(content.encode()).hexdigest()[:_NAME_LENGTH]

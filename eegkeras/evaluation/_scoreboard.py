@@ -1,4 +1,4 @@
-"""Collecting scores."""
+"""Scoring the outputs of each fold, and gathering the scores into a `Result`."""
 
 from typing import Any
 
@@ -15,8 +15,10 @@ from eegkeras.models import Scoring
 from eegkeras.recordings._identity import natural_key
 from eegkeras.serving._inference import output_table
 
-_KEYS = ("model", "fold", "seed", "stage")
-_WHOSE = ("subject", "session")
+# Outputs that vary less than this over a fold's examples don't depend on the EEG.
+_LEAST_OUTPUT_RANGE = 1e-3
+# The classes count as unequal if guessing the commonest beats a fair guess by more than this.
+_UNEQUAL_CLASSES_MARGIN = 0.1
 
 
 class Scoreboard:
@@ -29,25 +31,23 @@ class Scoreboard:
         self._protocol = protocol
         self._scoring = scoring
         self._positive = metrics.positive_class(data, positive)
-        classes = list(data.spec.classes or ())
-        self._positive_id = None if self._positive is None else classes.index(self._positive)
-        self._scores: list[dict[str, Any]] = []
-        self._predictions: list[pd.DataFrame] = []
-        self._chance: dict[int, dict[str, float]] = {}
-        self._choices: list[dict[str, Any]] = []
-        self._constant: dict[str, set[int]] = {}
-        self._histories: dict[tuple[str, int, int], Any] = {}
+        self._positive_id = None
+        if self._positive is not None:
+            self._positive_id = list(data.spec.classes or ()).index(self._positive)
         self._person_of_id = dict(
             zip(data.metadata["subject"], data._holdout().subject, strict=True)
         )
+        self._scores: list[dict[str, Any]] = []
+        self._predictions: list[pd.DataFrame] = []
+        self._choices: list[dict[str, Any]] = []
+        self._chance_by_fold: dict[int, dict[str, float]] = {}
+        # These three name a model as `shown_name` does, with its stage.
+        self._histories: dict[tuple[str, int, int], Any] = {}
+        self._folds_with_constant_output: dict[str, set[int]] = {}
         self._tested_on_new_people: dict[str, bool] = {}
 
-    def _metadata(self, part: Dataset) -> pd.DataFrame:
-        """With one spelling of each person's id, as the splits have it."""
-        metadata = part.metadata
-        return metadata.assign(subject=metadata["subject"].map(self._person_of_id))
-
     def scores_of(self, test: Dataset, outputs: np.ndarray) -> dict[str, float]:
+        """The score by each metric, of outputs of shape `(examples, classes or 1)`."""
         if self._scoring.whole_recordings:
             return self._scoring.recording_scores(test.metadata, outputs[:, 0])
         if test.spec.regression:
@@ -65,49 +65,51 @@ class Scoreboard:
         saw_test_signal: bool,
     ) -> None:
         """Score one model on one fold. `test` comes from `examples_to_score`."""
-        fold, stage, outputs = outcome.fold, outcome.stage, outcome.outputs
-        metadata, labels = self._metadata(test), test.labels[test.has_label]
-        known = labels if self._scoring.whole_recordings else train.labels[train.has_label]
-        row = {
-            "model": model,
-            "fold": fold,
-            **{c: "+".join(sorted(set(metadata[c]), key=natural_key)) for c in _WHOSE},
-            "seed": seed,
-            "stage": stage,
-            "saw_test_signal": saw_test_signal or bool(test.recipe.clean or test.recipe.align),
-            "n_test": len(labels),
-            **self.scores_of(test, outputs),
-        }
-        self._scores.append(row)
-        name = shown_name(model, stage)
-        # Before fine-tuning, a model hasn't seen the person's part of `train`.
-        before_tuning = self._protocol == FINE_TUNE and stage == TRAINED
-        new = before_tuning or set(metadata["subject"]).isdisjoint(self._metadata(train)["subject"])
-        self._tested_on_new_people[name] = new and self._tested_on_new_people.get(name, True)
-        if test.spec.classes and len(outputs) > 1 and np.ptp(outputs, axis=0).max() < 1e-3:
-            self._constant.setdefault(name, set()).add(fold)
-        self._chance[fold] = metrics.chance(labels, known, self._positive_id)
-        keys = pd.DataFrame({key: row[key] for key in _KEYS}, index=metadata.index)
-        places = metadata[[*_WHOSE, "recording", "onset", "label"]]
-        self._predictions.append(
-            pd.concat([keys, places, output_table(outputs, test.spec)], axis=1)
+        fold = outcome.fold
+        metadata = self._metadata(test)
+        self._scores.append(
+            {
+                "model": model,
+                "fold": fold,
+                "subject": _joined_ids(metadata["subject"]),
+                "session": _joined_ids(metadata["session"]),
+                "seed": seed,
+                "stage": outcome.stage,
+                "saw_test_signal": saw_test_signal or bool(test.recipe.clean or test.recipe.align),
+                "n_test": int(test.has_label.sum()),
+                **self.scores_of(test, outcome.outputs),
+            }
         )
+        self._chance_by_fold[fold] = self._chance(train, test)
+
+        keys = {"model": model, "fold": fold, "seed": seed, "stage": outcome.stage}
+        columns = [
+            pd.DataFrame(keys, index=metadata.index),
+            metadata[["subject", "session", "recording", "onset", "label"]],
+            output_table(outcome.outputs, test.spec),
+        ]
+        self._predictions.append(pd.concat(columns, axis=1))
+        self._choices += [keys | dict(choice) for choice in outcome.choices]
+
+        name = shown_name(model, outcome.stage)
         if outcome.history:
             self._histories[name, fold, seed] = outcome.history
-        self._choices += [{key: row[key] for key in _KEYS} | dict(c) for c in outcome.choices]
+        if test.spec.classes and _is_constant(outcome.outputs):
+            self._folds_with_constant_output.setdefault(name, set()).add(fold)
+        self._tested_on_new_people.setdefault(name, True)
+        if not self._tests_new_people(outcome.stage, train, set(metadata["subject"])):
+            self._tested_on_new_people[name] = False
 
     def result(self, notes: list[str], *, held_out: bool = True) -> Result:
-        """`held_out` is false if the scores are of data that shaped the model."""
+        """The Result of all that was added.
+
+        Args:
+            notes: The caller's notes, which come before those on the scores.
+            held_out: False if the scores are of data that shaped the model.
+        """
         scores = pd.DataFrame(self._scores)
         predictions = pd.concat(self._predictions, ignore_index=True)
-        if not self._scoring.whole_recordings:
-            notes = [*notes, *pooling.pooling_notes(predictions, self._data.spec, self._protocol)]
-        chance = pd.DataFrame.from_dict(self._chance, orient="index").rename_axis("fold")
-        if "auc" in scores and chance["accuracy"].mean() > chance["balanced_accuracy"].mean() + 0.1:
-            notes = [*notes, "The classes differ in size: read balanced_accuracy, not accuracy."]
-        for name, folds in self._constant.items():
-            why = "It has learned nothing there; a weaker l2 or dropout, or more data, may help."
-            notes = [*notes, f"{name} ignores the EEG in {counted(len(folds), 'fold')}. {why}"]
+        chance = pd.DataFrame.from_dict(self._chance_by_fold, orient="index").rename_axis("fold")
         return Result(
             scores=scores,
             predictions=predictions,
@@ -116,12 +118,42 @@ class Scoreboard:
             data=self._data,
             protocol=self._protocol,
             positive=self._positive,
-            notes=[*notes, *self._scoring.notes],
+            notes=[*notes, *self._notes_on_scores(scores, predictions, chance)],
             sessions=self._scoring.whole_recordings,
             _own_scoring=self._scoring,
             choices=pd.DataFrame(self._choices),
             verdicts=self._verdicts(predictions, held_out),
         )
+
+    def _metadata(self, part: Dataset) -> pd.DataFrame:
+        """The part's metadata, with one spelling of each person's id, as the splits have it."""
+        metadata = part.metadata
+        return metadata.assign(subject=metadata["subject"].map(self._person_of_id))
+
+    def _chance(self, train: Dataset, test: Dataset) -> dict[str, float]:
+        labels = test.labels[test.has_label]
+        known_labels = labels if self._scoring.whole_recordings else train.labels[train.has_label]
+        return metrics.chance(labels, known_labels, self._positive_id)
+
+    def _tests_new_people(self, stage: str, train: Dataset, tested_people: set[str]) -> bool:
+        if self._protocol == FINE_TUNE and stage == TRAINED:
+            return True  # `train` is the person's own data, which only fine-tuning will see
+        return tested_people.isdisjoint(self._metadata(train)["subject"])
+
+    def _notes_on_scores(
+        self, scores: pd.DataFrame, predictions: pd.DataFrame, chance: pd.DataFrame
+    ) -> list[str]:
+        notes = []
+        if not self._scoring.whole_recordings:
+            notes += pooling.pooling_notes(predictions, self._data.spec, self._protocol)
+        if "auc" in scores and _classes_differ_in_size(chance):
+            notes.append("The classes differ in size: read balanced_accuracy, not accuracy.")
+        for name, folds in self._folds_with_constant_output.items():
+            notes.append(
+                f"{name} ignores the EEG in {counted(len(folds), 'fold')}. "
+                "It has learned nothing there; a weaker l2 or dropout, or more data, may help."
+            )
+        return [*notes, *self._scoring.notes]
 
     def _verdicts(self, predictions: pd.DataFrame, held_out: bool) -> pd.DataFrame:
         why_untested = ""
@@ -132,3 +164,16 @@ class Scoreboard:
         groups = Result._labelled(predictions).groupby("model", sort=False)
         by_model = {str(name): rows for name, rows in groups}
         return verdict.verdicts(self._data, by_model, self._tested_on_new_people, why_untested)
+
+
+def _joined_ids(ids: pd.Series) -> str:
+    """The distinct ids in natural order, as in "2+10"."""
+    return "+".join(sorted(set(ids), key=natural_key))
+
+
+def _is_constant(outputs: np.ndarray) -> bool:
+    return len(outputs) > 1 and np.ptp(outputs, axis=0).max() < _LEAST_OUTPUT_RANGE
+
+
+def _classes_differ_in_size(chance: pd.DataFrame) -> bool:
+    return chance["accuracy"].mean() > chance["balanced_accuracy"].mean() + _UNEQUAL_CLASSES_MARGIN

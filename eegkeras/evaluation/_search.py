@@ -1,15 +1,13 @@
-"""`tune`."""
+"""`tune`: evaluating a model whose hyperparameters are searched inside each training fold."""
 
 import dataclasses
 import functools
 import inspect
 import itertools
 import numbers
-import tempfile
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from eegkeras._default_models import QUICK_NETWORK
@@ -17,22 +15,21 @@ from eegkeras._extras import import_extra
 from eegkeras._messages import check_count, warn
 from eegkeras._training_settings import SETTINGS
 from eegkeras.datasets import Dataset, Spec
-from eegkeras.errors import DataError, ModelError
+from eegkeras.errors import ModelError
 from eegkeras.evaluation._evaluate import evaluate
 from eegkeras.evaluation._result import Result
-from eegkeras.models import Assembled, AssemblyContext, Entry
+from eegkeras.evaluation._trials import SEARCHED_SETTINGS, Space, search
+from eegkeras.models import Entry
 from eegkeras.models._core.entry import Reasons
-from eegkeras.models._core.parts import example_weights
 from eegkeras.models._creation import check_can_be_saved, check_training_data
 from eegkeras.models._registry import ModelLike, as_entry
 from eegkeras.serving import Decoder
 from eegkeras.training import train
 
-Space = Mapping[str, list[Any] | tuple[float, float]]
-_SEARCHED_SETTINGS = ("learning_rate", "batch_size")
 _SETTINGS_OF_TRAIN = (*SETTINGS, "verbose")
-_USUAL_SPACE: dict[str, Any] = {"dropout": (0.1, 0.6), "C": (0.01, 10.0)}
-_LOGARITHMIC_FROM = 20
+# The ranges that are searched by default: of each option that the model has, and of any network.
+_USUAL_OPTION_RANGES = {"dropout": (0.1, 0.6), "C": (0.01, 10.0)}
+_USUAL_LEARNING_RATES = (1e-4, 1e-2)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -57,7 +54,8 @@ class Tuning:
         return train(self.result.data, self._searching, seed=seed, **self._settings)
 
     def __repr__(self) -> str:
-        return f"{self.result}\n\nKept:\n{self.trials[self.trials['kept']].to_string(index=False)}"
+        kept = self.trials[self.trials["kept"]]
+        return f"{self.result}\n\nKept:\n{kept.to_string(index=False)}"
 
 
 def tune(
@@ -77,32 +75,39 @@ def tune(
 
     Args:
         data: The examples.
-        model: As in `train`.
-        protocol: As in `evaluate`.
-        space: By option of the model, `learning_rate` or `batch_size`: a list of values, or a
-            `(low, high)` range, which is searched by its logarithm if `high` is 20 times `low`.
-            By default the learning rate, and `dropout` or `C` where the model has them.
-        trials: Trainings in each fold.
-        options: Those of the model that stay fixed.
+        model: A name from `models.names()`, or a function from a Spec to a Keras model.
+        protocol: `cross-subject`, `cross-session`, `within-subject`, `pooled` or `fine-tune`.
+        space: What to search, by the name of an option of the model, `learning_rate` or
+            `batch_size`: a list of values, or a `(low, high)` range. A range is searched on a
+            logarithmic scale if `high` is at least 20 times `low`. By default the learning rate,
+            and `dropout` or `C` where the model has them.
+        trials: The number of trainings in each fold.
+        options: The options of the model that stay fixed.
         **settings: The other arguments of `evaluate`.
+
+    Returns:
+        The test scores, the trials of each fold, and a way to train the model to keep.
     """
     import_extra("keras_tuner", "tune", "tune", ModelError)
-    entry, options = as_entry(model), dict(options or {})
+    entry = as_entry(model)
+    options = dict(options or {})
     check_can_be_saved(entry)
     check_count("trials", trials, ModelError)
     check_training_data(data, "The data")
-    fixed = {*options, *(name for name in _SEARCHED_SETTINGS if settings.get(name))}
-    space = (
-        {n: v for n, v in _usual_space(entry).items() if n not in fixed}
-        if space is None
-        else dict(space)
-    )
+
+    fixed = set(options) | {name for name in SEARCHED_SETTINGS if settings.get(name)}
+    space = _usual_space(entry, fixed) if space is None else dict(space)
     _check_space(space, fixed)
-    entry.check(data.spec, options | {n: None for n in space if n not in _SEARCHED_SETTINGS})
+    searched_options = [name for name in space if name not in SEARCHED_SETTINGS]
+    entry.check(data.spec, options | dict.fromkeys(searched_options))
     unused = _unused_in_every_trial(entry, data.spec, options, space)
-    for name in (name for name in (*options, *space) if name in unused):
-        warn(f"{name} has no effect on {entry.name} ({unused[name]}). Leave it out of the search.")
-    unused.pop("seeds", None)  # they draw the trials
+    for name in (*options, *space):
+        if name in unused:
+            why = unused[name]
+            warn(f"{name} has no effect on {entry.name} ({why}). Leave it out of the search.")
+    unused.pop("seeds", None)  # the seed draws the trials, even for a model without chance
+
+    # To `evaluate`, the whole search is one model, which is assembled from the training data.
     searching = dataclasses.replace(
         entry,
         build=lambda spec: None,
@@ -110,32 +115,22 @@ def tune(
         tuning_stages=entry.tuning_stages or entry.stages,
         ignores=lambda spec, options: unused,
         min_times=lambda spec: 1,
-        assemble=functools.partial(_search, entry, options, space, trials),
+        assemble=functools.partial(
+            search, entry=entry, options=options, space=space, n_trials=trials
+        ),
     )
+    result = evaluate(data, searching, protocol, **settings)
     of_train = {name: value for name, value in settings.items() if name in _SETTINGS_OF_TRAIN}
-    return Tuning(evaluate(data, searching, protocol, **settings), searching, of_train)
+    return Tuning(result, searching, of_train)
 
 
-def _unused_in_every_trial(
-    entry: Entry, spec: Spec, options: Mapping[str, Any], space: Space
-) -> Reasons:
-    """A range is tried at its two ends."""
-    trials = (
-        dict(zip(space, values, strict=True)) for values in itertools.product(*space.values())
-    )
-    unused = entry._unused(spec, {**options, **next(trials)})
-    for values in trials:
-        if not unused:
-            break
-        also = entry._unused(spec, {**options, **values})
-        unused = {name: why for name, why in unused.items() if name in also}
-    return unused
-
-
-def _usual_space(entry: Entry) -> dict[str, Any]:
+def _usual_space(entry: Entry, fixed: set[str]) -> Space:
+    """What is searched by default, less what the user has fixed."""
     known = inspect.signature(entry.build).parameters
-    usual = {name: values for name, values in _USUAL_SPACE.items() if name in known}
-    return usual | {"learning_rate": (1e-4, 1e-2)} if entry.is_network else usual
+    space = {name: ends for name, ends in _USUAL_OPTION_RANGES.items() if name in known}
+    if entry.is_network:
+        space["learning_rate"] = _USUAL_LEARNING_RATES
+    return {name: ends for name, ends in space.items() if name not in fixed}
 
 
 def _check_space(space: Space, fixed: set[str]) -> None:
@@ -144,89 +139,34 @@ def _check_space(space: Space, fixed: set[str]) -> None:
     for name, values in space.items():
         if name in fixed:
             raise ModelError(f"{name} is both fixed and in the space. Leave out one of the two.")
-        numeric = isinstance(values, tuple) and all(isinstance(v, numbers.Real) for v in values)
-        if not (
-            values
-            if isinstance(values, list)
-            else numeric and len(values) == 2 and values[0] < values[1]
-        ):
+        is_list_of_values = isinstance(values, list) and len(values) > 0
+        if not is_list_of_values and not _is_range(values):
             raise ModelError(
                 f"space[{name!r}] must be a list of values or (low, high); got {values!r}."
             )
 
 
-def _proposed(hyperparameters: Any, name: str, values: Any) -> Any:
-    if isinstance(values, list):  # by position, since KerasTuner takes only plain values
-        return values[hyperparameters.Choice(name, list(range(len(values))), ordered=False)]
+def _is_range(values: Any) -> bool:
+    if not isinstance(values, tuple) or len(values) != 2:
+        return False
     low, high = values
-    kind = hyperparameters.Int if isinstance(low + high, int) else hyperparameters.Float
-    return kind(
-        name, low, high, sampling="log" if 0 < _LOGARITHMIC_FROM * low <= high else "linear"
-    )
+    return isinstance(low, numbers.Real) and isinstance(high, numbers.Real) and low < high
 
 
-def _search(
-    entry: Entry,
-    options: dict[str, Any],
-    space: Space,
-    trials: int,
-    _: Any,
-    context: AssemblyContext,
-) -> Assembled:
-    import keras_tuner
+def _unused_in_every_trial(
+    entry: Entry, spec: Spec, options: Mapping[str, Any], space: Space
+) -> Reasons:
+    """What has no effect on the model anywhere in the space. A range is tried at its two ends."""
 
-    if not context.validation:
-        raise DataError("A search needs validation data. Give it a share in --ratios or the folds.")
-    validation = context.validation[context.validation.has_label]
-    rows: list[dict[str, Any]] = []
-    best: dict[str, Any] = {"loss": np.inf}
+    def unused_with(values: tuple[Any, ...]) -> Reasons:
+        searched = dict(zip(space, values, strict=True))
+        return entry._unused(spec, {**options, **searched})
 
-    def fit(values: dict[str, Any], number: int, held_out: Dataset | None) -> Any:
-        own = {name: value for name, value in values.items() if name not in _SEARCHED_SETTINGS}
-        settings = {name: value for name, value in values.items() if name not in own}
-        return context.train_network(
-            entry, options | own, context.train, held_out, number=number, **settings
-        )
-
-    class Tuner(keras_tuner.engine.base_tuner.BaseTuner):
-        def _try_run_and_update_trial(self, trial: Any, **_: Any) -> None:
-            """KerasTuner would print an error and go on, which hides a user's mistake."""
-            self._run_and_update_trial(trial)
-            trial.status = "COMPLETED"
-
-        def run_trial(self, trial: Any, **_: Any) -> dict[str, float]:
-            values = {n: _proposed(trial.hyperparameters, n, v) for n, v in space.items()}
-            # A model that is no network would learn from the validation data.
-            network, predict = fit(values, len(rows), validation if entry.is_network else None)
-            loss = _loss(predict(validation), validation.labels, balanced=context.balanced)
-            if loss < best["loss"] or not rows:
-                best.update(loss=loss, trial=len(rows), model=network, values=values)
-            rows.append({"trial": len(rows), **values, "validation_loss": loss})
-            return {"loss": loss}
-
-    searched = keras_tuner.HyperParameters()
-    for name, values in space.items():
-        _proposed(searched, name, values)
-    # Few values are best drawn without repeats. KerasTuner takes a seed of 0 for none.
-    lists_only = all(isinstance(values, list) for values in space.values())
-    oracles = keras_tuner.oracles
-    kind = oracles.RandomSearchOracle if lists_only else oracles.BayesianOptimizationOracle
-    oracle = kind(
-        keras_tuner.Objective("loss", "min"),
-        trials,
-        seed=context.seed + 1,
-        hyperparameters=searched,
-    )
-    with tempfile.TemporaryDirectory() as scratch:
-        Tuner(oracle, directory=scratch, project_name="search").search(verbose=0)
-    if not entry.is_network:
-        best["model"] = fit(best["values"], len(rows), validation)[0]
-    return Assembled(best["model"], [row | {"kept": row["trial"] == best["trial"]} for row in rows])
-
-
-def _loss(outputs: np.ndarray, labels: np.ndarray, *, balanced: bool) -> float:
-    """Without any weight penalty, which would differ between trials."""
-    if labels.dtype.kind == "f":
-        return float(np.mean((outputs[:, 0] - labels) ** 2))
-    losses = -np.log(outputs[np.arange(len(labels)), labels] + 1e-7)
-    return float(example_weights(labels) @ losses if balanced else losses.mean())
+    combinations = itertools.product(*space.values())
+    unused = unused_with(next(combinations))
+    for values in combinations:
+        if not unused:
+            break
+        also_unused = unused_with(values)
+        unused = {name: why for name, why in unused.items() if name in also_unused}
+    return unused

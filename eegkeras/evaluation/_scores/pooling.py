@@ -7,20 +7,22 @@ from eegkeras._messages import counted
 from eegkeras.datasets import Spec
 from eegkeras.evaluation._scores import metrics
 
+# The protocols that train models for each person apart.
 _MODEL_FOR_EACH_PERSON = ("within-subject", "cross-session", "fine-tune")
 
 
 def incomplete_folds(predictions: pd.DataFrame, spec: Spec) -> int:
     """How many folds lack a class that others have, or have no correlation to measure."""
     folds = predictions.groupby("fold")
-    distinct = folds["label"].nunique()
+    n_labels = folds["label"].nunique()
     if spec.classes:
-        return int((distinct < max(2, predictions["label"].nunique())).sum())
-    return sum(distinct[fold] < 2 or metrics.too_few_people_for_r(rows) for fold, rows in folds)
+        n_needed = max(2, predictions["label"].nunique())
+        return int((n_labels < n_needed).sum())
+    return sum(n_labels[fold] < 2 or metrics.too_few_people_for_r(rows) for fold, rows in folds)
 
 
 def pooled_by(predictions: pd.DataFrame, protocol: str) -> list[str]:
-    """The columns that set apart the groups in which folds are pooled.
+    """`["subject"]` if each person's folds are pooled apart, and `[]` if all folds are pooled.
 
     Where each person has models of their own, pooling everyone would reward a model for knowing
     which labels are common for its person.
@@ -32,24 +34,36 @@ def pooled_by(predictions: pd.DataFrame, protocol: str) -> list[str]:
 def pooled_chance(
     predictions: pd.DataFrame, by_fold: pd.DataFrame, groups: list[str], positive: str | None
 ) -> pd.Series:
-    """The chance level of pooled scores, from that of each fold."""
-    levels = []
-    for _, rows in predictions.assign(everyone=0).groupby(groups or "everyone"):
-        of_examples = by_fold.loc[rows["fold"]]
-        level = of_examples.mean()
-        if "rmse" in level:
-            level["rmse"] = np.sqrt(np.mean(of_examples["rmse"] ** 2))
-        elif rows["label"].nunique() > 1:
-            shares = rows["label"].value_counts(normalize=True)
-            level["accuracy"] = shares.max()
-            if positive is not None:
-                level["f1"] = 2 * shares[positive] / (1 + shares[positive])
-        levels.append(level)
+    """The chance level of pooled scores, by metric.
+
+    Args:
+        predictions: `Result.predictions`.
+        by_fold: `Result.chance`, the chance level of each fold.
+        groups: What `pooled_by` returned.
+        positive: The class whose F1 is given, if there are two.
+    """
+    pools = [rows for _, rows in predictions.groupby(groups)] if groups else [predictions]
+    levels = [_chance_of_pool(rows, by_fold, positive) for rows in pools]
     return pd.DataFrame(levels).mean()
 
 
+def _chance_of_pool(rows: pd.DataFrame, by_fold: pd.DataFrame, positive: str | None) -> pd.Series:
+    of_examples = by_fold.loc[rows["fold"]]  # so that a fold counts by its number of examples
+    level = of_examples.mean()
+    if "rmse" in level:
+        level["rmse"] = np.sqrt(np.mean(of_examples["rmse"] ** 2))
+    elif rows["label"].nunique() > 1:
+        shares = rows["label"].value_counts(normalize=True)
+        level["accuracy"] = shares.max()
+        if positive is not None:
+            level["f1"] = metrics.f1_of_always_positive(shares[positive])
+    return level
+
+
 def pooling_notes(predictions: pd.DataFrame, spec: Spec, protocol: str) -> list[str]:
-    if not (count := incomplete_folds(predictions, spec)):
+    """One note that says why folds are pooled, or none if each can be scored by itself."""
+    count = incomplete_folds(predictions, spec)
+    if count == 0:
         return []
     folds = counted(count, "fold")
     if not spec.classes:
@@ -61,7 +75,8 @@ def pooling_notes(predictions: pd.DataFrame, spec: Spec, protocol: str) -> list[
     if predictions["fold"].nunique() == 1:
         return [f"{fact}. Hold out more with --ratios, or test on everyone with evaluate."]
     if pooled_by(predictions, protocol):
-        whose, remedy = "each person's folds", "Fewer --folds may put every label into each."
+        whose = "each person's folds"
+        remedy = "Fewer --folds may put every label into each."
     else:
         whose = "all folds"
         remedy = "Use --folds K, with K small enough for each fold to hold the range of labels."

@@ -11,7 +11,10 @@ from eegkeras.evaluation._scores import metrics
 from eegkeras.models import Scoring
 
 CONFIDENCE = 0.95
+# The values that a metric can take. Those of classification run from 0 to 1.
 _RANGES = {"rmse": (0, np.inf), "r": (-1, 1)}
+# Differences are rounded, so that floating-point error neither breaks a tie nor hides a zero.
+_DECIMALS = 12
 
 
 def scores_of_rows(
@@ -24,38 +27,56 @@ def scores_of_rows(
         return metrics.score_numbers(rows, rows[["prediction"]].to_numpy())
     labels = pd.Categorical(rows["label"], classes).codes.astype(int)
     outputs = rows[[f"p_{name}" for name in classes]].to_numpy()
-    return metrics.score(labels, outputs, None if positive is None else classes.index(positive))
+    positive_id = None if positive is None else classes.index(positive)
+    return metrics.score(labels, outputs, positive_id)
 
 
 def intervals(by_subject: pd.DataFrame, metric_names: list[str]) -> pd.DataFrame:
-    """Student's t, cut off at each metric's range."""
+    """A row for each model and metric: the mean over subjects and its confidence interval.
+
+    The interval is that of Student's t, cut off at the ends of the metric's range.
+    """
     rows = []
-    for (model, scores), metric in itertools.product(
-        by_subject.groupby("model", sort=False), metric_names
-    ):
-        values, half = scores[metric].dropna(), np.nan
-        if len(values) > 1:
-            half = scipy.stats.t.ppf((1 + CONFIDENCE) / 2, len(values) - 1) * values.sem()
-        low, high = np.clip(values.mean() + np.array([-half, half]), *_RANGES.get(metric, (0, 1)))
-        rows.append((model, metric, len(values), values.mean(), low, high))
+    for model, scores in by_subject.groupby("model", sort=False):
+        for metric in metric_names:
+            values = scores[metric].dropna()
+            mean = values.mean()
+            half_width = _half_width(values)
+            least, most = _RANGES.get(metric, (0, 1))
+            low, high = np.clip([mean - half_width, mean + half_width], least, most)
+            rows.append((model, metric, len(values), mean, low, high))
     return pd.DataFrame(rows, columns=["model", "metric", "subjects", "mean", "low", "high"])
 
 
+def _half_width(values: pd.Series) -> float:
+    if len(values) < 2:
+        return np.nan
+    return scipy.stats.t.ppf((1 + CONFIDENCE) / 2, df=len(values) - 1) * values.sem()
+
+
 def paired_tests(by_subject: pd.DataFrame, metric: str) -> pd.DataFrame:
-    """Wilcoxon's signed-rank test of each pair of models, with Holm's correction."""
+    """A row for each pair of models: Wilcoxon's signed-rank test, with Holm's correction."""
     table = by_subject.pivot(index="subject", columns="model", values=metric)
     rows = []
     for first, second in itertools.combinations(by_subject["model"].unique(), 2):
-        differences = (table[first] - table[second]).dropna().round(12)
-        p = np.nan
-        if len(differences) > 1:
-            p = scipy.stats.wilcoxon(differences).pvalue if differences.any() else 1.0
+        differences = (table[first] - table[second]).dropna().round(_DECIMALS)
+        p = _signed_rank_p(differences)
         rows.append((first, second, len(differences), differences.mean(), p))
     tests = pd.DataFrame(rows, columns=["model", "other", "subjects", "difference", "p"])
     return tests.assign(p_holm=holm(tests["p"]))
 
 
+def _signed_rank_p(differences: pd.Series) -> float:
+    if len(differences) < 2:
+        return np.nan
+    if not differences.any():
+        return 1.0
+    return scipy.stats.wilcoxon(differences).pvalue
+
+
 def holm(p: pd.Series) -> pd.Series:
     """Holm's correction of p-values for their number. One that is NaN doesn't count."""
     rising = p.dropna().astype(float).sort_values()
-    return (rising * np.arange(len(rising), 0, -1)).cummax().clip(upper=1).reindex(p.index)
+    factors = np.arange(len(rising), 0, -1)  # n for the smallest, down to 1 for the largest
+    corrected = (rising * factors).cummax().clip(upper=1)
+    return corrected.reindex(p.index)
