@@ -80,7 +80,7 @@ class SplitModel:
 
 def _fixed_opening(graph: keras.Model) -> tuple[list[keras.Layer], Any]:
     """The unbranched chain of fixed layers that opens a model, and the tensor that it ends in."""
-    layers = []
+    layers: list[keras.Layer] = []
     tensor = graph.inputs[0]
     while True:
         calls = _calls_on(tensor, graph)
