@@ -39,6 +39,7 @@ def test_folder_with_recipe_flags(tmp_path, capsys):
     assert main(["reproduce", "eye-state", "--quick", *map(str, [study, *flags])]) == 0
     shown = capsys.readouterr().out
     assert "not a reproduction" in shown and "--quick:" in shown and "epochs 1" in shown
+    assert "unless study (1 people) is the paper's own data" in shown
     table = pd.read_csv(tmp_path / "out/comparison.csv")
     scores = pd.read_csv(tmp_path / "out/within-subject/scores.csv")
     assert list(table["paper"]) == [0.905, 0.8588]

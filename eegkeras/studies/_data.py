@@ -40,7 +40,7 @@ def load_with_verdict(
     if source is None:
         source = experiment.stand_in if source_dir is None else named
     name = source.partition("/")[0] if isinstance(source, str) else None
-    own = name is not None and name == (experiment.dataset or "").partition("/")[0]
+    own = bool(name) and name == (experiment.dataset or "").partition("/")[0]
     if isinstance(source, Dataset):
         _check_nothing_to_load(given | {"source_dir": source_dir})
         data = source
