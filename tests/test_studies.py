@@ -20,7 +20,9 @@ def test_declaration_fits_its_stand_in(name):
     experiment = EXPERIMENTS[name]
     size = {"minutes": 6} if "driving" in name else {"trials": 20}
     settings = {"source_options": {"subjects": 4, **size}, "verbose": False}
-    data, verdict = _data.load_with_verdict(experiment, None, None, True, settings)
+    data, verdict = _data.load_with_verdict(
+        experiment, None, source_dir=None, quick=True, settings=settings
+    )
     assert "not a reproduction" in verdict
     ek.Recipe(**experiment.recipe)
     for table in experiment.tables:

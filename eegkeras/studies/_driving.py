@@ -1,6 +1,6 @@
 """The experiments on the sustained-attention driving study."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from eegkeras.studies._experiment import Experiment, Row, Table
 
@@ -13,8 +13,8 @@ _SMALL_FRAMES = {"image_size": 8, "stacks": [[16], [32]]}
 _SMALL_DQN = {"filters": 8, "dense_units": 64}
 
 RRN = Experiment(
-    "rrn-driving",
-    "Recurrent Residual Network",
+    name="rrn-driving",
+    paper="Recurrent Residual Network",
     dataset="driving/fatigue",
     recipe=_BEFORE_DEVIATION,
     stand_in="simulated/driving_fatigue",
@@ -28,28 +28,37 @@ RRN = Experiment(
     ],
     tables=[
         Table(
-            "Table 3.1",
-            "pooled",
-            [
+            name="Table 3.1",
+            protocol="pooled",
+            rows=[
                 Row("SVM", "svm", {"accuracy": 0.734}),
                 Row("MLP", "wide-mlp", {"accuracy": 0.832}, quick={"units": [256, 128]}),
-                Row("CNN", "rrn", {"accuracy": 0.817}, {"preset": "paper", "steps": 1}, _SMALL_RRN),
-                Row("RRN", "rrn", {"accuracy": 0.893}, {"preset": "paper"}, _SMALL_RRN),
+                Row(
+                    "CNN",
+                    "rrn",
+                    {"accuracy": 0.817},
+                    options={"preset": "paper", "steps": 1},
+                    quick=_SMALL_RRN,
+                ),
+                Row(
+                    "RRN", "rrn", {"accuracy": 0.893}, options={"preset": "paper"}, quick=_SMALL_RRN
+                ),
             ],
-            {"folds": 10, "batch_size": 256, "epochs": 125, "patience": 125},
-            {"folds": 3, "batch_size": None, "epochs": 10},
+            settings={"folds": 10, "batch_size": 256, "epochs": 125, "patience": 125},
+            quick={"folds": 3, "batch_size": None, "epochs": 10},
         )
     ],
 )
 
 
-def _frames(label: str, model: str, rmse: float, r: float) -> Row:
-    return Row(label, model, {"rmse": rmse, "r": r}, {"preset": "driving"}, _SMALL_FRAMES)
+def _frame_baseline(label: str, model: str, *, rmse: float, r: float) -> Row:
+    figures = {"rmse": rmse, "r": r}
+    return Row(label, model, figures, options={"preset": "driving"}, quick=_SMALL_FRAMES)
 
 
 DNC = Experiment(
-    "dnc-driving",
-    "EEG data analysis with stacked differentiable neural computers",
+    name="dnc-driving",
+    paper="EEG data analysis with stacked differentiable neural computers",
     dataset="driving/reaction_time",
     recipe=_BEFORE_DEVIATION,
     stand_in="simulated/driving_reaction_time",
@@ -62,51 +71,45 @@ DNC = Experiment(
     ],
     tables=[
         Table(
-            "Table 4",
-            "cross-subject",
-            [
-                _frames("1D-Conv", "frame-conv1d", 0.604, 0.387),
-                _frames("LSTM", "frame-lstm", 0.608, 0.410),
-                _frames("Mix", "frame-mix", 0.611, 0.382),
+            name="Table 4",
+            protocol="cross-subject",
+            rows=[
+                _frame_baseline("1D-Conv", "frame-conv1d", rmse=0.604, r=0.387),
+                _frame_baseline("LSTM", "frame-lstm", rmse=0.608, r=0.410),
+                _frame_baseline("Mix", "frame-mix", rmse=0.611, r=0.382),
                 Row(
                     "S-DNC",
                     "stacked-dnc",
                     {"rmse": 0.586, "r": 0.350},
-                    {"preset": "driving"},
-                    {"image_size": 8, "slots": 8},
+                    options={"preset": "driving"},
+                    quick={"image_size": 8, "slots": 8},
                 ),
             ],
-            {"epochs": 13, "patience": 13, "seed": range(5)},
-            {"folds": 2, "epochs": 8, "seed": 0, "learning_rate": 1e-3},
+            settings={"epochs": 13, "patience": 13, "seed": range(5)},
+            quick={"folds": 2, "epochs": 8, "seed": 0, "learning_rate": 1e-3},
         )
     ],
 )
 
 
-def _agents(
-    supervised: tuple[float, float], agent: tuple[float, float], **options: Any
-) -> list[Row]:
-    def figures(pair: tuple[float, float]) -> dict[str, float]:
-        return {"rmse": pair[0], "r": pair[1]}
-
-    return [
-        Row("SL", "rt-regressor", figures(supervised), quick=_SMALL_DQN),
-        Row("RL", "drowsiness-dqn", figures(agent), options, _SMALL_DQN),
-    ]
-
-
 def _first_person_by_session(data: "Dataset") -> list[list[list[int]]]:
-    """The last session tests. The one before it validates, if two are left to train on."""
-    table = data.metadata
-    own = table[table["subject"] == table["subject"].iloc[0]]
-    *earlier, last = (rows.index.tolist() for _, rows in own.groupby("session", sort=False))
-    validation = [earlier.pop()] if len(earlier) > 2 else []
-    return [[[row for rows in earlier for row in rows], *validation, last]]
+    """One fold of the first person's rows, as `[training, validation, test]`.
+
+    The last session is the test. The one before it validates, but only if two are left to train on;
+    otherwise the fold is `[training, test]`.
+    """
+    metadata = data.metadata
+    person = metadata[metadata["subject"] == metadata["subject"].iloc[0]]
+    sessions = [rows.index.tolist() for _, rows in person.groupby("session", sort=False)]
+    n_held_out = 2 if len(sessions) >= 4 else 1
+    training = [row for session in sessions[:-n_held_out] for row in session]
+    fold = [training, *sessions[-n_held_out:]]
+    return [fold]
 
 
 DQN = Experiment(
-    "dqn-driving",
-    "Deep Q-Network",
+    name="dqn-driving",
+    paper="Deep Q-Network",
     dataset="driving/sessions",
     recipe={"window": (0, 3), "band": (0.5, 50), "resample": 128},
     stand_in="simulated/driving_sessions",
@@ -122,46 +125,57 @@ DQN = Experiment(
     ],
     tables=[
         Table(
-            "Table 6.2",
-            "cross-session",
-            _agents((1.603, 0.320), (1.660, 0.507)),
-            {"epochs": 2000, "patience": 30},
-            {"epochs": 15, "folds": _first_person_by_session},
+            name="Table 6.2",
+            protocol="cross-session",
+            rows=[
+                Row("SL", "rt-regressor", {"rmse": 1.603, "r": 0.320}, quick=_SMALL_DQN),
+                Row("RL", "drowsiness-dqn", {"rmse": 1.660, "r": 0.507}, quick=_SMALL_DQN),
+            ],
+            settings={"epochs": 2000, "patience": 30},
+            quick={"epochs": 15, "folds": _first_person_by_session},
         ),
         Table(
-            "Table 6.3",
-            "cross-subject",
-            _agents((1.200, 0.207), (1.313, 0.420), dueling=None),
-            {"epochs": 2000, "patience": 30},
-            {"epochs": 15, "ratios": "2:1:1"},
+            name="Table 6.3",
+            protocol="cross-subject",
+            rows=[
+                Row("SL", "rt-regressor", {"rmse": 1.200, "r": 0.207}, quick=_SMALL_DQN),
+                Row(
+                    "RL",
+                    "drowsiness-dqn",
+                    {"rmse": 1.313, "r": 0.420},
+                    options={"dueling": None},
+                    quick=_SMALL_DQN,
+                ),
+            ],
+            settings={"epochs": 2000, "patience": 30},
+            quick={"epochs": 15, "ratios": "2:1:1"},
         ),
     ],
 )
 
 
-def _selection(data: "Dataset", quick: bool, seed: int) -> dict[str, float]:
+def _measure_selection(data: "Dataset", quick: bool, seed: int) -> dict[str, float]:
+    """Select among the trials of the person who has the most, and describe the outcome."""
     from eegkeras.training import select_samples
 
     subjects = data.metadata["subject"]
     person = data[(subjects == subjects.value_counts().idxmax()).to_numpy()]
-    options = (
-        {"image_size": 16, "adversarial_steps": 1500}
-        if quick
-        else {"image_size": 32, "adversarial_steps": 40_000}
-    )
+    if quick:
+        options = {"image_size": 16, "adversarial_steps": 1500}
+    else:
+        options = {"image_size": 32, "adversarial_steps": 40_000}
     table = select_samples(person, band=(4, 7), options=options, seed=seed).table
+    correlation = table["mapped"].corr(table["label"], method="spearman")
     return {
         "trials": len(table),
         "share selected": table["selected"].mean(),
-        "Spearman's r of mapped value and label, unsigned": abs(
-            table["mapped"].corr(table["label"], method="spearman")
-        ),
+        "Spearman's r of mapped value and label, unsigned": abs(correlation),
     }
 
 
 SELECTION = Experiment(
-    "san-selection",
-    "Subject Adaptation Network",
+    name="san-selection",
+    paper="Subject Adaptation Network",
     dataset="driving/reaction_time",
     recipe=_BEFORE_DEVIATION,
     stand_in="simulated/driving_reaction_time",
@@ -173,5 +187,5 @@ SELECTION = Experiment(
         "reaction time differ in rank by at most a fifth.",
         "The critic's input is multiplied by 32, and the epoch closest to the target is kept.",
     ],
-    measure=_selection,
+    measure=_measure_selection,
 )

@@ -7,7 +7,7 @@ from eegkeras.studies._experiment import Experiment, Row, Table
 if TYPE_CHECKING:
     from eegkeras.datasets import Dataset
 
-_AT_THE_BACK = ["P7", "P3", "Pz", "P4", "P8", "O1", "O2"]
+_POSTERIOR_CHANNELS = ["P7", "P3", "Pz", "P4", "P8", "O1", "O2"]
 _AT_PZ = {
     "window": (0, 0.7),
     "band": (1, 30),
@@ -15,22 +15,27 @@ _AT_PZ = {
     "baseline": (-0.1, 0),
     "channels": "Pz",
 }
-_ONE_SECOND = {"window": (0, 1), "resample": 256, "baseline": (-0.1, 0), "channels": _AT_THE_BACK}
-_ODDBALL = [
+_ONE_SECOND = {
+    "window": (0, 1),
+    "resample": 256,
+    "baseline": (-0.1, 0),
+    "channels": _POSTERIOR_CHANNELS,
+}
+_ODDBALL_DEPARTURES = [
     "Trials with a wrong button press stay in, unless --events leaves them out.",
     "The baseline is the 0.1 s before the stimulus; the thesis doesn't give its span.",
     "The SVM weighs the classes equally.",
 ]
 
 SAN = Experiment(
-    "san-oddball",
-    "Subject Adaptation Network",
+    name="san-oddball",
+    paper="Subject Adaptation Network",
     dataset=None,
     recipe=_AT_PZ,
     stand_in="simulated/oddball",
     stand_in_settings=_AT_PZ,
     departures=[
-        *_ODDBALL,
+        *_ODDBALL_DEPARTURES,
         "The band ends at 30 Hz. The thesis's 50 Hz can't be held at its 64 Hz.",
         "Standards are not thinned out to three for each target.",
         "Classes are drawn as often as they occur, since the thesis scores plain accuracy.",
@@ -40,40 +45,42 @@ SAN = Experiment(
     ],
     tables=[
         Table(
-            "Table 4.3",
-            "cross-subject",
-            [
+            name="Table 4.3",
+            protocol="cross-subject",
+            rows=[
                 Row("SVM", "svm", {"accuracy": 0.800}),
                 Row("EEGNet", "eegnet", {"accuracy": 0.805}),
                 Row(
                     "SAN",
                     "san",
                     {"accuracy": 0.815},
-                    {"adversarial_steps": 10_000},
-                    {"adversarial_steps": 600},
+                    options={"adversarial_steps": 10_000},
+                    quick={"adversarial_steps": 600},
                 ),
             ],
-            {"balanced": False},
-            {"folds": 3, "epochs": 20},
+            settings={"balanced": False},
+            quick={"folds": 3, "epochs": 20},
         )
     ],
 )
 
 
 def _last_people(data: "Dataset") -> list[list[str]]:
+    """One fold that tests on the last four people, or on the last third if that is fewer."""
     people = list(data.metadata["subject"].unique())
-    return [people[-max(1, min(4, len(people) // 3)) :]]
+    n_test = max(1, min(4, len(people) // 3))
+    return [people[-n_test:]]
 
 
 MACNN = Experiment(
-    "macnn-oddball",
-    "Memory Augmented Convolutional Network",
+    name="macnn-oddball",
+    paper="Memory Augmented Convolutional Network",
     dataset=None,
     recipe=_ONE_SECOND | {"clean": "prep,ica"},
     stand_in="simulated/oddball",
     stand_in_settings=_ONE_SECOND,
     departures=[
-        *_ODDBALL,
+        *_ODDBALL_DEPARTURES,
         "The thesis's Tables 5.6 and 5.7 say MNIST, but hold these oddball results.",
         "Its two CNNs have their best test score of 5 and of 15 runs. Ours is the mean of 5 seeds.",
         "Its NN and SVM figures are from another paper, whose networks it doesn't describe.",
@@ -84,9 +91,9 @@ MACNN = Experiment(
     ],
     tables=[
         Table(
-            "Table 5.7",
-            "cross-subject",
-            [
+            name="Table 5.7",
+            protocol="cross-subject",
+            rows=[
                 Row("NN", "mlp", {"accuracy": 0.694, "f1": 0.309}),
                 Row("SVM", "svm", {"accuracy": 0.756, "f1": 0.288}),
                 Row("CNN", "macnn-cnn", {"accuracy": 0.8702, "f1": 0.4550}),
@@ -94,27 +101,21 @@ MACNN = Experiment(
                     "MACNN",
                     "macnn",
                     {"accuracy": 0.8589, "f1": 0.4818},
-                    {"preset": "paper"},
-                    {"preset": None},
+                    options={"preset": "paper"},
+                    quick={"preset": None},
                 ),
             ],
-            {"folds": _last_people, "batch_size": 64, "seed": range(5)},
-            {"epochs": 20, "seed": 0},
+            settings={"folds": _last_people, "batch_size": 64, "seed": range(5)},
+            quick={"epochs": 20, "seed": 0},
         )
     ],
 )
 
-_NETWORKS = {
-    "MLP": ("visual-mlp", 0.557, 0.623),
-    "CNN": ("visual-cnn", 0.621, 0.644),
-    "LSTM": ("visual-lstm", 0.636, 0.694),
-    "LSTM + CNN": ("visual-lstm-cnn", 0.644, 0.672),
-}
-_WEAK_L2 = {"visual-cnn": {"l2": 0.001}, "visual-lstm-cnn": {"l2": 0.001}}
+_WEAK_L2 = {"l2": 0.001}
 
 VISUAL = Experiment(
-    "visual-transfer",
-    "Deep Learning and Transfer Learning in the Classification of EEG Signals",
+    name="visual-transfer",
+    paper="Deep Learning and Transfer Learning in the Classification of EEG Signals",
     dataset=None,
     recipe={"window": (0, 1.5), "resample": 250, "baseline": (-0.1, 0)},
     stand_in="simulated/visual_category",
@@ -129,24 +130,38 @@ VISUAL = Experiment(
     ],
     tables=[
         Table(
-            "Tables 1 and 6",
-            "pooled",
-            [
+            name="Tables 1 and 6",
+            protocol="pooled",
+            rows=[
                 Row("SMLR", "smlr", {"accuracy": 0.5754}),
                 Row("SVM", "svm", {"accuracy": 0.5951}),
-                *(
-                    Row(label, m, {"accuracy": universal}, quick=_WEAK_L2.get(m, {}))
-                    for label, (m, universal, _) in _NETWORKS.items()
-                ),
+                Row("MLP", "visual-mlp", {"accuracy": 0.557}),
+                Row("CNN", "visual-cnn", {"accuracy": 0.621}, quick=_WEAK_L2),
+                Row("LSTM", "visual-lstm", {"accuracy": 0.636}),
+                Row("LSTM + CNN", "visual-lstm-cnn", {"accuracy": 0.644}, quick=_WEAK_L2),
             ],
             quick={"ratios": "6:2:2", "epochs": 15},
         ),
         Table(
-            "Table 7",
-            "fine-tune",
-            [
-                Row(label, m, {}, quick=_WEAK_L2.get(m, {}), tuned_figures={"accuracy": transfer})
-                for label, (m, _, transfer) in _NETWORKS.items()
+            name="Table 7",
+            protocol="fine-tune",
+            rows=[
+                Row("MLP", "visual-mlp", figures={}, tuned_figures={"accuracy": 0.623}),
+                Row(
+                    "CNN",
+                    "visual-cnn",
+                    figures={},
+                    tuned_figures={"accuracy": 0.644},
+                    quick=_WEAK_L2,
+                ),
+                Row("LSTM", "visual-lstm", figures={}, tuned_figures={"accuracy": 0.694}),
+                Row(
+                    "LSTM + CNN",
+                    "visual-lstm-cnn",
+                    figures={},
+                    tuned_figures={"accuracy": 0.672},
+                    quick=_WEAK_L2,
+                ),
             ],
             quick={"folds": 2, "epochs": 15},
         ),

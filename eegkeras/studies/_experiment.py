@@ -15,12 +15,12 @@ class Row:
     """A line of the paper's table.
 
     Attributes:
-        label: The paper's name for it.
-        model: Ours.
-        figures: The paper's, by our metrics' names.
-        options: Of the model, as in the paper.
-        quick: Laid over those under `--quick`.
-        tuned_figures: The paper's after fine-tuning.
+        label: The paper's name for the model.
+        model: Its name in our registry.
+        figures: The paper's scores, by our names for the metrics.
+        options: The model's options, as in the paper.
+        quick: Options that override `options` under `--quick`.
+        tuned_figures: The paper's scores after fine-tuning.
     """
 
     label: str
@@ -33,14 +33,14 @@ class Row:
 
 @dataclasses.dataclass(frozen=True)
 class Table:
-    """One evaluation.
+    """A table of the paper, which is one call of `evaluate`.
 
     Attributes:
         name: Where the paper has its figures.
-        protocol: As in `evaluate`.
+        protocol: The protocol of `evaluate`.
         rows: The models.
         settings: More arguments of `evaluate`. `folds` may be a function of the data.
-        quick: Laid over those under `--quick`.
+        quick: Arguments that override `settings` under `--quick`.
     """
 
     name: str
@@ -55,17 +55,18 @@ class Experiment:
     """A paper's data, preprocessing and tables.
 
     Attributes:
-        name: As the command takes it.
-        paper: Its title, or its chapter's.
+        name: The name that `reproduce` takes.
+        paper: The title of the paper or chapter.
         dataset: The name of the paper's own data, if that is public.
         recipe: The paper's preprocessing, for recordings that the user gives.
-        stand_in: The simulated dataset that is used without any.
-        departures: From the paper, on any data.
-        tables: Its evaluations.
+        stand_in: The simulated dataset that is used when the user gives no recordings.
+        departures: How our run differs from the paper's, whatever the data.
+        tables: The evaluations to run.
         public_stand_in: Real recordings of a like task, for `--source-dir` where `dataset` is None.
-        stand_in_settings: For `load`, of either stand-in.
+        stand_in_settings: Arguments of `load` for either stand-in.
         quick_sizes: The simulator's options under `--quick`.
-        measure: In place of tables: from data, `quick` and a seed to figures by name.
+        measure: For an experiment without tables, a function that takes the data, `quick` and a
+            seed, and returns figures by name.
     """
 
     name: str

@@ -15,8 +15,13 @@ if TYPE_CHECKING:
 
 
 def files_of(protocols: Iterable[str]) -> Layout:
-    """What `Reproduction.save` writes. Another study's evaluations would pass for this one's."""
-    layout = Layout(("comparison.csv", "summary.txt"), EVALUATION_FILES.within("*").files)
+    """What `Reproduction.save` writes for evaluations with these protocols.
+
+    Earlier evaluations in any subfolder are outdated, since they would pass for this study's.
+    """
+    layout = Layout(
+        files=("comparison.csv", "summary.txt"), outdates=EVALUATION_FILES.within("*").files
+    )
     for protocol in protocols:
         layout += EVALUATION_FILES.within(protocol)
     return layout
@@ -27,7 +32,7 @@ class Reproduction:
     """The outcome of `reproduce`. Printing it gives all of this.
 
     Attributes:
-        study: Its name.
+        study: The study's name.
         paper: The title of its paper or chapter.
         verdict: What data it ran on, and whether the two columns can be compared.
         table: A row for each of the paper's figures, with `paper`, `ours` and `chance`.
@@ -72,18 +77,25 @@ class Reproduction:
         ]
 
     def _repr_html_(self) -> str:
-        facts = {"data": self.verdict}
         return _display.card(
-            self._title, facts, [self.table], self.departures, self._verdicts_on_scores
+            self._title,
+            facts={"data": self.verdict},
+            tables=[self.table],
+            notes=self.departures,
+            opening=self._verdicts_on_scores,
         )
 
     def __repr__(self) -> str:
-        def wrapped(text: str, mark: str = "") -> str:
-            return textwrap.fill(text, 100, initial_indent=mark, subsequent_indent=" " * len(mark))
-
         table = self.table.to_string(index=False, float_format="{:.3f}".format, na_rep="-")
         notes = dict.fromkeys(note for result in self.results.values() for note in result.notes)
-        lines = [self._title, *map(wrapped, [self.verdict, *self._verdicts_on_scores])]
+        lines = [self._title, _wrapped(self.verdict)]
+        lines += [_wrapped(verdict) for verdict in self._verdicts_on_scores]
         lines += ["", table, "", "Departures from the paper:"]
-        lines += [wrapped(departure, "- ") for departure in self.departures]
-        return "\n".join([*lines, *(wrapped(note, "Note: ") for note in notes)])
+        lines += [_wrapped(departure, prefix="- ") for departure in self.departures]
+        lines += [_wrapped(note, prefix="Note: ") for note in notes]
+        return "\n".join(lines)
+
+
+def _wrapped(text: str, prefix: str = "") -> str:
+    indent = " " * len(prefix)
+    return textwrap.fill(text, width=100, initial_indent=prefix, subsequent_indent=indent)

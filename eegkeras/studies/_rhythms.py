@@ -3,14 +3,14 @@
 from eegkeras.studies._experiment import Experiment, Row, Settings, Table
 
 
-def _frames(label: str, model: str, accuracy: float) -> Row:
+def _frame_baseline(label: str, model: str, *, accuracy: float) -> Row:
     small = {"image_size": 8, "stacks": [[16], [32]]}
-    return Row(label, model, {"accuracy": accuracy}, {"preset": "mind-load"}, small)
+    return Row(label, model, {"accuracy": accuracy}, options={"preset": "mind-load"}, quick=small)
 
 
 MIND_LOAD = Experiment(
-    "dnc-mind-load",
-    "EEG data analysis with stacked differentiable neural computers",
+    name="dnc-mind-load",
+    paper="EEG data analysis with stacked differentiable neural computers",
     dataset="mind_load/band_power",
     recipe={"window": (0, 3.5)},
     stand_in="simulated/mind_load",
@@ -22,29 +22,29 @@ MIND_LOAD = Experiment(
     ],
     tables=[
         Table(
-            "Table 2",
-            "cross-subject",
-            [
-                _frames("1D-Conv", "frame-conv1d", 0.887),
-                _frames("LSTM", "frame-lstm", 0.895),
-                _frames("Mix", "frame-mix", 0.911),
+            name="Table 2",
+            protocol="cross-subject",
+            rows=[
+                _frame_baseline("1D-Conv", "frame-conv1d", accuracy=0.887),
+                _frame_baseline("LSTM", "frame-lstm", accuracy=0.895),
+                _frame_baseline("Mix", "frame-mix", accuracy=0.911),
                 Row(
                     "S-DNC",
                     "stacked-dnc",
                     {"accuracy": 0.924},
-                    {"preset": "mind-load"},
-                    {"image_size": 8, "slots": 8},
+                    options={"preset": "mind-load"},
+                    quick={"image_size": 8, "slots": 8},
                 ),
             ],
-            {"epochs": 40, "batch_size": 225},
-            {"folds": 2, "epochs": 10, "batch_size": None},
+            settings={"epochs": 40, "batch_size": 225},
+            quick={"folds": 2, "epochs": 10, "batch_size": None},
         )
     ],
 )
 
 EYES = Experiment(
-    "eye-state",
-    "Deep Learning, a chapter by Gao and Wang",
+    name="eye-state",
+    paper="Deep Learning, a chapter by Gao and Wang",
     dataset=None,
     recipe={"window": (0, 1), "band": (1, 40), "resample": 100},
     stand_in="simulated/eyes",
@@ -59,9 +59,9 @@ EYES = Experiment(
     ],
     tables=[
         Table(
-            "Figures 16.3 and 16.4",
-            "within-subject",
-            [
+            name="Figures 16.3 and 16.4",
+            protocol="within-subject",
+            rows=[
                 Row("CNN", "eye-cnn", {"accuracy": 0.905}),
                 Row("LSTM", "eye-lstm", {"accuracy": 0.8588}),
             ],
@@ -79,18 +79,20 @@ _AUTOENCODERS: dict[str, Settings] = {
 }
 
 
-def _alcoholism(name: str, protocol: str, perceptron: float, *autoencoders: float) -> Table:
-    rows = [
-        Row(label, "autoencoder", {"accuracy": accuracy}, options, {"image_size": 16})
-        for (label, options), accuracy in zip(_AUTOENCODERS.items(), autoencoders, strict=True)
-    ]
-    first = Row("single network", "band-mlp", {"accuracy": perceptron})
-    return Table(name, protocol, [first, *rows], {"ratios": "7:1:2"}, {"epochs": 10})
+def _alcoholism_table(
+    name: str, protocol: str, *, single_network: float, autoencoders: list[float]
+) -> Table:
+    """A table from the paper's accuracies; `autoencoders` is in the order of `_AUTOENCODERS`."""
+    rows = [Row("single network", "band-mlp", {"accuracy": single_network})]
+    small = {"image_size": 16}
+    for (label, options), accuracy in zip(_AUTOENCODERS.items(), autoencoders, strict=True):
+        rows.append(Row(label, "autoencoder", {"accuracy": accuracy}, options=options, quick=small))
+    return Table(name, protocol, rows=rows, settings={"ratios": "7:1:2"}, quick={"epochs": 10})
 
 
 ALCOHOLISM = Experiment(
-    "alcoholism",
-    "Decoding EEG signals with various neural networks",
+    name="alcoholism",
+    paper="Decoding EEG signals with various neural networks",
     dataset="uci_alcoholism/group",
     recipe={"window": (0, 1)},
     stand_in="simulated/group",
@@ -101,7 +103,17 @@ ALCOHOLISM = Experiment(
         "Its tables on pruning are not run here; `prune` does that.",
     ],
     tables=[
-        _alcoholism("Table 5", "cross-subject", 0.7372, 0.6883, 0.6455, 0.7208, 0.7597, 0.6688),
-        _alcoholism("Table 6", "pooled", 0.7279, 0.7549, 0.7996, 0.7473, 0.7487, 0.7442),
+        _alcoholism_table(
+            "Table 5",
+            "cross-subject",
+            single_network=0.7372,
+            autoencoders=[0.6883, 0.6455, 0.7208, 0.7597, 0.6688],
+        ),
+        _alcoholism_table(
+            "Table 6",
+            "pooled",
+            single_network=0.7279,
+            autoencoders=[0.7549, 0.7996, 0.7473, 0.7487, 0.7442],
+        ),
     ],
 )
