@@ -7,6 +7,7 @@ from eegkeras.errors import EEGKerasError
 
 
 def import_extra(module: str, extra: str, needed_by: str, error: type[EEGKerasError]) -> Any:
+    """Import and return `module`, or raise `error` with the command that installs `extra`."""
     try:
         return importlib.import_module(module)
     except ImportError as cause:

@@ -1,4 +1,4 @@
-"""Errors that a user can mend. Each message gives the cause and the mend."""
+"""Errors that a user can fix. Each message says what is wrong and how to fix it."""
 
 __all__ = [
     "ClusterError",

@@ -1,4 +1,15 @@
-"""Writing what users keep: whole or not at all, versioned, and never over their own files."""
+"""Writing what users keep: whole or not at all, versioned, and never over their own files.
+
+A file is "ours" if eegkeras wrote it and nobody has changed it since. Only such files are replaced
+or removed without the user naming them.
+
+- `checks` refuses an output before the work starts.
+- `staging` writes into a scratch folder, and then moves the result into place.
+- `inventory` keeps each output folder's list of our files, `eegkeras-files.json`.
+- `recognition` tells our files by their content, where there is no such list.
+- `layouts` names the files of each kind of output.
+- `unfinished` keeps what an interrupted training needs to resume.
+"""
 
 from eegkeras._storage.checks import (
     check_is_ours,

@@ -10,10 +10,23 @@ from eegkeras._storage.layouts import DECODER_FILES, LIST_OF_FILES, Layout
 from eegkeras._storage.paths import PathLike, is_scratch, local_path
 from eegkeras.errors import EEGKerasError, StorageError
 
-# No single file that we write is one of these.
+# No single file that we write has one of these suffixes, so such a file is a user's recording.
 _RECORDING_SUFFIXES = (
-    *(".edf", ".bdf", ".gdf", ".vhdr", ".vmrk", ".eeg", ".set", ".fdt"),
-    *(".fif", ".fif.gz", ".cnt", ".xdf", ".xdfz", ".mat", ".npy"),
+    ".edf",
+    ".bdf",
+    ".gdf",
+    ".vhdr",
+    ".vmrk",
+    ".eeg",
+    ".set",
+    ".fdt",
+    ".fif",
+    ".fif.gz",
+    ".cnt",
+    ".xdf",
+    ".xdfz",
+    ".mat",
+    ".npy",
 )
 
 
@@ -36,7 +49,8 @@ def check_output(
             _check_existing_file(target, overwrite)
         absolute = target.absolute()
         nearest = next(place for place in (absolute, *absolute.parents) if place.exists())
-    if not os.access(nearest, os.W_OK) or not (nearest.is_dir() or nearest == absolute):
+    is_below_a_file = nearest != absolute and not nearest.is_dir()
+    if is_below_a_file or not os.access(nearest, os.W_OK):
         raise StorageError(f"{target} can't be written: {nearest} is not a writable folder.")
 
 
@@ -45,8 +59,9 @@ def _check_existing_folder(target: Path, overwrite: bool, writes: Layout | None)
         raise StorageError(f"{target} is a file, but the output is a folder. Change --out.")
     if writes is not None:
         resolved = target.resolve()
-        check_way_is_free(Inventory.for_folder(resolved), [resolved / f for f in writes.files])
-    if not overwrite and not all(map(is_scratch, target.iterdir())):
+        files = [resolved / name for name in writes.files]
+        check_way_is_free(Inventory.for_folder(resolved), files)
+    if not overwrite and any(not is_scratch(entry) for entry in target.iterdir()):
         raise StorageError(
             f"{target} already exists. Choose another --out, or add --overwrite, which replaces "
             "only files that eegkeras wrote."
@@ -69,7 +84,12 @@ def _check_existing_file(target: Path, overwrite: bool) -> None:
 
 
 def check_way_is_free(inventory: Inventory, files: Iterable[Path]) -> None:
-    obstacles = dict.fromkeys(filter(None, map(inventory.obstacle, files)))
+    """Refuse to write these files if something of the user's stands in the place of any."""
+    obstacles = []
+    for file in files:
+        obstacle = inventory.obstacle(file)
+        if obstacle is not None and obstacle not in obstacles:
+            obstacles.append(obstacle)
     if obstacles:
         raise in_the_way(*obstacles)
 
@@ -83,7 +103,15 @@ def check_is_ours(path: PathLike) -> None:
 
 
 def check_replaces_only(path: PathLike, what: str, load: Callable[[Path], object]) -> None:
-    """For a function without `overwrite`: refuse a file that has content which `load` refuses."""
+    """Refuse to replace a file unless it is empty or of the kind that is about to be written.
+
+    This is for functions that have no `overwrite` argument.
+
+    Args:
+        path: The file that will be written.
+        what: The name of its kind, for the message.
+        load: Opens a file of that kind, and raises an `EEGKerasError` on any other.
+    """
     file = local_path(path)
     with as_storage_error(path):
         if not (file.is_file() and file.stat().st_size):
@@ -97,6 +125,7 @@ def check_replaces_only(path: PathLike, what: str, load: Callable[[Path], object
 
 
 def in_the_way(first: Path, *others: Path) -> StorageError:
+    """The error for users' files that stand where we would write."""
     why = "it is a link" if first.is_symlink() else "eegkeras didn't write it, or it was changed"
     more = f" The same holds for {', '.join(map(str, others))}." if others else ""
     return StorageError(
@@ -119,8 +148,7 @@ def check_not_an_input(
     target = local_path(path)
     if not target.is_file():
         return
-    of_run = [Path(run, name) for name in (*DECODER_FILES.files, LIST_OF_FILES)] if run else []
-    if any(file.exists() and file.samefile(target) for file in of_run):
+    if run and _is_part_of_run(target, run):
         raise StorageError(f"{target} is part of the run in {run}. Choose another --out.")
     for given in filter(None, recordings):
         source = Path(given).expanduser()
@@ -133,18 +161,28 @@ def check_not_an_input(
             )
 
 
+def _is_part_of_run(target: Path, run: PathLike) -> bool:
+    files = [Path(run, name) for name in (*DECODER_FILES.files, LIST_OF_FILES)]
+    return any(file.exists() and file.samefile(target) for file in files)
+
+
 def _may_belong_to(source: Path, file: Path) -> bool:
-    places = (file.resolve(), file.parent.resolve() / file.name)  # it may be a link
+    """Whether a file is a sidecar of a recording, or lies within a folder or glob of recordings."""
+    # If the file is a link, both where it points and where it lies count.
+    places = (file.resolve(), file.parent.resolve() / file.name)
     if source.is_file():
+        folder = source.parent.resolve()
         stem = source.name.partition(".")[0].removesuffix("_eeg").removesuffix("_raw")
-        return any(p.parent == source.parent.resolve() and p.name.startswith(stem) for p in places)
-    while not source.exists() and any(mark in str(source) for mark in "*?["):
+        return any(place.parent == folder and place.name.startswith(stem) for place in places)
+    # A glob pattern stands for the folder above its first wildcard.
+    while not source.exists() and any(wildcard in str(source) for wildcard in "*?["):
         source = source.parent
     return any(source.resolve() in place.parents for place in places)
 
 
 @contextlib.contextmanager
 def as_storage_error(path: PathLike) -> Iterator[None]:
+    """Turn an `OSError` within the block into a `StorageError` about writing `path`."""
     try:
         yield
     except OSError as error:

@@ -12,6 +12,7 @@ from eegkeras.errors import StorageError
 if TYPE_CHECKING:
     import pandas as pd
 
+# What a spreadsheet takes for the start of a formula, unless the cell is just a signed number.
 _FORMULA = re.compile(r"(?![+-]?\d*\.?\d+$)\s*[=+\-@\t\r]")
 
 
@@ -21,6 +22,7 @@ def write_json(path: PathLike, content: Mapping[str, Any]) -> None:
 
 
 def read_json(path: PathLike, what: str) -> dict[str, Any]:
+    """The JSON object in a file. `what` names the kind of file in error messages."""
     try:
         content = json.loads(local_path(path).read_bytes())
     except OSError as error:
@@ -37,6 +39,7 @@ def read_json(path: PathLike, what: str) -> dict[str, Any]:
 
 
 def check_format(found: object, newest: int, what: str) -> None:
+    """Refuse a stored `format_version` that is invalid, or newer than this release can read."""
     if isinstance(found, bool) or not isinstance(found, int) or found < 1:
         raise StorageError(f"{what} has no valid format_version. Restore it from a copy.")
     if found > newest:

@@ -25,7 +25,12 @@ def digest(file: Path) -> str:
 
 @dataclasses.dataclass
 class Inventory:
-    """`digests` has the SHA-256 of each file as we wrote it, by its path below `folder`."""
+    """The list of our files in an output folder.
+
+    Attributes:
+        folder: The folder that holds the list.
+        digests: The SHA-256 of each file as we wrote it, by its path below `folder`.
+    """
 
     folder: Path
     digests: dict[str, str]
@@ -48,6 +53,7 @@ class Inventory:
 
     @classmethod
     def read_if_sound(cls, folder: Path) -> "Inventory | None":
+        """The folder's own list, or None if it has none that can be read."""
         try:
             return cls.read(folder)
         except (StorageError, OSError):
@@ -55,15 +61,20 @@ class Inventory:
 
     @classmethod
     def covering(cls, path: Path) -> "Inventory | None":
-        """The nearest list above `path` that has it, or has files within it."""
+        """The nearest list in a folder above `path` that names it, or names files within it."""
         for folder in path.parents:
-            if (found := cls.read_if_sound(folder)) and found._covers(path):
-                return found
+            inventory = cls.read_if_sound(folder)
+            if inventory and inventory._covers(path):
+                return inventory
         return None
 
     @classmethod
     def for_folder(cls, folder: Path) -> "Inventory":
-        """The list that output into `folder` goes on. Without one, our files there start it."""
+        """The list on which to record output into `folder`.
+
+        This is the folder's own list, or else one above that covers it. Failing both, a new list
+        is started with the files that are recognisably ours.
+        """
         if os.path.lexists(folder / LIST_OF_FILES):
             return cls.read(folder)
         inventory = cls.covering(folder)
@@ -80,8 +91,9 @@ class Inventory:
     def is_unchanged(self, file: Path) -> bool:
         """Whether the file is listed, and is still as we wrote it."""
         try:
-            listed = file in self and is_plain_file(file)
-            return listed and self.digests[self._name(file)] == digest(file)
+            if file not in self or not is_plain_file(file):
+                return False
+            return self.digests[self._name(file)] == digest(file)
         except OSError:
             return False
 
@@ -99,17 +111,25 @@ class Inventory:
         """Whether we wrote a file below the folder, as this list or one further down has it."""
         if file.name == LIST_OF_FILES:
             return self.read_if_sound(file.parent) is not None
-        between = [folder for folder in file.parents if self.folder in folder.parents]
-        lists = [self, *filter(None, map(self.read_if_sound, between))]
-        return any(found.is_unchanged(file) for found in lists)
+        if self.is_unchanged(file):
+            return True
+        for folder in _folders_between(self.folder, file):
+            inner = self.read_if_sound(folder)
+            if inner and inner.is_unchanged(file):
+                return True
+        return False
 
     def obstacle(self, file: Path) -> Path | None:
-        """What of the user's keeps us from writing this file: itself, or a non-folder above it."""
-        for folder in reversed(file.parents):
-            is_below = self.folder in folder.parents
-            if is_below and os.path.lexists(folder) and not is_plain_folder(folder):
+        """What of the user's keeps us from writing this file, if anything does.
+
+        That is the file itself, or a file or link in the place of a folder that leads to it.
+        """
+        for folder in reversed(_folders_between(self.folder, file)):
+            if os.path.lexists(folder) and not is_plain_folder(folder):
                 return folder
-        return file if os.path.lexists(file) and not self.owns(file) else None
+        if os.path.lexists(file) and not self.owns(file):
+            return file
+        return None
 
     def _name(self, path: Path) -> str:
         return path.relative_to(self.folder).as_posix()
@@ -119,12 +139,17 @@ class Inventory:
         return path in self or any(name.startswith(within) for name in self.digests)
 
 
-def _has_nearer_list(file: Path, folder: Path) -> bool:
-    return any(os.path.lexists(p / LIST_OF_FILES) for p in file.parents if folder in p.parents)
+def _folders_between(top: Path, file: Path) -> list[Path]:
+    """The folders below `top` that contain the file, innermost first."""
+    return [folder for folder in file.parents if top in folder.parents]
+
+
+def _has_nearer_list(file: Path, top: Path) -> bool:
+    return any(os.path.lexists(folder / LIST_OF_FILES) for folder in _folders_between(top, file))
 
 
 def is_ours(file: Path) -> bool:
-    """Of a single file: its list decides, and without one its content."""
+    """Whether a file is as we wrote it. A list that names it decides, or else its content."""
     file = file.parent.resolve() / file.name
     inventory = Inventory.covering(file)
     return inventory.is_unchanged(file) if inventory else looks_ours(file)

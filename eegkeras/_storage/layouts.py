@@ -4,7 +4,7 @@ import dataclasses
 
 UNFINISHED = "unfinished"  # in a run folder: the state of a training that is under way
 REQUEST = "request.json"  # in that folder: what was asked for
-FOLDS = "folds"
+FOLDS = "folds"  # in an evaluation's folder: the folds that are finished
 REPORT = "report.html"
 LIST_OF_FILES = "eegkeras-files.json"
 
@@ -26,6 +26,7 @@ class Layout:
         return Layout(self.files + other.files, self.outdates + other.outdates)
 
     def within(self, folder: str) -> "Layout":
+        """The same layout, moved into a subfolder."""
         return Layout(
             tuple(f"{folder}/{file}" for file in self.files),
             tuple(f"{folder}/{pattern}" for pattern in self.outdates),

@@ -10,14 +10,15 @@ from eegkeras.errors import StorageError
 
 PathLike = str | os.PathLike[str]
 
-# One slash, since `Path` makes `gs:/bucket` of `gs://bucket`. One letter is a Windows drive.
+# One slash is enough, since `Path` turns `gs://bucket` into `gs:/bucket`. The scheme needs two
+# characters, since a single letter is a Windows drive.
 _URL = re.compile(r"[A-Za-z][A-Za-z0-9+.:-]+:[/\\]")
 # Short, since Windows allows a path 259 characters and TensorFlow adds over 90 of its own.
 _SCRATCH = re.compile(r"\.incomplete-[0-9a-f]{8,}")
 
 
 def local_path(path: PathLike, given_as: str = "") -> Path:
-    """Refuse a URL, which would otherwise become a local folder named `gs:`.
+    """The path as a `Path`. A URL is refused: it would become a local folder named `gs:`.
 
     Args:
         path: What the user gave.
@@ -33,6 +34,7 @@ def local_path(path: PathLike, given_as: str = "") -> Path:
 
 
 def scratch_in(folder: Path) -> Path:
+    """A new name for a scratch folder within `folder`. Nothing is created."""
     return folder / f".incomplete-{secrets.token_hex(4)}"
 
 
@@ -41,10 +43,12 @@ def is_scratch(path: Path) -> bool:
 
 
 def is_plain_file(path: Path) -> bool:
+    """Whether this is a file, and not a link to one."""
     return path.is_file() and not path.is_symlink()
 
 
 def is_plain_folder(path: Path) -> bool:
+    """Whether this is a folder, and not a link to one."""
     # Comparing with the resolved path also finds a Windows junction.
     return path.is_dir() and path.resolve() == path.parent.resolve() / path.name
 

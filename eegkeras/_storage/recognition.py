@@ -1,4 +1,4 @@
-"""Telling our files by their content, where no list speaks for them.
+"""Telling our files by their content, where no list of files names them.
 
 That is so in folders of release 0.1, which wrote no list, and for single files. When in doubt, a
 file is the user's.
@@ -51,10 +51,12 @@ def recognised_in(folder: Path) -> Iterator[Path]:
 
 
 def looks_ours(file: Path) -> bool:
+    """Whether a file's content is what we would write under its name."""
     if not is_plain_file(file):
         return False
     try:
-        return _test_for(file)(file)
+        is_as_we_write_it = _test_for(file)
+        return is_as_we_write_it(file)
     except (OSError, ValueError, LookupError, TypeError, csv.Error, zipfile.BadZipFile):
         return False
 
@@ -81,7 +83,7 @@ def _test_for(file: Path) -> Callable[[Path], bool]:
 
 
 def _own_json(file: Path) -> dict[str, Any]:
-    """The content, if it is laid out exactly as `write_json` does it. Otherwise nothing."""
+    """A file's JSON object, if it is laid out exactly as `write_json` does it; else `{}`."""
     if not is_plain_file(file) or file.stat().st_size > _LARGEST_JSON_BYTES:
         return {}
     text = file.read_text(encoding="utf-8")
@@ -94,6 +96,7 @@ def _own_json(file: Path) -> dict[str, Any]:
 
 
 def _holds(file: Path, *marks: bytes) -> bool:
+    """Whether every one of these byte strings occurs in the file."""
     with file.open("rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as view:
         return all(view.find(mark) >= 0 for mark in marks)
 
@@ -104,16 +107,25 @@ def _is_run_description(file: Path) -> bool:
 
 
 def _is_recipe_of_run(file: Path) -> bool:
-    """A recipe by itself is the user's, though `Recipe.save` wrote it."""
+    """Only a recipe in a run is ours. One by itself is the user's, even from `Recipe.save`."""
     return "format_version" in _own_json(file) and _is_run_description(file.with_name("run.json"))
 
 
 def _is_model_of_run(file: Path) -> bool:
     """A model that the user trained further and saved here has other weights than the export."""
-    import h5py
-
     if not _is_run_description(file.with_name("run.json")):
         return False
+    weights = _weights_in(file)
+    exported = file.parent / "saved_model/1" / _VARIABLES
+    if not looks_ours(exported):  # there is nothing to compare with
+        return True
+    return _holds(exported, *weights)
+
+
+def _weights_in(keras_file: Path) -> list[bytes]:
+    """The bytes of each of a model's weights, without those of its optimizer and metrics."""
+    import h5py
+
     weights: list[bytes] = []
 
     def collect(name: str, item: Any) -> None:
@@ -121,22 +133,21 @@ def _is_model_of_run(file: Path) -> bool:
             weights.append(item[()].tobytes())
 
     with (
-        zipfile.ZipFile(file) as archive,
+        zipfile.ZipFile(keras_file) as archive,
         archive.open("model.weights.h5") as stream,
         h5py.File(stream) as stored,
     ):
         stored.visititems(collect)
-    exported = file.parent / "saved_model/1" / _VARIABLES
-    return not looks_ours(exported) or _holds(exported, *weights)
+    return weights
 
 
 def _is_part_of_saved_model(file: Path) -> bool:
     place = next(place for place in SAVED_MODEL_FILES.files if file.match(place))
-    version = file.parents[place.count("/")]
-    if "raw_channels" not in _own_json(version / _MODEL_DESCRIPTION):
+    version_folder = file.parents[place.count("/")]
+    if "raw_channels" not in _own_json(version_folder / _MODEL_DESCRIPTION):
         return False
     if place == "fingerprint.pb":  # only hashes, of which the first is field 1 of a protobuf
-        return _start(file, 1) == b"\x08"
+        return _first_bytes(file, 1) == b"\x08"
     return place == _MODEL_DESCRIPTION or _holds(file, _SAVED_MODEL_MARKS[place])
 
 
@@ -145,7 +156,7 @@ def _is_export_description(file: Path) -> bool:
 
 
 def _is_named_freely(file: Path) -> bool:
-    """An exported model, or a table under another suffix."""
+    """Whether a file with any name is an exported model, or one of our tables."""
     return _is_export_description(file.with_name(f"{file.name}.json")) or _is_table(file)
 
 
@@ -154,13 +165,13 @@ def _is_request(file: Path) -> bool:
 
 
 def _is_training_state(file: Path) -> bool:
-    """A checkpoint, or a saved fold."""
+    """Whether a file is a checkpoint or a saved fold."""
     with zipfile.ZipFile(file) as archive:
         return "facts.npy" in archive.namelist()
 
 
 def _is_simulated(file: Path) -> bool:
-    return SIMULATOR_CODE.encode() in _start(file, _EDF_HEADER_BYTES)
+    return SIMULATOR_CODE.encode() in _first_bytes(file, _EDF_HEADER_BYTES)
 
 
 def _is_report(file: Path) -> bool:
@@ -172,13 +183,13 @@ def _is_report(file: Path) -> bool:
     )
 
 
-def _start(file: Path, count: int) -> bytes:
+def _first_bytes(file: Path, count: int) -> bytes:
     with file.open("rb") as stream:
         return stream.read(count)
 
 
 def _columns(file: Path) -> set[str]:
-    header = _start(file, _LONGEST_HEADER_BYTES).partition(b"\n")[0]
+    header = _first_bytes(file, _LONGEST_HEADER_BYTES).partition(b"\n")[0]
     return set(header.decode(errors="replace").strip().split(","))
 
 
@@ -202,7 +213,7 @@ def _is_summary_of_comparison(file: Path) -> bool:
 
 
 def _protocols_compared(comparison: Path) -> set[str]:
-    """Each names a folder of a reproduction."""
+    """The protocols in a reproduction's `comparison.csv`, each of which names a subfolder."""
     if not looks_ours(comparison):
         return set()
     with comparison.open(encoding="utf-8", newline="") as stream:

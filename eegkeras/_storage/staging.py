@@ -11,7 +11,9 @@ from eegkeras._storage.inventory import Inventory, digest
 from eegkeras._storage.layouts import LIST_OF_FILES, Layout
 from eegkeras._storage.paths import PathLike, plain_files, remove_empty_folders, scratch_in
 
+# Those of the `staged` blocks that are running, so that a block can tell that it is within another.
 _OPEN_SCRATCH_FOLDERS: set[Path] = set()
+_NEW_FILE = "new"  # the name of a single file while it is in its scratch folder
 
 
 @contextlib.contextmanager
@@ -39,7 +41,8 @@ def staged(
     with as_storage_error(path):
         if _OPEN_SCRATCH_FOLDERS.intersection((target, *target.parents)):
             # The outer block moves it. Scratch within scratch would be too long for Windows.
-            (target if folder else target.parent).mkdir(parents=True, exist_ok=True)
+            needed_folder = target if folder else target.parent
+            needed_folder.mkdir(parents=True, exist_ok=True)
             yield target
         elif folder:
             check_output(path, overwrite=overwrite, writes=writes)
@@ -47,13 +50,13 @@ def staged(
                 yield scratch
         else:
             with _scratch_within(target.parent) as scratch:
-                yield scratch / "new"
+                yield scratch / _NEW_FILE
                 _move_file(scratch, target, listed)
 
 
 @contextlib.contextmanager
 def _scratch_within(folder: Path) -> Iterator[Path]:
-    """Folders that were made only to hold it go with it."""
+    """Yield a new scratch folder. Then remove it, and any folders made only to hold it."""
     existing = next(place for place in (folder, *folder.parents) if place.exists())
     scratch = scratch_in(folder)
     scratch.mkdir(parents=True)
@@ -69,9 +72,9 @@ def _move_file(scratch: Path, target: Path, listed: bool) -> None:
     if listed:
         inventory = Inventory.covering(target) or Inventory.read_if_sound(target.parent)
     if inventory:
-        inventory.add(target, digest(scratch / "new"))
+        inventory.add(target, digest(scratch / _NEW_FILE))
         inventory.write(scratch / LIST_OF_FILES)  # first, so that a full disk changes nothing
-    (scratch / "new").replace(target)
+    (scratch / _NEW_FILE).replace(target)
     if inventory:
         (scratch / LIST_OF_FILES).replace(inventory.folder / LIST_OF_FILES)
 
@@ -88,10 +91,13 @@ def _staged_folder(target: Path, writes: Layout) -> Iterator[Path]:
 
 
 def _move_folder(scratch: Path, target: Path, writes: Layout) -> None:
+    # Where each new file will go, and where it is now.
     new = {target / file.relative_to(scratch): file for file in plain_files(scratch, "**/*")}
     inventory = Inventory.for_folder(target) if target.exists() else Inventory(target, {})
     check_way_is_free(inventory, new)
-    old = [file for file in new if file.exists()] + _outdated(inventory, target, writes, new)
+    replaced = [file for file in new if file.exists()]
+    old = replaced + _outdated(inventory, target, writes, new)
+
     for file in old:
         inventory.forget(file)
     for file, written in new.items():
@@ -100,11 +106,12 @@ def _move_folder(scratch: Path, target: Path, writes: Layout) -> None:
     if not target.exists():
         scratch.rename(target)
         return
+
     # The old files leave before the list changes and the new ones come. A process that is killed
     # in between leaves no mixture of two outputs, and no file of ours that the list lacks.
     list_file = inventory.folder / LIST_OF_FILES
     leaving = [*old, list_file] if list_file.exists() else old
-    _exchange(target, leaving, {list_file: scratch / LIST_OF_FILES, **new})
+    _exchange(target, leaving=leaving, arriving={list_file: scratch / LIST_OF_FILES, **new})
     for file in old:
         remove_empty_folders(file.parent, below=target)
 
@@ -112,18 +119,31 @@ def _move_folder(scratch: Path, target: Path, writes: Layout) -> None:
 def _outdated(
     inventory: Inventory, target: Path, writes: Layout, new: dict[Path, Path]
 ) -> list[Path]:
-    """A list further down counts only if it is outdated too; otherwise it is another output's."""
+    """Our earlier files that the layout outdates, and that no new file replaces.
+
+    A file on a subfolder's list counts only if that list is outdated too. Otherwise it belongs to
+    another output.
+    """
     matches = {file for pattern in writes.outdates for file in plain_files(target, pattern)}
-    lists = [file.parent for file in matches if file.name == LIST_OF_FILES]
-    return sorted(
-        file
-        for file in matches - new.keys()
-        if (file in inventory or any(map(file.is_relative_to, lists))) and inventory.owns(file)
-    )
+    outdated_folders = [file.parent for file in matches if file.name == LIST_OF_FILES]
+    outdated = []
+    for file in sorted(matches - new.keys()):
+        in_outdated_folder = any(file.is_relative_to(folder) for folder in outdated_folders)
+        if (file in inventory or in_outdated_folder) and inventory.owns(file):
+            outdated.append(file)
+    return outdated
 
 
 def _exchange(target: Path, leaving: Sequence[Path], arriving: dict[Path, Path]) -> None:
-    """If a step fails, all are undone. If that fails too, the scratch keeps the old files."""
+    """Move the old files aside and the new ones in, and then delete the old ones.
+
+    If a move fails, all are undone. If undoing fails too, a scratch folder keeps the old files.
+
+    Args:
+        target: The output folder.
+        leaving: The old files.
+        arriving: For each new file's destination, where the file is now.
+    """
     aside = scratch_in(target)
     aside.mkdir()
     moves = [(file, aside / f"{number}-{file.name}") for number, file in enumerate(leaving)]

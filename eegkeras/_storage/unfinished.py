@@ -44,7 +44,10 @@ def check_run_folder(
 
 
 class Unfinished:
-    """It holds the request, and a checkpoint for each network. The user's files there stay."""
+    """The folder `unfinished/` of a run: the request, and a checkpoint for each network.
+
+    Files that the user put there are never removed.
+    """
 
     def __init__(self, run: Path) -> None:
         self.folder = run / UNFINISHED
@@ -55,6 +58,7 @@ class Unfinished:
         return self.request_file.exists()
 
     def require(self) -> None:
+        """Refuse to go on if there is no unfinished training."""
         if not self.exists():
             raise StorageError(
                 f"{self.folder.parent} holds no unfinished training. Check the folder."
@@ -67,17 +71,22 @@ class Unfinished:
         """Refuse anything of the user's under a name that the training will write."""
         if os.path.lexists(self.folder) and not is_plain_folder(self.folder):
             raise in_the_way(self.folder)
-        if foreign := [file for file in self._files() if not is_ours(file)]:
+        foreign = [file for file in self._files() if not is_ours(file)]
+        if foreign:
             raise in_the_way(*foreign)
 
     def discard(self) -> None:
+        """Remove our request and checkpoints."""
         with as_storage_error(self.folder):
             for file in filter(is_ours, self._files()):
                 file.unlink()
 
     @contextlib.contextmanager
     def under_way(self, request: Mapping[str, Any]) -> Iterator[None]:
-        """The state is kept if the block is interrupted, or fails with something to resume."""
+        """Store the request for as long as the block trains, and then remove the folder.
+
+        The folder stays if the block is interrupted, or fails after a checkpoint was written.
+        """
         if not self._checkpoints():
             with staged(self.request_file, overwrite=True, folder=False) as file:
                 write_json(file, request)
