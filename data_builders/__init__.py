@@ -22,9 +22,10 @@ class _Provider:
         return _importlib.import_module(f"{__name__}.{name}.{name}_dataset_builder").Builder
 
 
-def _announce(_: _typing.Any) -> None:
+def _register_provider(_: _typing.Any) -> None:
     registry = _importlib.import_module("tensorflow_datasets.core.registered")
     registry.add_dataset_builder_provider(_Provider(), index=0)
 
 
-_wrapt.register_post_import_hook(_announce, "tensorflow_datasets")
+# This runs at once if TFDS is imported already, and otherwise as soon as it is.
+_wrapt.register_post_import_hook(_register_provider, "tensorflow_datasets")

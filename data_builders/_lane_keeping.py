@@ -11,11 +11,20 @@ from eegkeras import Recipe
 from eegkeras.datasets import StudyConfig
 from eegkeras.recordings import Recording
 
-DEVIATIONS, RESPONSE = ("251", "252"), "253"
-_SHORTEST_SECONDS, _ALERT_UNDER_SECONDS, _DROWSY_OVER_SECONDS = 0.1, 0.7, 2.1
+# Event codes: the car starts to drift to either side, and the driver starts to steer back.
+DEVIATIONS = ("251", "252")
+RESPONSE = "253"
+
+# Limits on the reaction time.
+_SHORTEST_SECONDS = 0.1
+_ALERT_UNDER_SECONDS = 0.7
+_DROWSY_OVER_SECONDS = 2.1
+
+# Reasons to drop a trial.
 _TOO_FAST = f"reaction time under {_SHORTEST_SECONDS} s"
 _UNANSWERED = "no response"
 _IN_BETWEEN = "neither alert nor drowsy"
+
 _BEFORE_DEVIATION = Recipe(
     events={"deviation": DEVIATIONS}, window=(-6, 0), band=(0.5, 50), resample=250
 )
@@ -43,26 +52,24 @@ SESSIONS = StudyConfig(
 
 
 def trials(recording: Recording) -> pd.DataFrame:
-    """A row a deviation, with its `code`, `reaction_time` and `state`.
+    """A row for each deviation, with its `code`, `reaction_time` and `state`.
 
-    `name` is the reason to drop the trial, if it has one.
+    `name` is the reason to drop the trial, or "deviation" if there is none.
     """
     events = recording.events.assign(code=_codes(recording.events))
     events = events[events["code"].isin([*DEVIATIONS, RESPONSE])]
     # A response in the very sample of a deviation answers that deviation.
     events = events.drop_duplicates(["sample", "code"]).sort_values(["sample", "code"])
-    samples = events["sample"].to_numpy()
-    stretch = pd.Series(np.searchsorted(recording.boundaries, samples, "right"), events.index)
-    answered = (events["code"].shift(-1) == RESPONSE) & (stretch.shift(-1) == stretch)
-    seconds = (-events["sample"].diff(-1) / recording.sfreq).where(answered)
-    table = events[["onset", "duration", "sample", "code"]].assign(
-        reaction_time=seconds,
-        name=np.select(
-            [seconds.isna(), seconds < _SHORTEST_SECONDS, _is_in_between(seconds)],
-            [_UNANSWERED, _TOO_FAST, _IN_BETWEEN],
-            "deviation",
-        ),
+
+    seconds = _reaction_times(events, recording)
+    in_between = seconds.between(_ALERT_UNDER_SECONDS, _DROWSY_OVER_SECONDS)
+    names = np.select(
+        [seconds.isna(), seconds < _SHORTEST_SECONDS, in_between],
+        [_UNANSWERED, _TOO_FAST, _IN_BETWEEN],
+        default="deviation",
     )
+    table = events[["onset", "duration", "sample", "code"]]
+    table = table.assign(reaction_time=seconds, name=names)
     state = pd.Series(np.where(seconds < _ALERT_UNDER_SECONDS, "alert", "drowsy"), table.index)
     table["state"] = state.where(table["name"] == "deviation")
     return table[table["code"].isin(DEVIATIONS)].reset_index(drop=True)
@@ -72,7 +79,7 @@ def read_labelled(read: Callable[[], Recording], recipe: Recipe) -> Recording:
     """A session whose events are its trials, or its segments if the recipe names no events."""
     recording = read()
     if recipe.events:
-        return dataclasses.replace(recording, events=_with_every_code(recording))
+        return dataclasses.replace(recording, events=_trials_and_other_events(recording))
     return dataclasses.replace(recording, events=_segments(recording, recipe), layout="states")
 
 
@@ -85,11 +92,17 @@ def _codes(events: pd.DataFrame) -> pd.Series:
     return numbers.map("{:g}".format).astype(str)
 
 
-def _is_in_between(seconds: pd.Series) -> pd.Series:
-    return seconds.between(_ALERT_UNDER_SECONDS, _DROWSY_OVER_SECONDS)
+def _reaction_times(events: pd.DataFrame, recording: Recording) -> pd.Series:
+    """Seconds to the next event, if that is a response and no gap lies between; else NaN."""
+    samples = events["sample"].to_numpy()
+    # Which continuous stretch of the recording each event is in.
+    stretch = pd.Series(np.searchsorted(recording.boundaries, samples, "right"), events.index)
+    answered = (events["code"].shift(-1) == RESPONSE) & (stretch.shift(-1) == stretch)
+    samples_to_next = -events["sample"].diff(-1)
+    return (samples_to_next / recording.sfreq).where(answered)
 
 
-def _with_every_code(recording: Recording) -> pd.DataFrame:
+def _trials_and_other_events(recording: Recording) -> pd.DataFrame:
     others = recording.events[["onset", "duration", "sample", "name"]]
     others = others.assign(code=_codes(recording.events))
     both = pd.concat([trials(recording), others[~others["code"].isin(DEVIATIONS)]])
@@ -97,25 +110,40 @@ def _with_every_code(recording: Recording) -> pd.DataFrame:
 
 
 def _segments(recording: Recording, recipe: Recipe) -> pd.DataFrame:
+    """An event for each window, with the mean reaction time of the deviations that start in it."""
+    starts, length = _tile(recording, recipe)
+    table = trials(recording)
+    usable = table[table["reaction_time"] >= _SHORTEST_SECONDS]
+    reaction_times = usable["reaction_time"].to_numpy()
+    firsts, stops = usable["sample"].to_numpy().searchsorted([starts, starts + length])
+    means = [
+        reaction_times[first:stop].mean() if first < stop else np.nan
+        for first, stop in zip(firsts, stops, strict=True)
+    ]
+    segments = pd.DataFrame({"sample": starts, "name": "segment", "reaction_time": means})
+
+    # Reactions that are too fast come along only to be counted. One that falls on a segment's start
+    # is moved on by a sample.
+    fast = table.loc[table["name"] == _TOO_FAST, ["sample", "name"]]
+    fast.loc[fast["sample"].isin(starts), "sample"] += 1
+    both = pd.concat([segments, fast]).sort_values("sample", ignore_index=True)
+    return both.assign(onset=both["sample"] / recording.sfreq, duration=length / recording.sfreq)
+
+
+def _tile(recording: Recording, recipe: Recipe) -> tuple[np.ndarray, int]:
+    """The first sample of each window that tiles the recording, and a window's length."""
     seconds = recipe.window[1] - recipe.window[0] if recipe.window else 0
     rate = recipe.resample or recording.sfreq
-    seconds = math.ceil(round(seconds * rate, 6)) / rate  # as a window rounds up
-    length = math.ceil(round(seconds * recording.sfreq, 6))
+    seconds = _whole_samples(seconds, rate) / rate
+    length = _whole_samples(seconds, recording.sfreq)
     step = max((recipe.stride or seconds) * recording.sfreq, 1)
+    # The half sample lets in a window that ends exactly where its stretch of the recording does.
     starts = np.concatenate(
         [np.arange(first, stop - length + 0.5, step) for first, stop in recording.segments]
     )
-    starts = starts.round().astype(int)
+    return starts.round().astype(int), length
 
-    table = trials(recording)
-    usable = table[table["reaction_time"] >= _SHORTEST_SECONDS]
-    first, stop = usable["sample"].to_numpy().searchsorted([starts, starts + length])
-    times = usable["reaction_time"].to_numpy()
-    means = [times[a:b].mean() if a < b else np.nan for a, b in zip(first, stop, strict=True)]
-    segments = pd.DataFrame({"sample": starts, "name": "segment", "reaction_time": means})
 
-    # Reactions that are too fast come along only to be counted, clear of any segment's start.
-    fast = table.loc[table["name"] == _TOO_FAST, ["sample", "name"]]
-    fast["sample"] += fast["sample"].isin(starts)
-    both = pd.concat([segments, fast]).sort_values("sample", ignore_index=True)
-    return both.assign(onset=both["sample"] / recording.sfreq, duration=length / recording.sfreq)
+def _whole_samples(seconds: float, sfreq: float) -> int:
+    """The number of samples, rounded up as a window's is, but not for a floating-point error."""
+    return math.ceil(round(seconds * sfreq, 6))

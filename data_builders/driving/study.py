@@ -12,12 +12,14 @@ from eegkeras.errors import RecordingError
 from eegkeras.recordings import Source
 
 # The files also have the references A1 and A2, and the vehicle's position.
-_SCALP = (
+_SCALP_CHANNELS = (
     "Fp1,Fp2,F7,F3,Fz,F4,F8,FT7,FC3,FCz,FC4,FT8,T7,C3,Cz,"
     "C4,T8,TP7,CP3,CPz,CP4,TP8,P7,P3,Pz,P4,P8,O1,Oz,O2"
 )
-_FIGSHARE_NAME = re.compile(r"(s\d\d)_(\d{6}(?:_\d)?[mn])\.set", re.IGNORECASE)
-_BIDS_NAME = re.compile(r"(sub-[^_]+)_(ses-[^_]+)_.*_eeg\.\w+")
+_FIGSHARE_NAME = re.compile(
+    r"(?P<subject>s\d\d)_(?P<session>\d{6}(?:_\d)?[mn])\.set", re.IGNORECASE
+)
+_BIDS_NAME = re.compile(r"(?P<subject>sub-[^_]+)_(?P<session>ses-[^_]+)_.*_eeg\.\w+")
 
 
 class Driving(Study):
@@ -30,7 +32,7 @@ class Driving(Study):
     )
     FIXED_SETTINGS = ("subject_from", "session_from")
     CONFIGS = tuple(
-        dataclasses.replace(config, recipe=config.recipe.replace(channels=_SCALP))
+        dataclasses.replace(config, recipe=config.recipe.replace(channels=_SCALP_CHANNELS))
         for config in (_lane_keeping.FATIGUE, _lane_keeping.REACTION_TIME, _lane_keeping.SESSIONS)
     )
 
@@ -38,27 +40,41 @@ class Driving(Study):
         assert folder is not None
         sessions: dict[tuple[str, str], Source] = {}
         for source in self.find(folder):
-            file = source.files[0].name
-            parts = _FIGSHARE_NAME.fullmatch(file.lower()) or _BIDS_NAME.fullmatch(file)
-            if not parts and file.lower().endswith(".set"):
-                raise RecordingError(
-                    f"{source.files[0]}: its subject and session can't be told from this name. "
-                    "Restore its own, such as s01_051017m.set, or move it out of the folder."
-                )
-            if not parts:
+            identity = _subject_and_session(source.files[0])
+            if identity is None:
                 continue
-            if twin := sessions.get((parts[1], parts[2])):
+            twin = sessions.get(identity)
+            if twin:
                 raise RecordingError(
                     f"{twin.name} and {source.name} in {folder} are the same session. Point "
                     "--source-dir at one release."
                 )
-            read = functools.partial(_lane_keeping.read_labelled, source.read, self.recipe)
-            sessions[parts[1], parts[2]] = Source(
-                source.name, read, parts[1], parts[2], source.files
+            subject, session = identity
+            sessions[identity] = Source(
+                name=source.name,
+                read=functools.partial(_lane_keeping.read_labelled, source.read, self.recipe),
+                subject=subject,
+                session=session,
+                files=source.files,
             )
-        if len({subject.startswith("sub-") for subject, _ in sessions}) > 1:
+        from_bids = [subject.startswith("sub-") for subject, _ in sessions]
+        if any(from_bids) and not all(from_bids):
             raise RecordingError(
                 f"{folder} holds both the BIDS release and another, which name the same people "
                 "differently. Point --source-dir at one release."
             )
         return list(sessions.values())
+
+
+def _subject_and_session(file: Path) -> tuple[str, str] | None:
+    """What a file's name says, or None for a file that is no part of the study."""
+    name = file.name
+    match = _FIGSHARE_NAME.fullmatch(name.lower()) or _BIDS_NAME.fullmatch(name)
+    if match:
+        return match["subject"], match["session"]
+    if name.lower().endswith(".set"):
+        raise RecordingError(
+            f"{file}: its subject and session can't be told from this name. "
+            "Restore its own, such as s01_051017m.set, or move it out of the folder."
+        )
+    return None

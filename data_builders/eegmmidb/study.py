@@ -10,7 +10,7 @@ from eegkeras.datasets import Study, StudyConfig
 from eegkeras.recordings import Source
 
 _SUBJECTS = [f"S{number:03}" for number in range(1, 110)]
-_FILE_NAME = re.compile(r"(S\d{3})R(\d\d)\.edf", re.IGNORECASE)
+_FILE_NAME = re.compile(r"(?P<subject>S\d{3})R(?P<run>\d\d)\.edf", re.IGNORECASE)
 _RESTING_RUNS = (1, 2)
 # In the runs between these, the same events mean both fists and both feet.
 _FIST_RUNS = {"imagined": (4, 8, 12), "executed": (3, 7, 11)}
@@ -47,12 +47,15 @@ class Eegmmidb(Study):
 
     def sources(self, folder: Path | None) -> Sequence[Source]:
         assert folder is not None
-        return [
-            dataclasses.replace(source, subject=parts[1].upper(), doubts=())
-            for source in self.find(folder)
-            if (parts := _FILE_NAME.fullmatch(source.files[0].name))
-            and int(parts[2]) in self._runs()
-        ]
+        sources = []
+        for source in self.find(folder):
+            match = _FILE_NAME.fullmatch(source.files[0].name)
+            if match and int(match["run"]) in self._runs():
+                subject = match["subject"].upper()
+                sources.append(dataclasses.replace(source, subject=subject, doubts=()))
+        return sources
 
     def _runs(self) -> tuple[int, ...]:
-        return _FIST_RUNS[self.options["movement"]] if self.options else _RESTING_RUNS
+        if "movement" in self.options:
+            return _FIST_RUNS[self.options["movement"]]
+        return _RESTING_RUNS

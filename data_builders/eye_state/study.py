@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +12,7 @@ from eegkeras.datasets import Study, StudyConfig
 from eegkeras.errors import RecordingError
 from eegkeras.recordings import Recording, Source
 
-_CHANNELS = (
-    *("AF3", "F7", "F3", "FC5", "T7", "P7", "O1"),
-    *("O2", "P8", "T8", "FC6", "F4", "F8", "AF4"),
-)
+_CHANNELS = ("AF3", "F7", "F3", "FC5", "T7", "P7", "O1", "O2", "P8", "T8", "FC6", "F4", "F8", "AF4")
 _STATES = {"open": "0", "closed": "1"}
 
 
@@ -40,9 +37,7 @@ class EyeState(Study):
 
     def sources(self, folder: Path | None) -> Sequence[Source]:
         assert folder is not None
-        tables = [s for s in self.find(folder) if s.name.lower().endswith((".arff", ".csv"))]
-        tables = [s for s in tables if "eye" in s.name.lower()] or tables
-        tables = [s for s in tables if s.name.lower().endswith(".arff")] or tables
+        tables = _likeliest_tables(self.find(folder))
         if len(tables) > 1:
             raise RecordingError(
                 f"The study is one table, and {folder} has {tables[0].name} and {tables[1].name}. "
@@ -54,9 +49,17 @@ class EyeState(Study):
         ]
 
 
+def _likeliest_tables(sources: Iterable[Source]) -> list[Source]:
+    """The tables among the sources, preferring those with "eye" in their name, and then ARFF."""
+    tables = [source for source in sources if source.name.lower().endswith((".arff", ".csv"))]
+    tables = [table for table in tables if "eye" in table.name.lower()] or tables
+    return [table for table in tables if table.name.lower().endswith(".arff")] or tables
+
+
 def _read(read: Callable[[], Recording]) -> Recording:
     recording = read()
-    names = tuple("P7" if name == "P" else name for name in recording.ch_names)  # as a CSV has it
+    # A CSV copy calls P7 just P.
+    names = tuple("P7" if name == "P" else name for name in recording.ch_names)
     states = set(recording.events["name"])
     if set(names) != set(_CHANNELS) or not states <= set(_STATES.values()):
         raise RecordingError(
@@ -65,5 +68,6 @@ def _read(read: Callable[[], Recording]) -> Recording:
         )
     if names == recording.ch_names:
         return recording
-    places = Spec(names, recording.sfreq, n_times=1).positions  # the standard ones
-    return dataclasses.replace(recording, ch_names=names, positions=np.array(places))
+    # A Spec looks up the standard position of each name.
+    positions = Spec(names, recording.sfreq, n_times=1).positions
+    return dataclasses.replace(recording, ch_names=names, positions=np.array(positions))

@@ -15,7 +15,8 @@ from eegkeras.recordings._readers.matlab import read_variables
 
 _FILES = ("FeatureMat_timeWin.mat", "Neuroscan_locs_orig.mat", "trials_subNums.mat")
 _BANDS = ("theta", "alpha", "beta")
-_FRAMES, _SECONDS = 7, 3.5
+_FRAMES = 7
+_TRIAL_SECONDS = 3.5
 _LOADS = ("1", "2", "3", "4")
 
 # The files name no electrode. Their positions run in the order of Neuroscan's 64-channel cap.
@@ -45,11 +46,12 @@ class MindLoad(Study):
 
     def sources(self, folder: Path | None) -> Sequence[Source]:
         assert folder is not None
-        files = tuple(self._only(folder, name) for name in _FILES)
+        files = tuple(self._find_one(folder, name) for name in _FILES)
         return [Source(_FILES[0], functools.partial(_read, *files), files=files)]
 
-    def _only(self, folder: Path, name: str) -> Path:
-        found = sorted((folder if folder.is_dir() else folder.parent).rglob(name))
+    def _find_one(self, folder: Path, name: str) -> Path:
+        root = folder if folder.is_dir() else folder.parent
+        found = sorted(root.rglob(name))
         if not found:
             raise RecordingError(f"{folder} lacks {name}. {self.INSTRUCTIONS}.")
         if len(found) > 1:
@@ -61,29 +63,35 @@ class MindLoad(Study):
 
 
 def _read(features_file: Path, positions_file: Path, subjects_file: Path) -> Recording:
-    width = _FRAMES * len(_BANDS) * len(_CHANNELS) + 1
-    features = _matrix(features_file, "features", (None, width))
-    positions = _matrix(positions_file, "A", (len(_CHANNELS), 3))
-    subjects = _matrix(subjects_file, "subjectNum", (1, len(features)))[0]
+    n_powers = _FRAMES * len(_BANDS) * len(_CHANNELS)
+    # A row for each trial: its powers, and then its load.
+    features = _read_matrix(features_file, "features", rows=None, columns=n_powers + 1)
+    n_trials = len(features)
+    positions = _read_matrix(positions_file, "A", rows=len(_CHANNELS), columns=3)
+    (subjects,) = _read_matrix(subjects_file, "subjectNum", rows=1, columns=n_trials)
     loads = [f"{load:g}" for load in features[:, -1]]
-    if others := sorted(set(loads) - set(_LOADS)):
+    unknown = sorted(set(loads) - set(_LOADS))
+    if unknown:
         raise RecordingError(
-            f"{features_file}: the last column holds {others[0]}, where a load from 1 to 4 "
+            f"{features_file}: the last column holds {unknown[0]}, where a load from 1 to 4 "
             "belongs. Download the file again."
         )
-    powers = features[:, :-1].reshape(len(features), -1, len(_CHANNELS)).transpose(0, 2, 1)
+    # (trials, frames × bands, channels)
+    powers = features[:, :-1].reshape(n_trials, -1, len(_CHANNELS))
+    powers = powers.transpose(0, 2, 1)  # (trials, channels, frames × bands)
     return Recording.from_trials(
         powers,
-        powers.shape[-1] / _SECONDS,
-        _CHANNELS,
-        str(features_file),
+        sfreq=powers.shape[-1] / _TRIAL_SECONDS,
+        ch_names=_CHANNELS,
+        name=str(features_file),
         events=pd.DataFrame({"name": loads, "subject": subjects, "recording": subjects}),
         positions=positions * _TO_HEAD_COORDINATES,
         bands=_BANDS,
     )
 
 
-def _matrix(file: Path, variable: str, shape: tuple[int | None, int]) -> np.ndarray:
+def _read_matrix(file: Path, variable: str, *, rows: int | None, columns: int) -> np.ndarray:
+    """A MATLAB variable that must have this shape. With `rows=None`, any number will do."""
     try:
         content = read_variables(file)[variable]
         values = np.atleast_2d(np.asarray(content, dtype=float))
@@ -91,9 +99,9 @@ def _matrix(file: Path, variable: str, shape: tuple[int | None, int]) -> np.ndar
         raise RecordingError(
             f"{file}: its variable {variable!r} can't be read ({error}). Download the file again."
         ) from error
-    if values.shape != (shape[0] or len(values), shape[1]):
+    if values.shape != (rows or len(values), columns):
         raise RecordingError(
             f"{file}: {variable!r} is {' × '.join(map(str, values.shape))}, where "
-            f"{shape[0] or 'trials'} × {shape[1]} is needed. Use the study's three files together."
+            f"{rows or 'trials'} × {columns} is needed. Use the study's three files together."
         )
     return values

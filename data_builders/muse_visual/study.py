@@ -38,22 +38,34 @@ class MuseVisual(Study):
     def sources(self, folder: Path | None) -> Sequence[Source]:
         assert folder is not None
         # The experiments all use the markers 1 and 2, so only a path tells them apart.
-        folders = map(str.lower, folder.absolute().parts[-_FOLDERS_ABOVE_SOURCE:])
-        above = "/".join(filter(_names_an_experiment, folders))
-        tables = [source for source in self.find(folder) if source.name.lower().endswith(".csv")]
-        named = [(source, _experiment(f"{above}/{source.name}")) for source in tables]
-        own = [source for source, experiment in named if experiment == self.config.name]
-        return own or [source for source, experiment in named if experiment is None]
+        nearest = [name.lower() for name in folder.absolute().parts[-_FOLDERS_ABOVE_SOURCE:]]
+        above = "/".join(name for name in nearest if _names_an_experiment(name))
+        own = []
+        unnamed = []
+        for source in self.find(folder):
+            if not source.name.lower().endswith(".csv"):
+                continue
+            experiment = _experiment(f"{above}/{source.name}")
+            if experiment == self.config.name:
+                own.append(source)
+            elif experiment is None:
+                unnamed.append(source)
+        return own or unnamed
 
 
 def _names_an_experiment(folder: str) -> bool:
-    """As `visual-p300` or a bare `auditory` does, and `auditory_lab` doesn't."""
+    """True for a folder such as `visual-p300` or a bare `auditory`, but not `auditory_lab`."""
     return bool(_EXPERIMENT.search(folder) or _SENSE.fullmatch(folder)) or "oddball" in folder
 
 
 def _experiment(path: str) -> str | None:
-    """The last that a path names. That of another sense is none of ours, though it is a P300."""
-    senses, experiments = _SENSE.findall(path.lower()), _EXPERIMENT.findall(path.lower())
+    """The last experiment that a path names, or None.
+
+    If the path names a sense other than vision, that sense is returned, so that an auditory P300
+    doesn't pass for the visual one.
+    """
+    senses = _SENSE.findall(path.lower())
+    experiments = _EXPERIMENT.findall(path.lower())
     if senses and senses[-1] != "visual":
         return senses[-1]
     return experiments[-1] if experiments else None

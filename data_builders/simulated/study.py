@@ -19,28 +19,30 @@ from eegkeras.datasets import Study, StudyConfig
 from eegkeras.errors import DataError, EEGKerasWarning, RecipeError, RecordingError
 from eegkeras.recordings import Recording, Source, simulation
 
-_DRIVING = "driving_"
+_DRIVING_PREFIX = "driving_"
 _CATEGORIES = ("face", "scene", "word")
-_INTERVALS = {"presentation": "", "recall": "recall_"}
+# What the names of events begin with, in each interval of a visual-category trial.
+_EVENT_PREFIXES = {"presentation": "", "recall": "recall_"}
 _LONGEST_DRIVE_HOURS = 4
 
 
-def _driving(config: StudyConfig) -> StudyConfig:
+def _simulated_driving(config: StudyConfig) -> StudyConfig:
     return dataclasses.replace(
         config,
-        name=_DRIVING + config.name,
+        name=_DRIVING_PREFIX + config.name,
         recipe=config.recipe.replace(resample=128),
         options={"subjects": 5, "sessions": 2, "minutes": 30, "seed": 0},
     )
 
 
 def _category_events(interval: str) -> dict[str, str]:
-    return {name: _INTERVALS[interval] + name for name in _CATEGORIES}
+    return {name: _EVENT_PREFIXES[interval] + name for name in _CATEGORIES}
 
 
 def _names_recall(recipe: Recipe) -> bool:
+    """Whether any of the recipe's events is from the recall interval."""
     groups = recipe.to_dict().get("events", {}).values()
-    return any(code.startswith(_INTERVALS["recall"]) for codes in groups for code in codes)
+    return any(code.startswith(_EVENT_PREFIXES["recall"]) for codes in groups for code in codes)
 
 
 class Simulated(Study):
@@ -67,8 +69,11 @@ class Simulated(Study):
             "1.5 s of seeing a face, a scene or a word; or, with interval=recall, of recalling it.",
             Recipe(events=_category_events("presentation"), window=(0, 1.5), band=(0.5, 40)),
             options={
-                **{"subjects": 8, "sessions": 1, "trials": 150, "seed": 0},
-                "interval": tuple(_INTERVALS),
+                "subjects": 8,
+                "sessions": 1,
+                "trials": 150,
+                "seed": 0,
+                "interval": tuple(_EVENT_PREFIXES),
             },
         ),
         StudyConfig(
@@ -83,9 +88,9 @@ class Simulated(Study):
             Recipe(events=["control", "patient"], window=(0, 1), band=(1, 40)),
             options={"subjects": 20, "sessions": 1, "trials": 60, "seed": 0},
         ),
-        _driving(_lane_keeping.FATIGUE),
-        _driving(_lane_keeping.REACTION_TIME),
-        _driving(_lane_keeping.SESSIONS),
+        _simulated_driving(_lane_keeping.FATIGUE),
+        _simulated_driving(_lane_keeping.REACTION_TIME),
+        _simulated_driving(_lane_keeping.SESSIONS),
     )
 
     def __init__(self, *arguments: Any, **settings: Any) -> None:
@@ -102,13 +107,15 @@ class Simulated(Study):
             )
 
     def sources(self, folder: Path | None) -> Sequence[Source]:
-        if not self.config.name.startswith(_DRIVING):
+        if not self.config.name.startswith(_DRIVING_PREFIX):
             if folder is not None:
                 raise DataError(f"{self.full_name} reads no files. Drop --source-dir.")
-            return self._sessions(getattr(simulation, self.config.name), "trials")
-        drives = (
-            self._following(folder) if folder else self._sessions(simulation.driving, "minutes")
-        )
+            simulate = getattr(simulation, self.config.name)  # a config is named as its simulator
+            return self._sessions(simulate, length_option="trials")
+        if folder:
+            drives = self._drives_from_events(folder)
+        else:
+            drives = self._sessions(simulation.driving, length_option="minutes")
         return [
             dataclasses.replace(
                 drive, read=functools.partial(_lane_keeping.read_labelled, drive.read, self.recipe)
@@ -116,7 +123,8 @@ class Simulated(Study):
             for drive in drives
         ]
 
-    def _sessions(self, simulate: Callable[..., Recording], size: str) -> list[Source]:
+    def _sessions(self, simulate: Callable[..., Recording], length_option: str) -> list[Source]:
+        """A source for each session of each subject. `length_option` says how long a session is."""
         people = [f"{number:02}" for number in range(1, self.options["subjects"] + 1)]
         for asked in self.recipe.subjects or ():
             if asked.isdigit() and asked not in people:
@@ -124,42 +132,55 @@ class Simulated(Study):
                     f"--subjects chooses people by name, from sub-01 to sub-{people[-1]}. For that "
                     f"many people, give --source-option subjects={asked} (source_options)."
                 )
-        settings = {name: self.options[name] for name in (size, "seed")}
+        settings = {name: self.options[name] for name in (length_option, "seed")}
         return [
             Source(
-                f"sub-{subject:02}_ses-{session}_simulated",
-                functools.partial(simulate, subject, session, **settings),
-                f"sub-{subject:02}",
-                f"ses-{session}",
+                name=f"sub-{subject:02}_ses-{session}_simulated",
+                read=functools.partial(simulate, subject, session, **settings),
+                subject=f"sub-{subject:02}",
+                session=f"ses-{session}",
             )
             for subject in range(1, self.options["subjects"] + 1)
             for session in range(1, self.options["sessions"] + 1)
         ]
 
-    def _following(self, path: Path) -> list[Source]:
+    def _drives_from_events(self, path: Path) -> list[Source]:
+        """A simulated drive for each BIDS events file, which follows that real drive's events."""
         sizes = ("subjects", "sessions", "minutes")
-        if changed := [size for size in sizes if self.options[size] != self.config.options[size]]:
+        changed = [size for size in sizes if self.options[size] != self.config.options[size]]
+        if changed:
             raise RecipeError(
                 f"The events in {path} settle the {changed[0]}. Drop that option, and choose "
                 "among the drives with --subjects or --include."
             )
-        root = path if path.is_dir() else path.parent
+        if path.is_dir():
+            root = path
+            files = sorted(path.rglob("[!.]*events.tsv"))
+        else:
+            root = path.parent
+            files = [path]
         sources = []
-        for file in sorted(path.rglob("[!.]*events.tsv")) if path.is_dir() else [path]:
-            subject, session = _entity("sub", file), _entity("ses", file)
-            read = functools.partial(_follow, file, subject, session, self.options["seed"])
-            sources.append(
-                Source(file.relative_to(root).as_posix(), read, subject, session, (file,))
+        for file in files:
+            subject = _bids_entity("sub", file)
+            source = Source(
+                name=file.relative_to(root).as_posix(),
+                read=functools.partial(_simulate_drive, file, subject, self.options["seed"]),
+                subject=subject,
+                session=_bids_entity("ses", file),
+                files=(file,),
             )
+            sources.append(source)
         return sources
 
 
-def _entity(key: str, file: Path) -> str:
+def _bids_entity(key: str, file: Path) -> str:
+    """A part of the file's name, such as `sub-01` for the key `sub`."""
     found = re.search(rf"{key}-[A-Za-z0-9]+", file.name)
     return found[0] if found else "unknown"
 
 
-def _follow(file: Path, subject: str, session: str, seed: int) -> Recording:
+def _read_events(file: Path) -> pd.DataFrame:
+    """The `onset` and `name` of each event in a BIDS events file."""
     try:
         compression: Any = "gzip" if file.suffix == ".gz" else None
         if compression:
@@ -179,8 +200,14 @@ def _follow(file: Path, subject: str, session: str, seed: int) -> Recording:
             f"{file}: some onsets lie outside the first {_LONGEST_DRIVE_HOURS} hours. Give them "
             "in seconds from the start."
         )
-    # By name, so that a drive is the same whichever others are in the folder.
-    person, drive = (zlib.crc32(name.encode()) + 1 for name in (subject, file.name))
+    return events
+
+
+def _simulate_drive(file: Path, subject: str, seed: int) -> Recording:
+    events = _read_events(file)
+    # Numbered by name, so that a drive is the same whichever others are in the folder.
+    person = zlib.crc32(subject.encode()) + 1
+    drive = zlib.crc32(file.name.encode()) + 1
     try:
         recording = simulation.driving(person, drive, events=events, seed=seed)
     except DataError as error:

@@ -14,20 +14,30 @@ from eegkeras import _limits
 from eegkeras.errors import RecordingError
 
 _TAR_SUFFIXES = (".tar", ".tar.gz", ".tgz", ".tar.bz2", ".tar.xz")
-_TAR_MARK_OFFSET = 257
-_COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
-    b"\x1f\x8b": gzip.open,
+_TAR_MARK_OFFSET = 257  # where an uncompressed tar has "ustar"
+_GZIP_MARK = b"\x1f\x8b"
+_OPENERS_BY_MARK: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    _GZIP_MARK: gzip.open,
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
     b"\x5d\x00\x00": lzma.open,
 }
-_BYTES_A_MEMBER = 2**13  # so that countless empty members are past the limit too
+_BYTES_PER_MEMBER = 2**13  # charged for each, so that countless empty members exceed the limit too
 _LARGEST_READ_BYTES = 2**26
 _LARGEST_FILE_BYTES = 2**23
 _END_BLOCK = bytes(tarfile.BLOCKSIZE)
-_DAMAGE = (
-    *(OSError, EOFError, ValueError, OverflowError, RuntimeError, MemoryError),
-    *(tarfile.TarError, zipfile.BadZipFile, zlib.error, lzma.LZMAError),
+# What the standard library raises on a damaged archive.
+_DAMAGE_ERRORS = (
+    OSError,
+    EOFError,
+    ValueError,
+    OverflowError,
+    RuntimeError,
+    MemoryError,
+    tarfile.TarError,
+    zipfile.BadZipFile,
+    zlib.error,
+    lzma.LZMAError,
 )
 
 
@@ -55,7 +65,15 @@ def walk(
     expansion: Expansion | None = None,
     depth: int = 0,
 ) -> Iterator[tuple[str, IO[bytes]]]:
-    """Yield `(path, stream)` for a file, or for each file in it if it is an archive to `enter`."""
+    """Yield `(path, stream)` for a file, or for each file in it if it is an archive to enter.
+
+    Args:
+        name: The file's path. Those of its members go on from it, after a slash.
+        stream: The file's bytes.
+        enter: Says from an archive's path whether to look into it.
+        expansion: Counts what is decompressed from the outermost file.
+        depth: How many archives lie around this file.
+    """
     if not (is_archive(name) and enter(name)):
         yield name, stream
         return
@@ -66,45 +84,59 @@ def walk(
             "the outer ones."
         )
     try:
-        members = _zip_members if name.lower().endswith(".zip") else _tar_members
-        for inner, content in members(stream, expansion):
-            if not inner.rpartition("/")[2].startswith("."):  # such as macOS's `._` twins
+        members_of = _zip_members if name.lower().endswith(".zip") else _tar_members
+        for inner, content in members_of(stream, expansion):
+            is_hidden = inner.split("/")[-1].startswith(".")  # such as macOS's `._` twins
+            if not is_hidden:
                 yield from walk(f"{name}/{inner}", content, enter, expansion, depth + 1)
-    except _DAMAGE as error:
+    except _DAMAGE_ERRORS as error:
         raise _damaged(name, error) from error
 
 
 def contents(name: str, stream: IO[bytes], first: int | None = None) -> bytes:
     """A file's bytes, or its `first` so many, without any gzip around them."""
+    n_bytes = first or _LARGEST_FILE_BYTES + 1  # one byte more shows that a file is too large
     try:
         if name.lower().endswith(".gz"):
-            zipped = stream.read(2) == b"\x1f\x8b"  # browsers may unzip a file and keep its name
+            # Browsers may unzip a file and keep its name.
+            is_zipped = stream.read(len(_GZIP_MARK)) == _GZIP_MARK
             stream.seek(0)
-            with gzip.open(stream) if zipped else stream as plain:
-                data = plain.read(first or _LARGEST_FILE_BYTES + 1)
+            with gzip.open(stream) if is_zipped else stream as unzipped:
+                data = unzipped.read(n_bytes)
         else:
-            data = stream.read(first or _LARGEST_FILE_BYTES + 1)
-    except _DAMAGE as error:
+            data = stream.read(n_bytes)
+    except _DAMAGE_ERRORS as error:
         raise _damaged(name, error) from error
     if len(data) > _LARGEST_FILE_BYTES:
         raise RecordingError(f"{name} is too large to be one trial. Give a file for each trial.")
     return data
 
 
-def _tar_members(stream: IO[bytes], expansion: Expansion) -> Iterator[tuple[str, IO[bytes]]]:
+def _decompressor_of_tar(stream: IO[bytes]) -> Callable[[IO[bytes]], Any] | None:
+    """The function that opens a compressed tar, going by its first bytes; None for a plain one."""
     start = stream.read(tarfile.BLOCKSIZE)
     stream.seek(0)
-    is_plain = start[_TAR_MARK_OFFSET:].startswith(b"ustar")
-    opener = next((o for mark, o in _COMPRESSIONS.items() if start.startswith(mark)), None)
+    if start[_TAR_MARK_OFFSET:].startswith(b"ustar"):
+        return None
+    for mark, opener in _OPENERS_BY_MARK.items():
+        if start.startswith(mark):
+            return opener
+    return None
+
+
+def _tar_members(stream: IO[bytes], expansion: Expansion) -> Iterator[tuple[str, IO[bytes]]]:
+    opener = _decompressor_of_tar(stream)
     with contextlib.ExitStack() as stack:
-        if opener and not is_plain:
+        if opener:
             guarded: Any = _GuardedTar(stack.enter_context(opener(stream)), expansion)
         else:
-            guarded = _GuardedTar(stream, None)
+            guarded = _GuardedTar(stream, expansion=None)
         archive = stack.enter_context(tarfile.open(fileobj=guarded, mode="r:"))
         for member in archive:
-            expansion.add(_BYTES_A_MEMBER + (member.size if member.issparse() else 0))
-            if member.isfile() and (content := archive.extractfile(member)):
+            sparse_bytes = member.size if member.issparse() else 0  # its holes are never read
+            expansion.add(_BYTES_PER_MEMBER + sparse_bytes)
+            content = archive.extractfile(member) if member.isfile() else None
+            if content:
                 yield member.name, content
         # tarfile takes a cut between two members, or a spoilt header, for the end.
         guarded.seek(archive.offset)
@@ -116,7 +148,8 @@ class _GuardedTar:
     """A tar's bytes. How far a read or a seek goes is counted before anything is decompressed."""
 
     def __init__(self, stream: IO[bytes], expansion: Expansion | None) -> None:
-        self._stream, self._expansion = stream, expansion
+        self._stream = stream
+        self._expansion = expansion
         self._furthest = 0
 
     def read(self, size: int) -> bytes:
@@ -145,7 +178,7 @@ def _zip_members(stream: IO[bytes], expansion: Expansion) -> Iterator[tuple[str,
     with zipfile.ZipFile(stream) as archive:
         members = [member for member in archive.infolist() if member.filename]
         # zipfile stops at the stated size, but bounds the memory that it takes only for Deflate.
-        expansion.add(sum(_BYTES_A_MEMBER + member.file_size for member in members))
+        expansion.add(sum(_BYTES_PER_MEMBER + member.file_size for member in members))
         for member in members:
             if member.compress_type in (zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA):
                 raise RecordingError(

@@ -17,12 +17,17 @@ from eegkeras.errors import RecordingError
 from eegkeras.recordings import Recording, Source
 
 _SFREQ = 256
-_GROUPS = {"a": "alcoholic", "c": "control"}
-_EMPTY, _ERR, _COPY = "empty trial", "marked err", "copy of another trial"
+_GROUPS = {"a": "alcoholic", "c": "control"}  # by the fourth character of a subject's id
+
+# Reasons to drop a trial.
+_EMPTY = "empty trial"
+_ERR = "marked err"
+_COPY = "copy of another trial"
+
 _ORIGINAL_NAME = re.compile(r"\.rd\.\d+[^/]*$", re.IGNORECASE)
 _CSV_NAME = re.compile(r"\.csv(\.gz)?$", re.IGNORECASE)
 _KAGGLE_NAME = re.compile(r"data\d+\.csv", re.IGNORECASE)
-_PEEK_BYTES = 2**14
+_PEEK_BYTES = 2**14  # enough of a CSV file to tell whose trial it holds
 
 
 class UciAlcoholism(Study):
@@ -47,18 +52,26 @@ class UciAlcoholism(Study):
 
     def sources(self, folder: Path | None) -> Sequence[Source]:
         assert folder is not None
+        # For each subject: the files with their trials, and which members of each file those are.
         places: dict[str, dict[Path, set[str]]] = defaultdict(lambda: defaultdict(set))
         unreadable = []
         for file in _candidates(folder):
             try:
+                # Listed first, so that a file that fails halfway adds nothing.
                 for subject, member in list(_index(file)):
                     places[subject][file].add(member)
             except RecordingError as error:  # raised on reading, so that --skip-bad applies
                 unreadable.append(Source(str(file), functools.partial(_fail, error), files=(file,)))
-        return unreadable + [
-            Source(subject, functools.partial(_read, subject, dict(own)), subject, files=tuple(own))
-            for subject, own in sorted(places.items())
+        subjects = [
+            Source(
+                name=subject,
+                read=functools.partial(_read, subject, dict(members_by_file)),
+                subject=subject,
+                files=tuple(members_by_file),
+            )
+            for subject, members_by_file in sorted(places.items())
         ]
+        return unreadable + subjects
 
 
 def _candidates(folder: Path) -> list[Path]:
@@ -93,7 +106,10 @@ def _subject_in_name(path: str) -> str | None:
 
 
 def _index(file: Path) -> Iterator[tuple[str, str]]:
-    """Each subject's trials or archives in a file. It opens no more than it must."""
+    """Yield `(subject, path)` for each trial, or archive of one subject's trials, in a file.
+
+    An archive that is named after a subject is not opened.
+    """
     for member, stream, _ in _walk(file, enter=lambda archive: not _subject_in_name(archive)):
         subject = _subject_in_name(member)
         if _CSV_NAME.search(member):
@@ -116,6 +132,8 @@ def _fail(error: RecordingError) -> Recording:
 
 
 def _parse_members(file: Path, members: set[str]) -> Iterator[tuple[str, _trials.Trial]]:
+    """Yield `(path, trial)` for each trial that is one of the members, or lies within one."""
+
     def is_wanted(path: str) -> bool:
         return path in members or any(path.startswith(f"{member}/") for member in members)
 
@@ -128,43 +146,72 @@ def _parse_members(file: Path, members: set[str]) -> Iterator[tuple[str, _trials
             text = _archives.contents(path, stream)
             if path.lower().endswith(".gz"):
                 expansion.add(len(text))
-            yield path, (_trials.parse_csv if is_csv else _trials.parse_original)(text, path)
+            parse = _trials.parse_csv if is_csv else _trials.parse_original
+            yield path, parse(text, path)
 
 
-def _read(subject: str, places: dict[Path, set[str]]) -> Recording:
-    found = [pair for file, members in places.items() for pair in _parse_members(file, members)]
-    found.sort(key=lambda pair: pair[1].number)
-    channels = next((trial.channels for _, trial in found if trial.channels), None)
+def _read(subject: str, members_by_file: dict[Path, set[str]]) -> Recording:
+    found: list[tuple[str, _trials.Trial]] = []
+    for file, members in members_by_file.items():
+        found.extend(_parse_members(file, members))
+    found.sort(key=lambda path_and_trial: path_and_trial[1].number)
+    trials = [trial for _, trial in found]
+
+    channels = next((trial.channels for trial in trials if trial.channels), None)
     if channels is None:
+        first_file = next(iter(members_by_file))
         raise RecordingError(
-            f"{next(iter(places))}: every trial of {subject} is empty. Fetch its files again."
+            f"{first_file}: every trial of {subject} is empty. Fetch its files again."
         )
-    signal = np.zeros((len(found), len(channels), _trials.SAMPLES), dtype=np.float32)
-    names, seen = [], set()
-    for row, (path, trial) in zip(signal, found, strict=True):
-        if odd := set(trial.channels) - set(channels):
-            raise RecordingError(
-                f"{path} has the channel {min(odd)}, unlike other trials of {subject}. Mend its "
-                "name, or fetch the file again."
-            )
-        if trial.channels:
-            row[:] = trial.signal[[trial.channels.index(channel) for channel in channels]]
-        values = (row + 0).tobytes()  # adding 0 makes -0.000 equal to 0.000
-        reasons = {_EMPTY: not row.any(), _ERR: trial.marked_err, _COPY: values in seen}
-        names.append(next((why for why, holds in reasons.items() if holds), trial.condition))
-        seen.add(values)
+    signals = _stacked(found, channels, subject)
     events = pd.DataFrame(
         {
-            "name": names,
-            "condition": [trial.condition for _, trial in found],
-            "trial": [trial.number for _, trial in found],
+            "name": _event_names(trials, signals),
+            "condition": [trial.condition for trial in trials],
+            "trial": [trial.number for trial in trials],
         }
     )
     return Recording.from_trials(
-        signal,
-        _SFREQ,
-        channels,
-        subject,
+        signals,
+        sfreq=_SFREQ,
+        ch_names=channels,
+        name=subject,
         events=events,
         attributes={"group": _GROUPS[subject[3]]},
     )
+
+
+def _stacked(
+    found: list[tuple[str, _trials.Trial]], channels: tuple[str, ...], subject: str
+) -> np.ndarray:
+    """The trials as `(trials, channels, times)`, in this channel order. An empty one is all 0."""
+    signals = np.zeros((len(found), len(channels), _trials.SAMPLES), dtype=np.float32)
+    for index, (path, trial) in enumerate(found):
+        unknown = set(trial.channels) - set(channels)
+        if unknown:
+            raise RecordingError(
+                f"{path} has the channel {min(unknown)}, unlike other trials of {subject}. Mend "
+                "its name, or fetch the file again."
+            )
+        if trial.channels:
+            order = [trial.channels.index(channel) for channel in channels]
+            signals[index] = trial.signal[order]
+    return signals
+
+
+def _event_names(trials: list[_trials.Trial], signals: np.ndarray) -> list[str]:
+    """For each trial, the reason to drop it, or else its condition."""
+    names = []
+    seen = set()
+    for trial, signal in zip(trials, signals, strict=True):
+        content = (signal + 0).tobytes()  # adding 0 makes -0.000 equal to 0.000
+        if not signal.any():
+            names.append(_EMPTY)
+        elif trial.marked_err:
+            names.append(_ERR)
+        elif content in seen:
+            names.append(_COPY)
+        else:
+            names.append(trial.condition)
+        seen.add(content)
+    return names
