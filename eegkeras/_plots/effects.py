@@ -13,8 +13,8 @@ _MOST_BARS = 12
 
 
 def effects_figure(effects: pd.DataFrame, *, simulated: bool) -> Figure:
-    """Of a table with the columns `kind`, `name` and `effect`."""
-    figure, axes = panels(["channel", "time", "band"], simulated, (3.3, 3))
+    """A panel for each kind of part, from a table with the columns `kind`, `name`, `effect`."""
+    figure, axes = panels(["channel", "time", "band"], simulated=simulated, size=(3.3, 3))
     for panel, (kind, rows) in zip(axes, effects.groupby("kind", sort=False), strict=True):
         if kind == "time":
             panel.plot(rows["name"].astype(float), rows["effect"], "o-")
@@ -27,8 +27,9 @@ def effects_figure(effects: pd.DataFrame, *, simulated: bool) -> Figure:
 
 
 def draw_bars(panel: Any, names: Sequence[object], values: np.ndarray) -> None:
-    """The largest values, in the order of their names."""
-    rows = np.sort(np.argsort(-np.abs(values))[:_MOST_BARS])
+    """Draw the values of the largest magnitude as bars, in the order of `names`."""
+    largest_first = np.argsort(-np.abs(values))
+    rows = np.sort(largest_first[:_MOST_BARS])
     panel.barh(range(len(rows)), values[rows])
     panel.set_yticks(range(len(rows)), [plain(names[row]) for row in rows], fontsize=8)
     panel.invert_yaxis()

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -13,14 +14,17 @@ _MOST_COLUMNS = 4
 
 
 class ShownFigure(Figure):
-    """Jupyter shows it as a cell's last value, whether or not pyplot was ever imported."""
+    """A figure that Jupyter shows as a cell's last value, even without pyplot."""
 
     def _repr_png_(self) -> bytes:
         return _png(self, dpi=90)
 
 
 def plain(text: object) -> str:
-    """Users' text as Matplotlib should show it: a pair of `$` would start a formula."""
+    """Users' text, escaped for Matplotlib, where a pair of `$` would start a formula.
+
+    Legend labels also get a space in front, since Matplotlib hides one that starts with `_`.
+    """
     return str(text).replace("$", r"\$")
 
 
@@ -29,13 +33,23 @@ def panels(
     simulated: bool,
     size: tuple[float, float] = (3.8, 3.3),
     columns: int = _MOST_COLUMNS,
-    **options: Any,
 ) -> tuple[Figure, list[Any]]:
-    """A figure with a titled panel for each title. It belongs to no window, so none opens."""
+    """A figure with a panel for each title. It is made without pyplot, so no window opens.
+
+    Args:
+        titles: The panels' titles, row by row.
+        simulated: Whether to mark the figure as showing simulated data.
+        size: The width and height of one panel, in inches.
+        columns: The most panels in a row.
+
+    Returns:
+        The figure, and its panels in the order of `titles`.
+    """
     columns = min(len(titles), columns)
-    rows = -(-len(titles) // columns)
-    figure = ShownFigure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
-    axes = [figure.add_subplot(rows, columns, i + 1, **options) for i in range(len(titles))]
+    rows = math.ceil(len(titles) / columns)
+    width, height = size
+    figure = ShownFigure(figsize=(width * columns, height * rows), layout="constrained")
+    axes = [figure.add_subplot(rows, columns, index + 1) for index in range(len(titles))]
     for panel, title in zip(axes, titles, strict=True):
         panel.set_title(plain(title), fontsize=11)
         panel.spines[["top", "right"]].set_visible(False)
@@ -44,11 +58,16 @@ def panels(
     return figure, axes
 
 
+def legend_beside(panel: Any) -> None:
+    panel.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
+
+
 def mark_simulated(figure: Figure) -> None:
     figure.supxlabel("Simulated data", x=0.99, ha="right", fontsize=8, color="#8a5a00")
 
 
 def data_uri(figure: Figure) -> str:
+    """The figure as a PNG that an HTML page can hold in an image's `src`."""
     return "data:image/png;base64," + base64.b64encode(_png(figure, dpi=130)).decode()
 
 

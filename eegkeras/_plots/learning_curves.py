@@ -27,9 +27,9 @@ def learning_curves_figure(
             by_panel.setdefault(title, []).append(curves)
     if not by_panel:
         raise DataError("No network was trained here, so there are no curves. Plot it on data.")
-    figure, axes = panels(list(by_panel), simulated, (5, 3.3))
+    figure, axes = panels(list(by_panel), simulated=simulated, size=(5, 3.3))
     for panel, folds in zip(axes, by_panel.values(), strict=True):
-        opacity = max(0.25, len(folds) ** -0.35)
+        opacity = max(0.25, len(folds) ** -0.35)  # the more folds, the fainter each line
         for number, curves in enumerate(folds):
             _draw_losses(panel, curves, opacity, in_legend=number == 0)
         panel.set(xlabel="epoch", ylabel="loss")

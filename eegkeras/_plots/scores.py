@@ -1,33 +1,35 @@
 """Scores by fold and by subject, beside chance."""
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from eegkeras._plots.figures import CHANCE_LINE, panels, plain
+from eegkeras._plots.figures import CHANCE_LINE, legend_beside, panels, plain
 
 _MOST_NAMES = 60
 _LONGEST_NAME = 24
 
 
 def fold_scores_figure(scores: pd.DataFrame, means: pd.DataFrame, *, simulated: bool) -> Figure:
-    """A panel a metric.
+    """A panel for each metric, with a dot for each fold and a bar at each model's mean.
 
     Args:
-        scores: A row a fold, with the column `model` and one for each metric.
-        means: A row a model, and a last row for chance.
-        simulated: Whether to mark the figure so.
+        scores: A row for each fold, with the column `model` and one for each metric.
+        means: A row for each model, and a last row for chance.
+        simulated: Whether to mark the figure as showing simulated data.
     """
     models = list(means.index[:-1])
-    figure, axes = panels(list(means.columns), simulated, (2.7, 1.3 + 0.35 * len(models)))
+    height = 1.3 + 0.35 * len(models)
+    figure, axes = panels(list(means.columns), simulated=simulated, size=(2.7, height))
     for panel, metric in zip(axes, means.columns, strict=True):
         for row, model in enumerate(models):
             values = scores.loc[scores["model"] == model, metric]
-            heights = row + (np.linspace(-0.15, 0.15, len(values)) if len(values) > 1 else 0)
+            spread = np.linspace(-0.15, 0.15, len(values)) if len(values) > 1 else 0
             style = {"color": f"C{row}", "alpha": 0.55, "markersize": 5, "clip_on": False}
-            panel.plot(values, heights, "o", **style)
+            panel.plot(values, row + spread, "o", **style)
             panel.vlines(means[metric].iloc[row], row - 0.3, row + 0.3, color="black")
         panel.axvline(means[metric].iloc[-1], **CHANCE_LINE)
         labels = [plain(model) for model in models] if panel is axes[0] else []
@@ -43,15 +45,16 @@ def subject_scores_figure(
     """Each subject's score by model, and then each model's mean with its interval.
 
     Args:
-        scores: With the columns `model`, `subject` and the metric.
+        scores: A table with the columns `model`, `subject` and the metric.
         intervals: Indexed by model, with the columns `mean`, `low` and `high`.
-        metric: Its name.
+        metric: The name of the metric to show.
         chance: Where the dashed line goes.
-        simulated: Whether to mark the figure so.
+        simulated: Whether to mark the figure as showing simulated data.
     """
     subjects = list(scores["subject"].unique())
     place_of_mean = len(subjects) + 0.5
-    figure, (panel,) = panels([""], simulated, (min(10, 4.5 + 0.3 * len(subjects)), 3.6))
+    width = min(10, 4.5 + 0.3 * len(subjects))
+    figure, (panel,) = panels([""], simulated=simulated, size=(width, 3.6))
     shifts = np.linspace(-0.25, 0.25, len(intervals) + 2)[1:-1]  # so that models don't overlap
     for number, (model, rows) in enumerate(scores.groupby("model", sort=False)):
         style = {"color": f"C{number}", "clip_on": False}
@@ -62,14 +65,17 @@ def subject_scores_figure(
         panel.plot([place], [mean], "D", **style)
         panel.plot([place, place], [low, high], "-", **style)
     panel.axhline(chance, label=" chance", **CHANCE_LINE)
+    _label_subjects(panel, subjects, place_of_mean)
+    panel.set(ylabel=metric, xlim=(-0.6, len(subjects) + 1.2), ylim=_axis_limits(metric))
+    legend_beside(panel)
+    return figure
 
+
+def _label_subjects(panel: Any, subjects: list[str], place_of_mean: float) -> None:
     step = math.ceil(len(subjects) / _MOST_NAMES)
     ticks = [*range(0, len(subjects), step), place_of_mean]
     names = [plain(_shortened(subject)) for subject in subjects[::step]]
     panel.set_xticks(ticks, [*names, "mean"], rotation=60, ha="right", fontsize=8)
-    panel.set(ylabel=metric, xlim=(-0.6, len(subjects) + 1.2), ylim=_axis_limits(metric))
-    panel.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
-    return figure
 
 
 def _axis_limits(metric: str, largest_rmse: float | None = None) -> tuple[float, float | None]:

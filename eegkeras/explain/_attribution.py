@@ -1,11 +1,11 @@
-"""What any model's output goes with, and what it depends on. Neither needs gradients or labels."""
+"""Spatial patterns and attributions. They work for any model, without gradients or labels."""
 
 import numpy as np
 import pandas as pd
 import scipy.fft
 
 from eegkeras._messages import check_count
-from eegkeras.datasets import Dataset
+from eegkeras.datasets import Dataset, Spec
 from eegkeras.errors import DataError
 from eegkeras.serving import Decoder
 from eegkeras.serving._prediction import check_prepared_alike
@@ -18,15 +18,21 @@ from eegkeras.serving._sensitivity import (
     unbounded_outputs,
 )
 
-_MOST_FOR_PATTERNS = 2048
+_MOST_WINDOWS_FOR_PATTERNS = 2048
+_POWER_FLOOR = 1e-6  # keeps the logarithm finite on a flat channel
 WAVEFORM = "waveform"
 
 
 def spatial_patterns(decoder: Decoder, data: Dataset, *, seed: int = 0) -> pd.DataFrame:
-    """Where on the scalp the signal goes with a model's output.
+    """Where on the scalp the signal correlates with a model's output.
 
     A model's weights also cancel noise, so they are large where there is no source. The
     correlation of input and output shows the source itself.
+
+    Args:
+        decoder: Any model.
+        data: Examples, preprocessed like the model's training data.
+        seed: Chooses the windows, where there are over 2,048.
 
     Returns:
         A row for each output, feature and channel. `output` is a class (of two, the second) or
@@ -35,37 +41,47 @@ def spatial_patterns(decoder: Decoder, data: Dataset, *, seed: int = 0) -> pd.Da
     """
     spec = decoder.spec
     check_prepared_alike(data, spec, decoder.recipe)
-    windows = random_windows(data, _MOST_FOR_PATTERNS, seed)
-    scores = unbounded_outputs(decoder.model, spec, windows)
-    if spec.bands:
-        features = {
-            name: windows[..., mask].mean(axis=2) for name, mask in band_masks(spec).items()
-        }
-    else:
-        power = scipy.fft.dct(windows - windows.mean(axis=2, keepdims=True), norm="ortho") ** 2
-        features = {
-            n: np.log(power[..., m].mean(axis=2) + 1e-6) for n, m in band_masks(spec).items()
-        }
-    names, tables = list(spec.classes or ["prediction"]), []
-    for column in range(len(names) == 2, len(names)):
-        found = {
-            name: (np.nan, _correlation(values, scores[:, column]))
-            for name, values in features.items()
-        }
+    windows = random_windows(data, _MOST_WINDOWS_FOR_PATTERNS, seed)  # (windows, channels, times)
+    outputs = unbounded_outputs(decoder.model, spec, windows)  # (windows, outputs)
+    band_powers = _band_powers(windows, spec)
+
+    named_outputs = list(zip(spec.classes or ["prediction"], outputs.T, strict=True))
+    if spec.n_outputs == 2:  # the first class's pattern is the negative of the second's
+        named_outputs = named_outputs[1:]
+
+    def pattern(output: str, feature: str, r: np.ndarray, time: float = np.nan) -> pd.DataFrame:
+        return pd.DataFrame(
+            {"output": output, "feature": feature, "time": time, "channel": spec.ch_names, "r": r}
+        )
+
+    patterns = []
+    for name, output in named_outputs:
         if not spec.bands:
-            evoked = _correlation(windows, scores[:, column])
-            peak = np.argmax(np.sum(evoked**2, axis=0))
-            found = {WAVEFORM: (times_of(spec)[peak], evoked[:, peak]), **found}
-        for feature, (time, r) in found.items():
-            where = {"output": names[column], "feature": feature, "time": time}
-            tables.append(pd.DataFrame(where | {"channel": spec.ch_names, "r": r}))
-    return pd.concat(tables, ignore_index=True)
+            over_time = _correlation(windows, output)  # (channels, times)
+            peak = np.argmax(np.sum(over_time**2, axis=0))
+            patterns.append(pattern(name, WAVEFORM, over_time[:, peak], time=times_of(spec)[peak]))
+        for band, power in band_powers.items():
+            patterns.append(pattern(name, band, _correlation(power, output)))
+    return pd.concat(patterns, ignore_index=True)
 
 
-def _correlation(values: np.ndarray, scores: np.ndarray) -> np.ndarray:
-    centred = scores - scores.mean()
-    products = np.tensordot(centred, values - values.mean(axis=0), 1) / len(scores)
-    return products / (values.std(axis=0) * centred.std() + 1e-12)
+def _band_powers(windows: np.ndarray, spec: Spec) -> dict[str, np.ndarray]:
+    """Each band's power, as `(windows, channels)`. For a raw signal, this is the log power."""
+    masks = band_masks(spec)
+    if spec.bands:  # the data holds band powers already
+        return {band: windows[..., mask].mean(axis=2) for band, mask in masks.items()}
+    centred = windows - windows.mean(axis=2, keepdims=True)
+    power = scipy.fft.dct(centred, norm="ortho") ** 2  # (windows, channels, frequencies)
+    return {
+        band: np.log(power[..., mask].mean(axis=2) + _POWER_FLOOR) for band, mask in masks.items()
+    }
+
+
+def _correlation(values: np.ndarray, output: np.ndarray) -> np.ndarray:
+    """Pearson's r with `output` along the first axis of `values`, which the result lacks."""
+    centred = output - output.mean()
+    covariance = np.tensordot(centred, values - values.mean(axis=0), axes=1) / len(output)
+    return covariance / (values.std(axis=0) * centred.std() + 1e-12)
 
 
 def attributions(
@@ -73,19 +89,20 @@ def attributions(
 ) -> pd.DataFrame:
     """How much a model's output depends on each channel, stretch of time and band.
 
-    Each part in turn is replaced by the same part of another window. Its effect is the share of
-    the way to that window's output that this goes. A channel that only cancels noise gets none,
-    and for a linear model the effects of a kind sum to 1.
+    Each part in turn is replaced by the same part of another window, which moves the output
+    towards that window's output. The part's effect is the share of that distance that it covers. A
+    channel that only cancels noise has no effect, and for a linear model the effects of one kind
+    sum to 1.
 
     Args:
         decoder: Any model.
-        data: Prepared as its training data was.
+        data: Examples, preprocessed like the model's training data.
         count: The most windows to use.
-        seed: Chooses them.
+        seed: Chooses the windows.
 
     Returns:
-        A row a part: `kind` (`channel`, `time` or `band`), its `name` (of a stretch, the middle in
-        seconds), and `effect`.
+        A row for each part: `kind` (`channel`, `time` or `band`), `name` (for a stretch of time,
+        its middle in seconds), and `effect`.
     """
     check_count("count", count, DataError, least=2)
     check_prepared_alike(data, decoder.spec, decoder.recipe)

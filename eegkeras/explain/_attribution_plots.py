@@ -1,6 +1,7 @@
 """Plots of spatial patterns and attributions."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
 from eegkeras._plots import draw_bars, effects_figure, panels
@@ -11,43 +12,59 @@ from eegkeras.layers import Topomap
 from eegkeras.serving import Decoder
 from eegkeras.serving._sensitivity import USUAL_WINDOW_COUNT
 
-_FEWEST_FOR_A_MAP = 8
+_FEWEST_ELECTRODES_FOR_A_MAP = 8
+_MAP_PIXELS = 64
 _MOST_OUTPUTS = 6
 
 
-def _scalp(spec: Spec) -> tuple[list[int], Topomap | None]:
-    placed = [row for row, position in enumerate(spec.positions) if position is not None]
-    enough = len(placed) >= max(_FEWEST_FOR_A_MAP, spec.n_channels / 2)
-    return placed, Topomap([spec.positions[row] for row in placed], 64) if enough else None
-
-
 def plot_spatial_patterns(decoder: Decoder, data: Dataset, *, seed: int = 0) -> Figure:
-    """`spatial_patterns` on the scalp, a row an output; as bars, if there are few electrodes."""
-    table, spec = spatial_patterns(decoder, data, seed=seed), decoder.spec
-    table = table[table["output"].isin(table["output"].unique()[:_MOST_OUTPUTS])]
-    groups = [rows for _, rows in table.groupby(["output", "feature"], sort=False)]
-    titles = [
-        f"{output}\n" + (f"wave at {time:.2f} s" if feature == WAVEFORM else f"{feature} power")
-        for output, feature, time in (rows.iloc[0, :3] for rows in groups)
-    ]
-    figure, axes = panels(titles, decoder._simulated, (1.75, 2.3), table["feature"].nunique())
-    (placed, topomap), limit = _scalp(spec), max(table["r"].abs().max(), 1e-6)
-    for panel, rows in zip(axes, groups, strict=True):
-        values = rows["r"].to_numpy(np.float32)
+    """`spatial_patterns` as scalp maps, a row for each output; as bars, with few electrodes."""
+    spec = decoder.spec
+    table = spatial_patterns(decoder, data, seed=seed)
+    shown_outputs = table["output"].unique()[:_MOST_OUTPUTS]
+    table = table[table["output"].isin(shown_outputs)]
+    patterns = [rows for _, rows in table.groupby(["output", "feature"], sort=False)]
+    figure, axes = panels(
+        [_title(pattern) for pattern in patterns],
+        simulated=decoder._simulated,
+        size=(1.75, 2.3),
+        columns=table["feature"].nunique(),
+    )
+
+    placed = [channel for channel, position in enumerate(spec.positions) if position is not None]
+    topomap = _topomap_if_enough(spec, placed)
+    limit = max(table["r"].abs().max(), 1e-6)
+    for panel, pattern in zip(axes, patterns, strict=True):
+        correlations = pattern["r"].to_numpy(np.float32)
         if topomap is None:
-            draw_bars(panel, spec.ch_names, values)
+            draw_bars(panel, spec.ch_names, correlations)
             panel.set(xlim=(-limit, limit), xlabel="correlation")
         else:
-            pixels = np.asarray(topomap(values[None, None, placed, None]))[0, 0, ..., 0]
+            batch = correlations[None, None, placed, None]  # (1, 1 frame, channels, 1 band)
+            pixels = np.asarray(topomap(batch))[0, 0, ..., 0]  # (height, width)
             image = draw_on_head(panel, pixels, topomap, limit)
     if topomap is not None:
         figure.colorbar(image, ax=axes, label="correlation", shrink=0.7, pad=0.01)
     return figure
 
 
+def _title(pattern: pd.DataFrame) -> str:
+    row = pattern.iloc[0]
+    if row["feature"] == WAVEFORM:
+        return f"{row['output']}\nwave at {row['time']:.2f} s"
+    return f"{row['output']}\n{row['feature']} power"
+
+
+def _topomap_if_enough(spec: Spec, placed: list[int]) -> Topomap | None:
+    """A scalp map of the channels that have a position, or None if too few have one."""
+    if len(placed) < max(_FEWEST_ELECTRODES_FOR_A_MAP, spec.n_channels / 2):
+        return None
+    return Topomap([spec.positions[channel] for channel in placed], size=_MAP_PIXELS)
+
+
 def plot_attributions(
     decoder: Decoder, data: Dataset, *, count: int = USUAL_WINDOW_COUNT, seed: int = 0
 ) -> Figure:
-    """`attributions` of the channels that count most, of time, and of the bands."""
+    """`attributions` in three panels: the most important channels, time, and the bands."""
     table = attributions(decoder, data, count=count, seed=seed)
     return effects_figure(table, simulated=decoder._simulated)

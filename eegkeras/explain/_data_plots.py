@@ -1,41 +1,56 @@
 """A first look at a dataset, and at a decoder's predictions."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from eegkeras._plots import panels, plain
+from eegkeras._plots import legend_beside, panels, plain
 from eegkeras.datasets import Dataset
+
+_MOST_RECORDINGS = 4
 
 
 def plot_dataset(data: Dataset, channel: str | None = None) -> Figure:
     """Each class's mean waveform and spectrum at one channel, and each subject's examples.
 
     Args:
-        data: A regression is parted at its median.
-        channel: By default the one at which the classes' means differ most.
+        data: The examples. In a regression, they are split at the median label.
+        channel: The channel to show; by default the one at which the classes' means differ most.
     """
     return data.plot(channel)
 
 
 def plot_predictions(table: pd.DataFrame, *, simulated: bool = False) -> Figure:
-    """A table of `Decoder.predict` or of a `Stream` over time, a panel for each of 4 recordings.
+    """Predictions of `Decoder.predict` or a `Stream` over time, for the first 4 recordings.
 
     Flagged windows are marked along the bottom.
     """
-    groups = (
-        list(table.groupby("recording", sort=False))[:4] if "recording" in table else [("", table)]
-    )
-    figure, axes = panels([str(name) for name, _ in groups], simulated, (9, 2.6), 1)
-    columns = [name for name in table if name.startswith("p_")]
-    for panel, (_, rows) in zip(axes, groups, strict=True):
-        for column in columns[len(columns) == 2 :] or ["prediction"]:
+    if "recording" in table:
+        recordings = list(table.groupby("recording", sort=False))[:_MOST_RECORDINGS]
+    else:
+        recordings = [("", table)]
+    titles = [str(name) for name, _ in recordings]
+    figure, axes = panels(titles, simulated=simulated, size=(9, 2.6), columns=1)
+
+    probabilities = [name for name in table if name.startswith("p_")]
+    if len(probabilities) == 2:  # they sum to 1, so one curve says it all
+        probabilities = probabilities[1:]
+    for panel, (_, rows) in zip(axes, recordings, strict=True):
+        for column in probabilities or ["prediction"]:
             panel.plot(
                 rows["onset"], rows[column], ".-", linewidth=0.8, markersize=3, label=plain(column)
             )
-        if len(flagged := rows.loc[rows["rejected"], "onset"]):
-            along_axis = {"transform": panel.get_xaxis_transform(), "color": "#b00020"}
-            panel.plot(flagged, np.full(len(flagged), 0.03), "|", label="flagged", **along_axis)
-        panel.set(xlabel="seconds", ylim=(0, 1) if columns else None)
-        panel.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
+        _mark_flagged(panel, rows.loc[rows["rejected"], "onset"])
+        panel.set(xlabel="seconds", ylim=(0, 1) if probabilities else None)
+        legend_beside(panel)
     return figure
+
+
+def _mark_flagged(panel: Any, onsets: pd.Series) -> None:
+    if onsets.empty:
+        return
+    heights = np.full(len(onsets), 0.03)  # as a share of the panel's height
+    transform = panel.get_xaxis_transform()
+    panel.plot(onsets, heights, "|", label="flagged", transform=transform, color="#b00020")

@@ -26,9 +26,9 @@ def write_explanation(
     Args:
         decoder: Any model.
         path: The report. The rest of it stays as it is; if there is none, it is made.
-        source: What to show it on: a Dataset, or anything that `load` takes. By default its
+        source: The data to explain it on: a Dataset, or anything that `load` takes. By default its
             training data, if that is still where it was.
-        seed: Of the windows chosen, of noise and of t-SNE.
+        seed: Seeds the choice of windows, the noise and t-SNE.
         **settings: `events`, `stride`, `sfreq` and `units`, in place of the recipe's.
     """
     check_output(path, overwrite=True, folder=False)
@@ -38,21 +38,25 @@ def write_explanation(
             "recordings as the source, or leave that out."
         )
     data = _data_to_show(decoder, source, settings)
-    shown = Shown(decoder, data, source if _is_one_recording(source) else None, settings, seed)
+    shown = Shown(
+        decoder=decoder,
+        data=data,
+        recording=source if _is_one_recording(source) else None,
+        recipe_changes=settings,
+        seed=seed,
+    )
     sections = [
         *_attribution_sections(shown),
         *_families.explanation_sections(shown),
         *_filter_sections(shown),
     ]
     if data is None:
-        mend = "Give recordings too: eegkeras explain DIR PATH."
+        fix = "Give recordings too: eegkeras explain DIR PATH."
         if not sections:
-            raise DataError(f"{decoder._name} is shown on data, and its own is not at hand. {mend}")
-        sections.append(Section("Patterns and attributions", f"These need data. {mend}"))
-    caution = "The plots below show what a model relies on, even one that is no better than chance."
-    verdicts = [line.removeprefix("Verdict: ") for line in verdict_of(decoder).splitlines()]
-    opening = Section("Verdict on this model", caution, items=verdicts)
-    put_explanation(path, decoder._name, [opening, *sections], decoder._simulated)
+            raise DataError(f"{decoder._name} is shown on data, and its own is not at hand. {fix}")
+        sections.append(Section("Patterns and attributions", f"These need data. {fix}"))
+    sections.insert(0, _verdict_section(decoder))
+    put_explanation(path, title=decoder._name, sections=sections, simulated=decoder._simulated)
 
 
 def verdict_of(decoder: Decoder) -> str:
@@ -71,39 +75,47 @@ def _is_one_recording(source: Any) -> bool:
 
 
 def _data_to_show(decoder: Decoder, source: Any, settings: dict[str, Any]) -> Dataset | None:
+    """The examples of `source`, or without one the training data if that can still be found."""
     if isinstance(source, Dataset):
         return source
     if source is None:
         origin = decoder.run.get("data")
-        return load_again(origin, verbose=False) if origin and is_at_hand(origin) else None
+        if origin and is_at_hand(origin):
+            return load_again(origin, verbose=False)
+        return None
     recipe = decoder.recipe.replace(include=None, subjects=None)
     try:
         return load(source, recipe=recipe, verbose=False, **settings)
-    except RecipeError:  # it may lack the labels, which most explanations don't need
+    except RecipeError:  # the source may lack the labels, which most explanations don't need
         recipe = recipe_for_new_data(recipe, **settings).replace(label_column=None)
-        return load(
-            source, recipe=recipe.replace(events=None) if recipe.stride else recipe, verbose=False
-        )
+        if recipe.stride:
+            recipe = recipe.replace(events=None)
+        return load(source, recipe=recipe, verbose=False)
+
+
+def _verdict_section(decoder: Decoder) -> Section:
+    caution = "The plots below show what a model relies on, even one that is no better than chance."
+    verdicts = [line.removeprefix("Verdict: ") for line in verdict_of(decoder).splitlines()]
+    return Section("Verdict on this model", caution, items=verdicts)
 
 
 def _attribution_sections(shown: Shown) -> list[Section]:
-    decoder, data, seed = shown.decoder, shown.data, shown.seed
-    if not data:
+    if not shown.data:
         return []
-    patterns = (
+    patterns = plot_spatial_patterns(shown.decoder, shown.data, seed=shown.seed)
+    patterns_text = (
         "How each channel correlates with the model's output: its waveform, at the moment where "
         "that is strongest, and its power in each band. This shows where the signal that the "
         "model uses comes from. If that is the eyes or the rim, suspect an artefact."
     )
-    parts = (
+    effects = plot_attributions(shown.decoder, shown.data, seed=shown.seed)
+    effects_text = (
         "One part of a window is replaced by that of another. The effect is the share of the way "
         "to the other window's output that this goes, so the effects in a panel sum to about 1."
     )
     return [
-        Section(
-            "Spatial patterns", patterns, figure=plot_spatial_patterns(decoder, data, seed=seed)
-        ),
-        Section("Attributions", parts, figure=plot_attributions(decoder, data, seed=seed)),
+        Section("Spatial patterns", patterns_text, figure=patterns),
+        Section("Attributions", effects_text, figure=effects),
     ]
 
 

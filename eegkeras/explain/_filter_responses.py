@@ -12,47 +12,54 @@ from sklearn.cluster import KMeans
 from eegkeras import layers
 from eegkeras._default_models import QUICK_NETWORK
 from eegkeras._messages import check_count, counted, listing
-from eegkeras._plots import panels
+from eegkeras._plots import legend_beside, panels
 from eegkeras.errors import ModelError
 from eegkeras.models._core.graph import is_connected
 from eegkeras.serving import Decoder
 
-_FREQUENCIES = 257
+_N_FREQUENCIES = 257
 _SHORTEST_FILTER = 4  # fewer taps can hardly prefer a band
 
 
 @dataclasses.dataclass(frozen=True)
-class _Bank:
+class _FilterBank:
+    """The temporal filters of one layer."""
+
     kernels: np.ndarray  # (filters, taps)
-    samples: int  # of the whole window, as the filters see it
+    n_times: int  # the window's length at this layer, after any pooling or striding
 
 
-def _along_first_axis(kernel: keras.Variable) -> np.ndarray:
+def _filters_in(kernel: keras.Variable) -> np.ndarray:
+    """A kernel whose first axis is time, as `(filters, taps)`."""
     return np.asarray(kernel).reshape(kernel.shape[0], -1).T
 
 
-def _bank_of(layer: keras.layers.Layer) -> _Bank | None:
+def _bank_of(layer: keras.layers.Layer) -> _FilterBank | None:
     match layer:
         case layers.TemporalSpatialConv() | layers.MergedTemporalSpatialConv():
-            return _Bank(np.asarray(layer.temporal_kernel), layer.input.shape[2])
+            kernels = np.asarray(layer.temporal_kernel)
         case layers.SeparableTemporalConv():
-            return _Bank(np.asarray(layer.depthwise_kernel), layer.input.shape[2])
+            kernels = np.asarray(layer.depthwise_kernel)
         case layers.TemporalConv():
-            return _Bank(_along_first_axis(layer.kernel), layer.input.shape[2])
+            kernels = _filters_in(layer.kernel)
         case layers.SliceCNN():
-            return _Bank(np.asarray(layer.first.temporal_kernel), layer.input.shape[2])
+            kernels = np.asarray(layer.first.temporal_kernel)
         case layers.Adapter():
-            return _Bank(_along_first_axis(layer.convolutions[0].kernel), layer.input.shape[2])
-        case keras.layers.RNN(cell=layers.RecurrentResidualCell() as cell):
-            return _Bank(_along_first_axis(cell.kernel), layer.input.shape[1] * cell.step_shape[1])
-        case keras.layers.Conv1D():
-            return _Bank(_along_first_axis(layer.kernel), layer.input.shape[1])
+            kernels = _filters_in(layer.convolutions[0].kernel)
         case keras.layers.Conv2D():
-            return _Bank(_along_first_axis(np.swapaxes(layer.kernel, 0, 1)), layer.input.shape[2])
-    return None
+            kernels = _filters_in(np.swapaxes(layer.kernel, 0, 1))  # time is the image's width
+        case keras.layers.Conv1D():
+            return _FilterBank(_filters_in(layer.kernel), n_times=layer.input.shape[1])
+        case keras.layers.RNN(cell=layers.RecurrentResidualCell() as cell):
+            n_steps = layer.input.shape[1]
+            return _FilterBank(_filters_in(cell.kernel), n_times=n_steps * cell.step_shape[1])
+        case _:
+            return None
+    return _FilterBank(kernels, n_times=layer.input.shape[2])
 
 
-def _banks(model: keras.Model) -> Iterator[tuple[str, _Bank]]:
+def _banks(model: keras.Model) -> Iterator[tuple[str, _FilterBank]]:
+    """Each layer that filters the waveform along time, as its name and its filters."""
     for layer in model.layers:
         bank = _bank_of(layer) if is_connected(layer) else None
         if bank and bank.kernels.shape[1] >= _SHORTEST_FILTER:
@@ -62,6 +69,7 @@ def _banks(model: keras.Model) -> Iterator[tuple[str, _Bank]]:
 
 
 def filter_layers(model: keras.Model) -> list[str]:
+    """The names of the layers that have temporal filters."""
     return [name for name, _ in _banks(model)]
 
 
@@ -69,8 +77,8 @@ def filter_responses(decoder: Decoder, layer: str | None = None) -> pd.DataFrame
     """The amplitude response of a layer's temporal filters: a column each, indexed by hertz.
 
     Args:
-        decoder: With a model that convolves the signal along time.
-        layer: Its name; by default the first that has such filters.
+        decoder: Its model must convolve the signal along time.
+        layer: The layer's name; by default the first that has such filters.
     """
     banks = dict(_banks(decoder.model))
     if not banks:
@@ -81,29 +89,39 @@ def filter_responses(decoder: Decoder, layer: str | None = None) -> pd.DataFrame
     if layer is not None and layer not in banks:
         raise ModelError(f"No layer {layer!r} has temporal filters. These do: {listing(banks)}.")
     bank = banks[layer or next(iter(banks))]
-    rate = decoder.spec.sfreq / max(1, round(decoder.spec.n_times / bank.samples))
-    hertz = np.linspace(0, rate / 2, _FREQUENCIES)
-    waves = np.exp(-2j * np.pi * np.outer(hertz, np.arange(bank.kernels.shape[1])) / rate)
-    return pd.DataFrame(np.abs(waves @ bank.kernels.T), pd.Index(hertz, name="hz"))
+    decimation = max(1, round(decoder.spec.n_times / bank.n_times))
+    sfreq = decoder.spec.sfreq / decimation
+    hertz = np.linspace(0, sfreq / 2, _N_FREQUENCIES)
+    taps = np.arange(bank.kernels.shape[1])
+    fourier_basis = np.exp(-2j * np.pi * np.outer(hertz, taps) / sfreq)  # (frequencies, taps)
+    gains = np.abs(fourier_basis @ bank.kernels.T)  # (frequencies, filters)
+    return pd.DataFrame(gains, index=pd.Index(hertz, name="hz"))
 
 
 def plot_filter_responses(
     decoder: Decoder, layer: str | None = None, *, clusters: int = 8, seed: int = 0
 ) -> Figure:
-    """The mean response of each cluster of filters, up to the pass band's end (Figure 3.11).
+    """The mean response of each cluster of filters, up to the end of the recipe's pass band.
 
-    The responses are clustered and not the taps, since a filter's sign and delay don't matter.
+    The responses are clustered and not the taps, since a filter's sign and delay don't matter. The
+    plot follows Figure 3.11 of the thesis chapter "Recurrent Residual Network".
     """
     check_count("clusters", clusters, ModelError)
-    responses = filter_responses(decoder, layer)
-    responses = responses.loc[: (decoder.recipe.band or (None, None))[1]]
-    count = min(clusters, len(responses.T.drop_duplicates()))
-    members = KMeans(count, n_init=4, random_state=seed).fit_predict(responses.T.to_numpy())
-    title = f"{layer or filter_layers(decoder.model)[0]}: {counted(len(members), 'filter')}"
-    figure, (panel,) = panels([title], decoder._simulated, (7.5, 3.8))
-    for cluster, size in pd.Series(members).value_counts().items():
-        panel.plot(responses.loc[:, members == cluster].mean(axis=1), label=counted(size, "filter"))
+    responses = filter_responses(decoder, layer)  # (frequencies, filters)
+    if decoder.recipe.band:
+        _, highest_hertz = decoder.recipe.band
+        responses = responses.loc[:highest_hertz]
+    n_distinct = len(responses.T.drop_duplicates())
+    kmeans = KMeans(n_clusters=min(clusters, n_distinct), n_init=4, random_state=seed)
+    cluster_of_filter = kmeans.fit_predict(responses.T.to_numpy())
+
+    layer_name = layer or filter_layers(decoder.model)[0]
+    title = f"{layer_name}: {counted(len(cluster_of_filter), 'filter')}"
+    figure, (panel,) = panels([title], simulated=decoder._simulated, size=(7.5, 3.8))
+    for cluster, size in pd.Series(cluster_of_filter).value_counts().items():
+        mean_response = responses.loc[:, cluster_of_filter == cluster].mean(axis=1)
+        panel.plot(mean_response, label=counted(size, "filter"))
     panel.set(xlabel="frequency (Hz)", ylabel="amplitude gain", ylim=(0, None))
     panel.margins(x=0)
-    panel.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
+    legend_beside(panel)
     return figure

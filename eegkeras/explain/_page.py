@@ -21,7 +21,8 @@ _TEMPLATES = jinja2.Environment(
     undefined=jinja2.StrictUndefined,
 )
 # Users' text is escaped, so it can't pass for these marks.
-_OPENING, _CLOSING = b"<!-- explanation -->\n", b"<!-- /explanation -->\n"
+_OPENING = b"<!-- explanation -->\n"
+_CLOSING = b"<!-- /explanation -->\n"
 _EXPLANATION = re.compile(rb"<!-- explanation -->.*?<!-- /explanation -->\s*", re.DOTALL)
 _PAGE_END = re.compile(rb"<footer>|</body>|\Z")
 
@@ -43,16 +44,20 @@ def write_page(
     title: str,
     sections: list[Section],
     notes: list[str],
+    *,
     simulated: bool,
     overwrite: bool,
 ) -> None:
+    """Write a new page, with the notes highlighted above the sections."""
     page = _render("report", title=title, sections=sections, notes=notes, simulated=simulated)
     with staged(path, overwrite=overwrite, folder=False) as file:
         file.write_bytes(page)
 
 
-def put_explanation(path: PathLike, title: str, sections: list[Section], simulated: bool) -> None:
-    """End a page with these sections, in place of those put there before. It is made if need be."""
+def put_explanation(
+    path: PathLike, *, title: str, sections: list[Section], simulated: bool
+) -> None:
+    """End a page with these sections, replacing an earlier explanation. A missing page is made."""
     report = local_path(path)
     try:
         page = _EXPLANATION.sub(b"", report.read_bytes())
@@ -70,12 +75,12 @@ def put_explanation(path: PathLike, title: str, sections: list[Section], simulat
 
 def _render(template: str, **content: Any) -> bytes:
     text = _TEMPLATES.get_template(f"{template}.html.jinja").render(
-        version=__version__, data_uri=data_uri, cell=_cell, **content
+        version=__version__, data_uri=data_uri, cell=_format_cell, **content
     )
     return text.encode(errors="replace")
 
 
-def _cell(value: Any) -> str:
+def _format_cell(value: Any) -> str:
     if isinstance(value, float):
         return "n/a" if pd.isna(value) else f"{value:.3f}"
     return f"{value:,}" if isinstance(value, int) else str(value)

@@ -1,4 +1,4 @@
-"""`report.html`: what it says of an evaluation."""
+"""The sections of `report.html` that describe an evaluation."""
 
 from typing import Any
 
@@ -25,7 +25,8 @@ def write_report(result: Result, path: PathLike, *, overwrite: bool = False) -> 
     ]
     title = listing(result.scores["model"].unique())
     notes = [*result.verdict.splitlines(), *result.notes]
-    write_page(path, title, sections, notes, result.data.summary.simulated, overwrite)
+    simulated = result.data.summary.simulated
+    write_page(path, title, sections, notes, simulated=simulated, overwrite=overwrite)
 
 
 def _scores_section(result: Result) -> Section:
@@ -50,12 +51,12 @@ def _prediction_sections(result: Result) -> list[Section]:
     if result.data.spec.regression:
         text = "Every held-out example. Perfect predictions would lie on the dashed line."
         return [Section("Predictions", text, figure=_score_plots.plot_regression(result))]
-    of_confusion = "The held-out examples of all folds. Each row sums to 100%."
-    of_roc = "Of the folds pooled." if result._pools_folds else "The mean of the folds' curves."
+    confusion_text = "The held-out examples of all folds. Each row sums to 100%."
+    roc_text = "Of the folds pooled." if result._pools_folds else "The mean of the folds' curves."
     return [
-        Section("Confusion matrix", of_confusion, figure=_score_plots.plot_confusion(result)),
+        Section("Confusion matrix", confusion_text, figure=_score_plots.plot_confusion(result)),
         Section("Classes", "Over all folds.", table=result.class_scores()),
-        Section("ROC", of_roc, figure=_score_plots.plot_roc(result)),
+        Section("ROC", roc_text, figure=_score_plots.plot_roc(result)),
     ]
 
 
@@ -70,30 +71,42 @@ def _folds_section(result: Result) -> Section:
     folds = result._labelled(result.scores).drop(columns=["stage", "saw_test_signal"])
     for column in ("subject", "session"):
         # From the predictions, since the `+` that joins ids in `scores` may also be part of one.
-        ids = result.predictions.groupby("fold")[column].unique()
-        folds[column] = [listing(sorted(ids[fold], key=natural_key), 4) for fold in folds["fold"]]
+        ids_by_fold = result.predictions.groupby("fold")[column].unique()
+        folds[column] = [
+            listing(sorted(ids_by_fold[fold], key=natural_key), most=4) for fold in folds["fold"]
+        ]
     return Section("Folds", table=folds.astype({"seed": str}))
 
 
 def _data_sections(data: Dataset) -> list[Section]:
-    spec, metadata, summary = data.spec, data.metadata, data.summary
-    subjects = metadata["subject"].unique()
+    sections = [Section("Data", facts=_data_facts(data)), _dropped_section(data)]
+    if data.summary.warnings:
+        sections.append(Section("Warnings", items=data.summary.warnings))
+    return sections
+
+
+def _data_facts(data: Dataset) -> dict[str, str]:
+    spec = data.spec
+    subjects = data.metadata["subject"].unique()
+    n_recordings = data.metadata["recording"].nunique()
     settings = data.recipe.to_dict()
     del settings["format_version"], settings["channels"]
-    facts = {
-        "Examples": f"{len(data):,}, from {counted(metadata['recording'].nunique(), 'recording')}",
+    return {
+        "Examples": f"{len(data):,}, from {counted(n_recordings, 'recording')}",
         "Subjects": f"{len(subjects)}: {listing(subjects, most=30)}",
         "Channels": f"{spec.n_channels}: {listing(spec.ch_names, most=64)}",
         "Window": f"{spec.n_times} samples at {spec.sfreq:g} Hz",
         "Recipe": "; ".join(f"{name} {_spelled(value)}" for name, value in settings.items()),
     }
-    counts = summary.table().rename_axis("class" if spec.classes else "").reset_index()
-    text = "Every window that was found: dropped, by reason, or kept." * bool(summary.dropped)
-    sections = [
-        Section("Data", facts=facts),
-        Section("What was dropped", text or "No window.", table=counts),
-    ]
-    return sections + [Section("Warnings", items=summary.warnings)] * bool(summary.warnings)
+
+
+def _dropped_section(data: Dataset) -> Section:
+    counts = data.summary.table().rename_axis("class" if data.spec.classes else "").reset_index()
+    if data.summary.dropped:
+        text = "Every window that was found: dropped, by reason, or kept."
+    else:
+        text = "No window."
+    return Section("What was dropped", text, table=counts)
 
 
 def _spelled(value: Any, separator: str = " ") -> str:

@@ -10,14 +10,14 @@ from eegkeras.serving import Decoder
 
 @dataclasses.dataclass(frozen=True)
 class Shown:
-    """What an explanation is of.
+    """The model that is explained, and the data that it is shown on.
 
     Attributes:
         decoder: The model.
         data: Examples to show it on, if any are at hand.
         recording: The one recording that the user named, if they did.
         recipe_changes: The user's changes to the recipe, for that recording.
-        seed: Of the windows chosen, of noise and of t-SNE.
+        seed: Seeds the choice of windows, the noise and t-SNE.
     """
 
     decoder: Decoder

@@ -17,11 +17,11 @@ from eegkeras.explain._shown import Shown
 
 
 def result_sections(result: Result) -> list[Section]:
-    """For the report of an evaluation."""
+    """The sections that the families add to the report of an evaluation."""
     return [section for family in (driving, auto) for section in family.result_sections(result)]
 
 
 def explanation_sections(shown: Shown) -> list[Section]:
-    """For the explanation of a trained model."""
+    """The sections that the families add to the explanation of a trained model."""
     families = (adaptation, som_memory, band_power, dnc_sections)
     return [section for family in families for section in family.explanation_sections(shown)]

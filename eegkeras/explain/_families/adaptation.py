@@ -20,6 +20,9 @@ from eegkeras.training._front_end import Extractor
 
 _BINS = 30
 _MOST_LEGEND_ENTRIES = 10
+_JITTER = 0.3  # spreads the trials of a class sideways, so that they don't hide one another
+# By the sign of the difference in rank between a trial's mapped value and its label.
+_VERDICTS = {-1: "EEG ranks lower", 0: "selected", 1: "EEG ranks higher"}
 
 
 def plot_mapped_values(decoder: Decoder, data: Dataset) -> Figure:
@@ -27,11 +30,11 @@ def plot_mapped_values(decoder: Decoder, data: Dataset) -> Figure:
     rows = data.metadata.assign(mapped=mapped_values(decoder, data))
     target = mapper_holder(decoder.model).branch.target_quantiles.numpy()
     edges = np.histogram_bin_edges(np.concatenate([rows["mapped"], target]), _BINS)
-    columns = {"by class": "label"} if data.spec.classes else {}
-    columns["by subject"] = "subject"
+    column_by_title = {"by class": "label"} if data.spec.classes else {}
+    column_by_title["by subject"] = "subject"
     simulated = data.summary.simulated or decoder._simulated
-    figure, axes = panels(list(columns), simulated, (4.8, 3.3))
-    for panel, column in zip(axes, columns.values(), strict=True):
+    figure, axes = panels(list(column_by_title), simulated=simulated, size=(4.8, 3.3))
+    for panel, column in zip(axes, column_by_title.values(), strict=True):
         panel.hist(target, edges, density=True, color="#dddddd", label="target distribution")
         names = sorted(rows[column].dropna().unique(), key=natural_key)
         for name in names:
@@ -45,15 +48,17 @@ def plot_mapped_values(decoder: Decoder, data: Dataset) -> Figure:
 
 def plot_selection(selection: Selection) -> Figure:
     """Each trial's mapped value against its label, with the selected trials marked."""
-    table, source = selection.table, selection.source
+    table = selection.table
+    source = selection.source
     title = f"Spearman {selection.correlation:.2f}"
-    figure, (panel,) = panels([title], source.summary.simulated, (5.5, 4))
+    figure, (panel,) = panels([title], simulated=source.summary.simulated, size=(5.5, 4))
     labels = source.labels.astype(float)
-    if classes := source.spec.classes:
-        labels += np.random.default_rng(0).uniform(-0.3, 0.3, len(labels))
-        panel.set_xticks(range(len(classes)), list(map(plain, classes)))
-    for chosen, name, colour in ((False, "left out", "#aaaaaa"), (True, "selected", "C1")):
-        rows = (table["selected"] == chosen).to_numpy()
+    classes = source.spec.classes
+    if classes:
+        labels += np.random.default_rng(0).uniform(-_JITTER, _JITTER, len(labels))
+        panel.set_xticks(range(len(classes)), [plain(name) for name in classes])
+    selected = table["selected"].to_numpy(bool)
+    for rows, name, colour in ((~selected, "left out", "#aaaaaa"), (selected, "selected", "C1")):
         label = f"{name} ({rows.sum():,})"
         panel.plot(labels[rows], table["mapped"][rows], ".", color=colour, alpha=0.6, label=label)
     panel.set(xlabel="measured label", ylabel="mapped value")
@@ -61,44 +66,58 @@ def plot_selection(selection: Selection) -> Figure:
     return figure
 
 
-def scalp_layer(model: keras.Model) -> Topomap | None:
+def _topomap_of(model: keras.Model) -> Topomap | None:
     return next((layer for layer in model.layers if isinstance(layer, Topomap)), None)
 
 
 def plot_selected_groups(selection: Selection) -> Figure:
-    """Mean scalp images: a row for low and for high labels, and a column for each verdict.
+    """Mean scalp images of the selected trials, and of those left out on either side.
 
-    Of several bands and frames, the mean is shown.
+    The rows are the low and the high labels. The columns are the trials whose EEG ranks lower than
+    their label, the selected trials, and those whose EEG ranks higher. Bands and frames are
+    averaged.
     """
-    model, table, source = selection.decoder.model, selection.table, selection.source
-    if (topomap := scalp_layer(model)) is None:
+    model = selection.decoder.model
+    topomap = _topomap_of(model)
+    if topomap is None:
         raise ModelError(f"{model.name} makes no scalp images. Train it with --option form=2d.")
-    imaging = keras.Model(model.inputs[0], keras.ops.mean(topomap.output, axis=(1, 4)))
-    images, labels = Extractor(imaging)(source).arrays()
-    high = labels > (0 if source.spec.classes else np.median(labels))
-    names = source.spec.classes or ("low labels", "high labels")
-    side = np.where(table["selected"], 0, np.sign(table["disagreement"]))
-    verdicts = {-1: "EEG ranks lower", 0: "selected", 1: "EEG ranks higher"}
-    groups = [(level, verdict) for level in (0, 1) for verdict in verdicts]
-    members = [images[(high == level) & (side == verdict)] for level, verdict in groups]
-    limit = max(np.abs(group.mean(axis=0)).max() for group in members if len(group)) or 1
+    groups = _grouped_images(selection, topomap)
+    limit = max(np.abs(images.mean(axis=0)).max() for _, images in groups if len(images)) or 1
 
     figure = ShownFigure(figsize=(8, 5.6), layout="constrained")
-    axes = figure.subplots(2, 3).ravel()
-    for panel, (level, verdict), group in zip(axes, groups, members, strict=True):
-        title = f"{plain(names[level])}\n{verdicts[verdict]} ({len(group):,})"
-        panel.set_title(title, fontsize=10)
+    axes = figure.subplots(2, len(_VERDICTS)).ravel()
+    for panel, (title, images) in zip(axes, groups, strict=True):
+        panel.set_title(f"{title} ({len(images):,})", fontsize=10)
         panel.set_axis_off()
-        if len(group):
-            image = draw_on_head(panel, group.mean(axis=0), topomap, limit)
+        if len(images):
+            image = draw_on_head(panel, images.mean(axis=0), topomap, limit)
     figure.colorbar(image, ax=axes, shrink=0.6, label="power, in standard units from the median")
-    if source.summary.simulated:
+    if selection.source.summary.simulated:
         mark_simulated(figure)
     return figure
 
 
+def _grouped_images(selection: Selection, topomap: Topomap) -> list[tuple[str, np.ndarray]]:
+    """Each panel's title and its trials' images, `(trials, height, width)`, row by row."""
+    # (batch, frames, height, width, bands) -> (batch, height, width)
+    mean_image = keras.ops.mean(topomap.output, axis=(1, 4))
+    imaging = keras.Model(selection.decoder.model.inputs[0], mean_image)
+    images, labels = Extractor(imaging)(selection.source).arrays()
+
+    classes = selection.source.spec.classes
+    names = classes or ("low labels", "high labels")
+    is_high = labels > (0 if classes else np.median(labels))
+    signs = np.where(selection.table["selected"], 0, np.sign(selection.table["disagreement"]))
+    groups = []
+    for name, in_row in ((names[0], ~is_high), (names[1], is_high)):
+        for sign, verdict in _VERDICTS.items():
+            groups.append((f"{plain(name)}\n{verdict}", images[in_row & (signs == sign)]))
+    return groups
+
+
 def explanation_sections(shown: Shown) -> list[Section]:
-    decoder, data = shown.decoder, shown.data
+    decoder = shown.decoder
+    data = shown.data
     if not (data and mapper_holder(decoder.model)):
         return []
     text = (
@@ -111,7 +130,7 @@ def explanation_sections(shown: Shown) -> list[Section]:
     selection = select_samples(data, decoder=decoder)
     text = "A trial is selected if its mapped value and its label have about the same rank."
     sections.append(Section("Sample selection", text, figure=plot_selection(selection)))
-    if scalp_layer(decoder.model):
+    if _topomap_of(decoder.model):
         text = "Within a row the labels are alike, so a difference is one that the labels miss."
         figure = plot_selected_groups(selection)
         sections.append(Section("Scalp maps of the groups", text, figure=figure))

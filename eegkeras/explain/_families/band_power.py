@@ -19,28 +19,37 @@ from eegkeras.serving import Decoder
 from eegkeras.serving._prediction import check_prepared_alike
 from eegkeras.training._families.band_power import rank_inputs
 
-_NAMED = 10
+_TOP_INPUTS = 10
 _UNITS = {"contribution": "share of the output", "angle": "degrees to the nearest other input"}
+_RANKING_TEXTS = {
+    "contribution": "The ten inputs with the largest share of the weights that lead to the output.",
+    "angle": "The ten inputs whose weights are least like those of any other input.",
+}
 
 
-def has_positions(decoder: Decoder) -> bool:
+def _has_positions(decoder: Decoder) -> bool:
     return any(position is not None for position in decoder.spec.positions)
+
+
+def _band_names(decoder: Decoder) -> list[str]:
+    return list(decoder.spec.bands or decoder.model.get_layer("band_power").bands)
 
 
 def plot_input_ranking(decoder: Decoder, by: str = "contribution") -> Figure:
     """Each band's electrodes on the scalp, coloured by `rank_inputs`. The top ten are named."""
-    ranking, spec = rank_inputs(decoder, by), decoder.spec
-    if not has_positions(decoder):
+    spec = decoder.spec
+    ranking = rank_inputs(decoder, by)
+    if not _has_positions(decoder):
         raise ModelError("No electrode has a position. Give them 10-20 names, or use rank_inputs.")
     places = {
         name: project(np.array([position]))[0]
         for name, position in zip(spec.ch_names, spec.positions, strict=True)
         if position is not None
     }
-    ranking = ranking.assign(named=np.arange(len(ranking)) < _NAMED)
+    ranking = ranking.assign(named=np.arange(len(ranking)) < _TOP_INPUTS)
     colours = {"cmap": "YlOrRd", "vmin": ranking[by].min(), "vmax": ranking[by].max()}
-    bands = list(spec.bands or decoder.model.get_layer("band_power").bands)
-    figure, axes = panels(bands, decoder._simulated, (3.3, 3.3))
+    bands = _band_names(decoder)
+    figure, axes = panels(bands, simulated=decoder._simulated, size=(3.3, 3.3))
     for panel, band in zip(axes, bands, strict=True):
         rows = ranking[(ranking["band"] == band) & ranking["electrode"].isin(places)]
         points = np.array([places[name] for name in rows["electrode"]]).reshape(-1, 2)
@@ -53,27 +62,34 @@ def plot_input_ranking(decoder: Decoder, by: str = "contribution") -> Figure:
     return figure
 
 
-def autoencoder_of(model: keras.Model) -> Any:
+def _autoencoder_of(model: keras.Model) -> Any:
     return next((layer for layer in model.layers if isinstance(layer, ImageAutoencoder)), None)
 
 
 def plot_reconstructions(decoder: Decoder, data: Dataset, *, count: int = 3) -> Figure:
-    """Evenly spaced examples, a row each: every band's image, and beside it the decoder's."""
+    """Each band's scalp image beside its reconstruction, for `count` evenly spaced examples."""
     model = decoder.model
-    if (autoencoder := autoencoder_of(model)) is None:
+    autoencoder = _autoencoder_of(model)
+    if autoencoder is None:
         raise ModelError(f"{model.name} has no autoencoder. Train one with --model autoencoder.")
     check_prepared_alike(data, decoder.spec, decoder.recipe)
-    chosen = data[np.linspace(0, len(data) - 1, min(count, len(data))).astype(int)]
-    images = np.asarray(keras.Model(model.inputs[0], autoencoder.input)(chosen.arrays()[0]))
-    pairs = np.stack([images, autoencoder.reconstruct(images)], axis=-1)
-    bands = decoder.spec.bands or model.get_layer("band_power").bands
-    titles = [f"{band}{suffix}" for band in bands for suffix in ("", ", rebuilt")]
+    chosen = np.linspace(0, len(data) - 1, min(count, len(data))).astype(int)
+    windows, _ = data[chosen].arrays()
+    imaging = keras.Model(model.inputs[0], autoencoder.input)
+    images = np.asarray(imaging(windows))  # (examples, height, width, bands)
+    rebuilt = autoencoder.reconstruct(images)
+    pairs = np.stack([images, rebuilt], axis=-1)  # (examples, height, width, bands, 2)
+    pairs = np.moveaxis(pairs, (1, 2), (3, 4))  # (examples, bands, 2, height, width)
+    panel_images = pairs.reshape(-1, *pairs.shape[-2:])  # (panels, height, width)
+
+    first_row = []
+    for band in _band_names(decoder):
+        first_row += [band, f"{band}, rebuilt"]
+    titles = first_row + [""] * (len(panel_images) - len(first_row))
     simulated = data.summary.simulated or decoder._simulated
-    untitled = [""] * len(titles) * (len(images) - 1)
-    figure, axes = panels(titles + untitled, simulated, (1.6, 1.7), columns=len(titles))
+    figure, axes = panels(titles, simulated=simulated, size=(1.6, 1.7), columns=len(first_row))
     limit = float(np.percentile(np.abs(images), 99)) or 1
-    drawn = np.moveaxis(pairs, (1, 2), (3, 4)).reshape(-1, *images.shape[1:3])
-    for panel, values in zip(axes, drawn, strict=True):
+    for panel, values in zip(axes, panel_images, strict=True):
         image = draw_on_head(panel, values, model.get_layer("topomap"), limit)
     figure.colorbar(image, ax=axes, shrink=0.6, label="log power, in standard units")
     return figure
@@ -81,7 +97,7 @@ def plot_reconstructions(decoder: Decoder, data: Dataset, *, count: int = 3) -> 
 
 def explanation_sections(shown: Shown) -> list[Section]:
     sections = []
-    if shown.data and autoencoder_of(shown.decoder.model):
+    if shown.data and _autoencoder_of(shown.decoder.model):
         sections += _reconstruction_sections(shown.decoder, shown.data)
     if has_ranked_inputs(shown.decoder.model):
         sections += _ranking_sections(shown.decoder)
@@ -89,7 +105,8 @@ def explanation_sections(shown: Shown) -> list[Section]:
 
 
 def _reconstruction_sections(decoder: Decoder, data: Dataset) -> list[Section]:
-    if decoder.run.get("settings", {}).get("options", {}).get("training") == "none":
+    options = decoder.run.get("settings", {}).get("options", {})
+    if options.get("training") == "none":
         return [Section("Reconstructions", "With training=none, the decoder was never trained.")]
     text = "A row an example: each band's scalp image, and beside it what the decoder rebuilds."
     figure = plot_reconstructions(decoder, data)
@@ -97,17 +114,13 @@ def _reconstruction_sections(decoder: Decoder, data: Dataset) -> list[Section]:
 
 
 def _ranking_sections(decoder: Decoder) -> list[Section]:
-    texts = (
-        "The ten inputs with the largest share of the weights that lead to the output.",
-        "The ten inputs whose weights are least like those of any other input.",
-    )
-    placed = has_positions(decoder)
+    caution = "It depends on the first weights too, so compare several seeds."
     return [
         Section(
             f"Inputs by {measure}",
-            f"{text} It depends on the first weights too, so compare several seeds.",
-            table=rank_inputs(decoder, measure).head(10),
-            figure=plot_input_ranking(decoder, measure) if placed else None,
+            f"{_RANKING_TEXTS[measure]} {caution}",
+            table=rank_inputs(decoder, measure).head(_TOP_INPUTS),
+            figure=plot_input_ranking(decoder, measure) if _has_positions(decoder) else None,
         )
-        for measure, text in zip(RANKING_MEASURES, texts, strict=True)
+        for measure in RANKING_MEASURES
     ]

@@ -30,75 +30,97 @@ class Probe:
     """The DNCs of a decoder's model, in order, and its scalp images if it has any."""
 
     def __init__(self, decoder: Decoder) -> None:
-        self.spec, self.name = decoder.spec, decoder._name
+        self.spec = decoder.spec
+        self.name = decoder._name
         self._model = decoder.model
         calls = calls_in(decoder.model)
-        self._dncs = [c for c in calls if isinstance(getattr(c.layer, "cell", None), DNCCell)]
-        self._imaging = next((c for c in calls if isinstance(c.layer, Topomap)), None)
+        self._dncs = [call for call in calls if _runs_dnc(call.layer)]
+        self._imaging = next((call for call in calls if isinstance(call.layer, Topomap)), None)
         self.layers = [call.layer for call in self._dncs]
 
     @property
     def topomap(self) -> Topomap | None:
-        """The layer whose images the first DNC's maps lie over, if they do."""
+        """The layer that makes the scalp images, if the first DNC's maps have the same pixels."""
         if self._imaging is None or not self.layers:
             return None
-        topomap, controller = self._imaging.layer, self.layers[0].cell.controller
-        on_scalp = (
-            isinstance(controller, ConvGRUCell) and controller.map_size == (topomap.size,) * 2
-        )
-        return topomap if on_scalp else None
+        topomap = self._imaging.layer
+        controller = self.layers[0].cell.controller
+        image_size = (topomap.size, topomap.size)
+        if isinstance(controller, ConvGRUCell) and controller.map_size == image_size:
+            return topomap
+        return None
 
-    def check(self) -> None:
+    def require_dnc(self) -> None:
         if not self.layers:
             raise ModelError(
                 f"There is nothing to explain in {self.name}: the explanations are of a DNC's "
                 "feature maps and memory, and it has no DNC. The model stacked-dnc has."
             )
 
-    def noise(self, draws: int, seed: int) -> np.ndarray:
-        """Each draw is one white-noise image over the scalp, shown at every step.
-
-        Real images are scaled to about the same size. Without images, it is a noisy signal.
-        """
-        check_count("draws", draws, DataError)
-        check_count("--seed", seed, DataError, least=0)
-
-        def in_pairs(*shape: int) -> np.ndarray:
-            # Each draw is followed by its negative, so that their mean has none of the noise.
-            noise = np.random.default_rng(seed).standard_normal((draws, *shape), np.float32)
-            noise[1::2] = -noise[: draws - 1 : 2]
-            return noise
-
-        if self._imaging is None:
-            return _NOISE_MICROVOLTS * in_pairs(*self.spec.shape)
-        shape = self._imaging.outputs[0].shape
-        images = in_pairs(*[1] * (len(shape) - 4), *shape[-3:])
-        images *= self._imaging.layer.inside[:, :, None]
-        return np.broadcast_to(images, (draws, *shape[1:])).copy()
-
     def states(
-        self, index: int, windows: np.ndarray | None, draws: int, seed: int
+        self, index: int, windows: np.ndarray | None, *, draws: int, seed: int
     ) -> Iterator[list[list[Any]]]:
         """For each batch of the windows, or else of noise, one DNC's states after each step."""
         start = self._model.inputs[0]
-        if windows is None:
-            inputs = self.noise(draws, seed)
-            start = start if self._imaging is None else self._imaging.outputs[0]
+        if windows is not None:
+            inputs = self._checked(windows)
         else:
-            inputs = checked_trials(windows, self.spec.n_channels)
-            if inputs.shape[1:] != self.spec.shape:
-                raise DataError(
-                    f"The model takes windows of {self.spec.shape}; got {inputs.shape[1:]}. Cut "
-                    "them with recipe=decoder.recipe."
-                )
-        layer, end = self.layers[index], self._dncs[index].inputs[0]
-        before = keras.layers.Identity() if start is end else keras.Model(start, end)
+            inputs = self._noise(draws, seed)
+            if self._imaging is not None:  # the noise takes the place of the scalp images
+                start = self._imaging.outputs[0]
+        dnc_input = self._dncs[index].inputs[0]
+        up_to_dnc = keras.layers.Identity() if start is dnc_input else keras.Model(start, dnc_input)
         for first in range(0, len(inputs), BATCH_SIZE):
-            steps = keras.ops.unstack(before(inputs[first : first + BATCH_SIZE]), axis=1)
-            history = [layer.get_initial_state(len(steps[0]))]
-            for step in steps[::-1] if layer.go_backwards else steps:
-                history.append(layer.cell(step, history[-1])[1])
-            yield history[1:]
+            sequences = up_to_dnc(inputs[first : first + BATCH_SIZE])  # (batch, steps, ...)
+            yield _states_after_each_step(self.layers[index], sequences)
+
+    def _checked(self, windows: np.ndarray) -> np.ndarray:
+        checked = checked_trials(windows, self.spec.n_channels)
+        if checked.shape[1:] != self.spec.shape:
+            raise DataError(
+                f"The model takes windows of {self.spec.shape}; got {checked.shape[1:]}. Cut "
+                "them with recipe=decoder.recipe."
+            )
+        return checked
+
+    def _noise(self, draws: int, seed: int) -> np.ndarray:
+        """For each draw, one white-noise image over the scalp, repeated at every frame.
+
+        Real images are scaled to about the same size. A model without images gets a noisy signal.
+        """
+        check_count("draws", draws, DataError)
+        check_count("--seed", seed, DataError, least=0)
+        if self._imaging is None:
+            return _NOISE_MICROVOLTS * _antithetic_noise(draws, self.spec.shape, seed)
+        shape = self._imaging.outputs[0].shape[1:]  # ([frames,] height, width, bands)
+        frame_axes, image_shape = shape[:-3], shape[-3:]
+        one_frame = (1,) * len(frame_axes)
+        images = _antithetic_noise(draws, (*one_frame, *image_shape), seed)
+        images *= self._imaging.layer.inside[:, :, None]
+        return np.broadcast_to(images, (draws, *shape)).copy()
+
+
+def _runs_dnc(layer: keras.layers.Layer) -> bool:
+    return isinstance(getattr(layer, "cell", None), DNCCell)
+
+
+def _antithetic_noise(draws: int, shape: tuple[int, ...], seed: int) -> np.ndarray:
+    """White noise in which each draw is followed by its negative, so that their mean is zero."""
+    noise = np.random.default_rng(seed).standard_normal((draws, *shape), np.float32)
+    noise[1::2] = -noise[: draws - 1 : 2]
+    return noise
+
+
+def _states_after_each_step(layer: keras.layers.RNN, sequences: Any) -> list[list[Any]]:
+    steps = keras.ops.unstack(sequences, axis=1)
+    if layer.go_backwards:
+        steps = steps[::-1]
+    states = layer.get_initial_state(len(sequences))
+    history = []
+    for step in steps:
+        _, states = layer.cell(step, states)
+        history.append(states)
+    return history
 
 
 def feature_maps(
@@ -107,21 +129,25 @@ def feature_maps(
     """The first DNC's feature maps after the last frame: `(inputs, height, width, maps)`.
 
     Args:
-        decoder: With a DNC on scalp images, such as `stacked-dnc`.
+        decoder: Its model must have a DNC on scalp images, such as `stacked-dnc`.
         windows: `(windows, channels, times)`. Without them the input is the paper's probe: one
             white-noise image, shown at every frame.
-        draws: How many such images. Every second one is the negative of the one before.
-        seed: Of the noise.
+        draws: How many noise images. Every second one is the negative of the one before.
+        seed: Seeds the noise.
     """
     probe = Probe(decoder)
-    probe.check()
+    probe.require_dnc()
     if probe.topomap is None:
         raise ModelError(
             f"The first DNC of {probe.name} has no maps of the scalp: that takes a ConvGRUCell on "
             "a Topomap's images. `plot_memory` shows its memory."
         )
-    last = [steps[-1][0] for steps in probe.states(0, windows, draws, seed)]
-    return np.concatenate(last).reshape(-1, *probe.layers[0].cell.controller.output_map_shape)
+    flat_maps = []
+    for history in probe.states(0, windows, draws=draws, seed=seed):
+        final_states = history[-1]
+        flat_maps.append(final_states[0])  # the controller's state comes first
+    map_shape = probe.layers[0].cell.controller.output_map_shape
+    return np.concatenate(flat_maps).reshape(-1, *map_shape)
 
 
 def memory_weights(
@@ -130,17 +156,19 @@ def memory_weights(
     """For each DNC, its write and read weights at each step of one window.
 
     Args:
-        decoder: With a `DNCCell` in its model.
+        decoder: Its model must have a `DNCCell`.
         window: `(channels, times)`; by default white noise, as in `feature_maps`.
-        seed: Of the noise.
+        seed: Seeds the noise.
     """
     probe = Probe(decoder)
-    probe.check()
+    probe.require_dnc()
     windows = None if window is None else np.asarray(window)[None]
-    found = []
+    weights = []
     for index, layer in enumerate(probe.layers):
-        (steps,) = probe.states(index, windows, 1, seed)
-        memories = [layer.cell.memory_state(states) for states in steps]
+        (history,) = probe.states(index, windows, draws=1, seed=seed)
+        memories = [layer.cell.memory_state(states) for states in history]
+        # Each step has a batch of one window, so joining the batches gives an axis of steps.
         write = np.concatenate([memory.write_weights for memory in memories])
-        found.append(MemoryWeights(write, np.concatenate([m.read_weights for m in memories])))
-    return found
+        read = np.concatenate([memory.read_weights for memory in memories])
+        weights.append(MemoryWeights(write=write, read=read))
+    return weights

@@ -1,5 +1,6 @@
 """The sections that explain a DNC."""
 
+import dataclasses
 import os
 from typing import Any
 
@@ -16,15 +17,25 @@ from eegkeras.explain._shown import Shown
 from eegkeras.preprocessing import Recipe
 from eegkeras.preprocessing._recipe import read_options
 from eegkeras.preprocessing._windows import unlabelled_windows
+from eegkeras.recordings import Source
 from eegkeras.serving import Decoder
 from eegkeras.serving._prediction import recipe_for_new_data
 
 _DRAWS = 256
 _MOST_WINDOWS = 256
-_MEMORY = (
+_MEMORY_TEXT = (
     "Where each DNC wrote and read at each frame of {}. A head's weights sum to at most 1; an "
     "evenly shaded column singles out no slot."
 )
+
+
+@dataclasses.dataclass(frozen=True)
+class _Excerpt:
+    """The first windows of a recording that aren't rejected."""
+
+    name: str  # of the recording
+    onset: float  # of the first window, in seconds
+    windows: np.ndarray  # (windows, channels, times)
 
 
 def explanation_sections(shown: Shown) -> list[Section]:
@@ -33,17 +44,17 @@ def explanation_sections(shown: Shown) -> list[Section]:
     if not probe.layers:
         return []
     on_scalp = probe.topomap is not None
-    of_recording = []
+    recording_sections = []
     if shown.recording is not None:
         recipe = recipe_for_new_data(decoder.recipe, **shown.recipe_changes)
-        name, onset, windows = _first_windows(shown.recording, recipe)
-        of_recording = _recording_sections(decoder, name, onset, windows, on_scalp)
-    return [*_noise_sections(decoder, shown.seed, on_scalp), *of_recording]
+        excerpt = _read_excerpt(shown.recording, recipe)
+        recording_sections = _recording_sections(decoder, excerpt, on_scalp=on_scalp)
+    return [*_noise_sections(decoder, shown.seed, on_scalp=on_scalp), *recording_sections]
 
 
-def _noise_sections(decoder: Decoder, seed: int, on_scalp: bool) -> list[Section]:
+def _noise_sections(decoder: Decoder, seed: int, *, on_scalp: bool) -> list[Section]:
     figure = plot_memory(decoder, seed=seed)
-    memory = Section("Memory on white noise", _MEMORY.format("the noise"), figure=figure)
+    memory = Section("Memory on white noise", _MEMORY_TEXT.format("the noise"), figure=figure)
     if not on_scalp:
         return [memory]
     return [
@@ -65,30 +76,33 @@ def _noise_sections(decoder: Decoder, seed: int, on_scalp: bool) -> list[Section
     ]
 
 
-def _recording_sections(
-    decoder: Decoder, name: str, onset: float, windows: np.ndarray, on_scalp: bool
-) -> list[Section]:
-    text = _MEMORY.format(f"the window at {onset:g} s of {name}")
-    memory = Section("Memory on a recording", text, figure=plot_memory(decoder, windows[0]))
+def _recording_sections(decoder: Decoder, excerpt: _Excerpt, *, on_scalp: bool) -> list[Section]:
+    text = _MEMORY_TEXT.format(f"the window at {excerpt.onset:g} s of {excerpt.name}")
+    memory = Section("Memory on a recording", text, figure=plot_memory(decoder, excerpt.windows[0]))
     if not on_scalp:
         return [memory]
     text = (
         "The first DNC's feature maps after the last frame, averaged over "
-        f"{counted(len(windows), 'window')} from the start of {name}."
+        f"{counted(len(excerpt.windows), 'window')} from the start of {excerpt.name}."
     )
-    figure = plot_feature_maps(decoder, windows)
+    figure = plot_feature_maps(decoder, excerpt.windows)
     return [Section("Feature maps on a recording", text, figure=figure), memory]
 
 
-def _first_windows(source: Any, recipe: Recipe) -> tuple[str, float, np.ndarray]:
-    """The recording's name, the onset of the first window that isn't rejected, and the windows."""
+def _only_recording(source: Any, recipe: Recipe) -> Source:
     if isinstance(source, str | os.PathLike):
         found = list(sources_for(source, recipe))
     else:
         found = mne_sources(source, options=read_options(recipe))
     if len(found) != 1:
         raise RecordingError(f"{source} has {counted(len(found), 'recording')}. Give one file.")
-    name, recording = found[0].name, found[0].read()
+    return found[0]
+
+
+def _read_excerpt(source: Any, recipe: Recipe) -> _Excerpt:
+    found = _only_recording(source, recipe)
+    name = found.name
+    recording = found.read()
     windows = unlabelled_windows(recording, recipe)
     for note in (*recording.doubts(), *windows.notes):
         warn(f"{name}: {note}")
@@ -105,4 +119,5 @@ def _first_windows(source: Any, recipe: Recipe) -> tuple[str, float, np.ndarray]
             "events, or is over the rejection threshold throughout. Give --events or --stride, "
             "or another recording."
         )
-    return name, float(windows.table["onset"].iloc[rows[0]]), np.stack(kept[:_MOST_WINDOWS])
+    onset = float(windows.table["onset"].iloc[rows[0]])
+    return _Excerpt(name=name, onset=onset, windows=np.stack(kept[:_MOST_WINDOWS]))

@@ -1,9 +1,12 @@
 """Plots of reaction times traced through sessions. Each returns a Matplotlib figure."""
 
+from typing import Any
+
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
-from eegkeras._plots import panels, plain
+from eegkeras._plots import legend_beside, panels, plain
 from eegkeras.errors import DataError
 from eegkeras.evaluation import Result
 from eegkeras.explain._page import Section
@@ -19,21 +22,29 @@ def plot_traces(result: Result) -> Figure:
     rows = result._labelled(result.predictions)
     rows = rows[rows["seed"] == rows["seed"].iloc[0]]
     sessions = list(rows["recording"].unique()[:_MOST_SESSIONS])
-    figure, axes = panels(sessions, result.data.summary.simulated, (9.5, 2.3), columns=1)
+    simulated = result.data.summary.simulated
+    figure, axes = panels(sessions, simulated=simulated, size=(9.5, 2.3), columns=1)
     for panel, session in zip(axes, sessions, strict=True):
-        own = rows[rows["recording"] == session].sort_values("onset")
-        for name, traced in own.groupby("model", sort=True):
-            panel.plot(traced["onset"] / 60, traced["prediction"], linewidth=0.8, label=plain(name))
-        onsets, measured = traced["onset"].to_numpy(), traced["label"].to_numpy(float)
-        panel.plot(onsets / 60, spline(onsets, measured), color="black", linewidth=0.6)
-        panel.plot(onsets / 60, measured, "k.", markersize=3, label="measured")
-        panel.set(ylabel="reaction time (s)", ylim=(0, None))
+        _draw_session(panel, rows[rows["recording"] == session].sort_values("onset"))
     axes[-1].set_xlabel("minutes")
-    axes[0].legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
+    legend_beside(axes[0])
     return figure
 
 
+def _draw_session(panel: Any, predictions: pd.DataFrame) -> None:
+    traces = list(predictions.groupby("model", sort=True))
+    for model, trace in traces:
+        panel.plot(trace["onset"] / 60, trace["prediction"], linewidth=0.8, label=plain(model))
+    _, trace = traces[-1]  # every model's rows have the same onsets and labels
+    onsets = trace["onset"].to_numpy()
+    measured = trace["label"].to_numpy(float)
+    panel.plot(onsets / 60, spline(onsets, measured), color="black", linewidth=0.6)
+    panel.plot(onsets / 60, measured, "k.", markersize=3, label="measured")
+    panel.set(ylabel="reaction time (s)", ylim=(0, None))
+
+
 def _returns_of(result: Result) -> dict[str, list]:
+    """For each model that learns in episodes, the training curves of each of its folds."""
     curves: dict[str, list] = {}
     for (model, _, _), history in result.histories.items():
         for curve in history.values():
@@ -43,16 +54,20 @@ def _returns_of(result: Result) -> dict[str, list]:
 
 
 def plot_returns(result: Result) -> Figure:
-    """Each training episode's return, and their average so far (the thesis's Figure 6.6)."""
+    """Each training episode's return, and the average return so far.
+
+    The plot follows Figure 6.6 of the thesis chapter "Deep Q-Network".
+    """
     curves = _returns_of(result)
     if not curves:
         raise DataError("No model of this result learns in episodes, so there are no returns.")
-    figure, axes = panels(list(curves), result.data.summary.simulated, (5, 3.3))
+    figure, axes = panels(list(curves), simulated=result.data.summary.simulated, size=(5, 3.3))
     for panel, folds in zip(axes, curves.values(), strict=True):
         for number, curve in enumerate(folds):
             for name, style in (("episode", ".C0"), ("average", "-C1")):
                 values = curve[f"{name}_return"]
-                panel.plot(np.arange(len(values)) + 1, values, style, label="" if number else name)
+                episodes = np.arange(1, len(values) + 1)
+                panel.plot(episodes, values, style, label=name if number == 0 else "")
         panel.set(xlabel="episode", ylabel="return")
         panel.legend(frameon=False)
     return figure

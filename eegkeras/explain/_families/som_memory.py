@@ -1,5 +1,7 @@
 """Plots of a memory of self-organising maps. Each returns a Matplotlib figure."""
 
+import math
+
 import keras
 import numpy as np
 from matplotlib.figure import Figure
@@ -18,22 +20,24 @@ from eegkeras.training._front_end import Extractor
 
 _MOST_EXAMPLES = 1000
 _FEWEST_EXAMPLES = 10
+_JITTER = 0.1  # in standard deviations of the features
 
 
-def memory_layer(model: keras.Model) -> ClassMemory | None:
+def _memory_layer(model: keras.Model) -> ClassMemory | None:
     return next((layer for layer in model.layers if isinstance(layer, ClassMemory)), None)
 
 
-def _memory_of(decoder: Decoder) -> ClassMemory:
-    if (memory := memory_layer(decoder.model)) is None:
+def _required_memory(decoder: Decoder) -> ClassMemory:
+    memory = _memory_layer(decoder.model)
+    if memory is None:
         raise ModelError(f"{decoder.model.name} has no maps. Train one with --model macnn.")
     return memory
 
 
 def plot_u_matrices(decoder: Decoder) -> Figure:
     """Each class's map, shaded by how far each unit is from its neighbours."""
-    memory = _memory_of(decoder)
-    figure, axes = panels(decoder.spec.classes or (), decoder._simulated)
+    memory = _required_memory(decoder)
+    figure, axes = panels(decoder.spec.classes or (), simulated=decoder._simulated)
     for panel, som in zip(axes, memory.maps, strict=True):
         image = panel.imshow(som.u_matrix(), cmap="Greys", vmin=0)
         figure.colorbar(image, ax=panel, shrink=0.8, label="distance to neighbours")
@@ -48,23 +52,20 @@ def plot_feature_embedding(decoder: Decoder, data: Dataset, *, seed: int = 0) ->
 
     Up to 1,000 examples are shown, evenly spread over the data.
     """
-    memory = _memory_of(decoder)
+    memory = _required_memory(decoder)
     check_prepared_alike(data, decoder.spec, decoder.recipe)
     if len(data) < _FEWEST_EXAMPLES:
         raise DataError(f"t-SNE needs at least {_FEWEST_EXAMPLES} examples; got {len(data)}.")
-    sample = data[:: -(-len(data) // _MOST_EXAMPLES)]
-    features, _ = Extractor(keras.Model(decoder.model.inputs[0], memory.input))(sample).arrays()
-    nearest = np.array([som.units.numpy()[som.best_units(features)] for som in memory.maps])
-    winner = np.linalg.norm(nearest - features, axis=-1).argmin(axis=0)
+    step = math.ceil(len(data) / _MOST_EXAMPLES)
+    sample = data[::step]
+    cnn = keras.Model(decoder.model.inputs[0], memory.input)
+    features, _ = Extractor(cnn)(sample).arrays()  # (examples, features)
     # Many examples recall one unit. A little noise makes them a cloud, and not a single dot.
-    noise = np.random.default_rng(seed).normal(0, 0.1 * features.std(), features.shape)
-    views = {
-        "CNN features": features,
-        "recalled units": nearest[winner, range(len(winner))] + noise,
-    }
+    noise = np.random.default_rng(seed).normal(0, _JITTER * features.std(), features.shape)
+    views = {"CNN features": features, "recalled units": _recalled_units(memory, features) + noise}
 
     simulated = data.summary.simulated or decoder._simulated
-    figure, axes = panels(list(views), simulated, (4.4, 4))
+    figure, axes = panels(list(views), simulated=simulated, size=(4.4, 4))
     labels = sample.metadata["label"].fillna("no label")
     for panel, points in zip(axes, views.values(), strict=True):
         embedding = TSNE(perplexity=min(30, len(points) / 4), max_iter=500, random_state=seed)
@@ -76,9 +77,18 @@ def plot_feature_embedding(decoder: Decoder, data: Dataset, *, seed: int = 0) ->
     return figure
 
 
+def _recalled_units(memory: ClassMemory, features: np.ndarray) -> np.ndarray:
+    """For each example, the nearest unit in any class's map: `(examples, features)`."""
+    # (classes, examples, features)
+    best_units = np.array([som.units.numpy()[som.best_units(features)] for som in memory.maps])
+    nearest_class = np.linalg.norm(best_units - features, axis=-1).argmin(axis=0)  # (examples,)
+    return best_units[nearest_class, np.arange(len(features))]
+
+
 def explanation_sections(shown: Shown) -> list[Section]:
-    decoder, data = shown.decoder, shown.data
-    if not memory_layer(decoder.model):
+    decoder = shown.decoder
+    data = shown.data
+    if not _memory_layer(decoder.model):
         return []
     text = "Each class's map. Light areas hold similar memories, and dark ridges part them."
     sections = [Section("U-matrices", text, figure=plot_u_matrices(decoder))]
