@@ -20,7 +20,9 @@ def test_declaration_fits_its_stand_in(name):
     experiment = EXPERIMENTS[name]
     size = {"minutes": 6} if "driving" in name else {"trials": 20}
     settings = {"source_options": {"subjects": 4, **size}, "verbose": False}
-    data, verdict = _data.load_with_verdict(experiment, None, None, True, settings)
+    data, verdict = _data.load_with_verdict(
+        experiment, None, source_dir=None, quick=True, settings=settings
+    )
     assert "not a reproduction" in verdict
     ek.Recipe(**experiment.recipe)
     for table in experiment.tables:
@@ -39,6 +41,7 @@ def test_folder_with_recipe_flags(tmp_path, capsys):
     assert main(["reproduce", "eye-state", "--quick", *map(str, [study, *flags])]) == 0
     shown = capsys.readouterr().out
     assert "not a reproduction" in shown and "--quick:" in shown and "epochs 1" in shown
+    assert "unless study (1 people) is the paper's own data" in shown
     table = pd.read_csv(tmp_path / "out/comparison.csv")
     scores = pd.read_csv(tmp_path / "out/within-subject/scores.csv")
     assert list(table["paper"]) == [0.905, 0.8588]
