@@ -43,8 +43,14 @@ def is_part_of_build(file: Path) -> bool:
 
 def cache_key(sources: Sequence[Source], recipe: Recipe, skip_bad: bool) -> str:
     """Changes with the recipe, with any file, and with a release, which may mend a reader."""
-    described = [(s.name, s.subject, s.session, [_stamp(f) for f in s.files]) for s in sources]
-    content = json.dumps([__version__, recipe.to_dict(), skip_bad, described])
+    described = [
+        (s.name, s.subject, s.session, s.doubts, [_stamp(file) for file in s.files])
+        for s in sources
+    ]
+    # A montage may also be named, and is then no file.
+    named = [Path(name).expanduser() for name in (recipe.participants, recipe.montage) if name]
+    stamps = [_stamp(file) for file in named if file.is_file()]
+    content = json.dumps([__version__, recipe.to_dict(), skip_bad, described, stamps])
     return hashlib.sha256(content.encode()).hexdigest()[:16]
 
 

@@ -1,4 +1,4 @@
-"""Words by which labs sort recordings, which therefore name no person."""
+"""Words in paths: those by which labs sort recordings, and those that name a person."""
 
 import re
 from collections.abc import Collection
@@ -23,12 +23,14 @@ _PLAIN = """
     controls ctl ctrl dementia depressed depression drug elderly epilepsy female females ftd hc
     healthy male males mci mdd normal off on parkinson patient patients pd placebo schizophrenia
     sham stroke sz treatment young
-    alert arithmetic attention auditory awake closed concentrating counting drowsy driving easy ec
-    emotion eo erp execution eye eyes face faces fatigue feet flanker focus focused foot gonogo hand hands hard
-    high houses ictal idle imagery imagined interictal left listening low math meditation medium mirror
-    memory mental mi motor move movement music n nback no non nontarget oddball open p passive preictal
-    reading relax relaxed rest resting right rs seizure seizures sleep speech ssvep standard state
-    stim stress stroop target tongue video visual wake walking with without work workload
+    aep alert arithmetic assr attention auditory awake backward blink closed concentrating counting
+    cue down driving drowsy dry easy ec emotion eo ern erp execution eye eyes face faces fatigue
+    feet flanker focus focused foot forward game gonogo grasp grasping hand hands hard high houses
+    ictal idle imagery imagined interictal lecture left listening low lrp lying math meditation
+    medium memory mental mi mirror mmn motor move movement music n nback no noise non nontarget
+    oddball open p passive pictures preictal reading relax relaxed rest resting right rs seizure
+    seizures sitting sleep speech speller ssvep standard standing state stim stress stroop tapping
+    target tone tones tongue up vep video visual wake walking wet with without words work workload
     angry calm fear happy negative neutral positive sad
 """
 _COUNTED_WORDS = frozenset(_COUNTED.split())
@@ -36,12 +38,21 @@ _PLAIN_WORDS = frozenset(_PLAIN.split())
 _DATE_OR_COMPONENT = re.compile(
     r"(?<![a-z\d])(?:(?:19|20)\d\d(?:[-_.]?\d\d){0,5}|[pn][1-6][057]0)(?![a-z\d])", re.IGNORECASE
 )
+_SOMEONE = re.compile(
+    r"(?:user|person|volunteer|proband|id|pid|pat|pt|patient|control|ctrl|case|child)[ _-]?\d+",
+    re.IGNORECASE,
+)
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+|\d+")
 
 
 def words_of(name: str) -> list[str]:
     """`EyesOpen_2` is `eyes`, `open`, `2`."""
     return [word.casefold() for word in _WORD.findall(_DATE_OR_COMPONENT.sub(" ", name))]
+
+
+def names_someone(name: str) -> bool:
+    """Whether a name is a word for a person and a number, as `user3` and `control_07` are."""
+    return _SOMEONE.fullmatch(name) is not None
 
 
 def names_no_one(name: str, also: Collection[str] = ()) -> bool:
