@@ -76,9 +76,10 @@ def interrupted_edf(path, starts, notes, signal=SIGNAL, encoding="utf-8"):
     return plain_edf(path, [*[RATE] * 4, 100], records, labels, units, "EDF+D")
 
 
-def bdf(path, signal=SIGNAL):
+def bdf(path, signal=SIGNAL, status=None):
     """As BioSemi writes it, with the amplifier's state in the upper bits of Status."""
-    status = trigger_row() + 2**20 + 2**16 * (np.arange(signal.shape[1]) < RATE)
+    if status is None:
+        status = trigger_row() + 2**20 + 2**16 * (np.arange(signal.shape[1]) < RATE)
     values = np.vstack([(signal * 1000).round(), status]).astype("<i4")
     parts = np.split(values, signal.shape[1] // RATE, axis=1)
     records = [part.copy().view("u1").reshape(-1, 4)[:, :3].tobytes() for part in parts]
@@ -86,12 +87,12 @@ def bdf(path, signal=SIGNAL):
     return plain_edf(path, [RATE] * 5, records, labels, units, "24BIT", b"\xffBIOSEMI", 2**23)
 
 
-def gdf(path, signal=SIGNAL, version=2, unit="uV", events=EVENTS):
+def gdf(path, signal=SIGNAL, version=2, unit="uV", events=EVENTS, names=NAMES):
     n, count = len(signal), signal.shape[1] // RATE
     start = bytearray(256)
     struct.pack_into("<qII", start, 236, count, 1, 1)
     struct.pack_into("<I", start, 252, n)
-    labels = b"".join(name.encode().ljust(16) for name in NAMES) + bytes(80 * n)
+    labels = b"".join(name.encode().ljust(16) for name in names) + bytes(80 * n)
     limits = np.repeat([-1000.0, 1000.0], n)
     if version == 1:
         start[:8] = b"GDF 1.25"
@@ -107,7 +108,7 @@ def gdf(path, signal=SIGNAL, version=2, unit="uV", events=EVENTS):
         table = b"\1" + len(events).to_bytes(3, "little") + struct.pack("<f", RATE)
     layout = np.repeat([RATE, 16], n).astype("<i4").tobytes() + bytes(32 * n)  # 16 is float32
     records = signal.reshape(n, count, RATE).transpose(1, 0, 2).astype("<f4").tobytes()
-    samples, codes = np.transpose(events)
+    samples, codes = np.reshape(events, (-1, 2)).T
     table += (samples + 1).astype("<u4").tobytes() + codes.astype("<u2").tobytes()
     path.write_bytes(start + labels + scales + layout + records + table)
     return path
@@ -127,7 +128,18 @@ def brainvision(path, signal=SIGNAL, events=None):
     return path
 
 
-def cnt(path, signal=SIGNAL, bits=16, stated_length=None, step=0.01):
+def cnt(
+    path,
+    signal=SIGNAL,
+    bits=16,
+    stated_length=None,
+    step=0.01,
+    names=NAMES,
+    events=EVENTS,
+    flags=(),
+    tail=b"",
+):
+    """`flags` are `(sample, byte)` of entries that are no stimuli. `tail` follows the signal."""
     n, width = len(signal), bits // 8
     start = 900 + 75 * n
     header = bytearray(start)
@@ -135,20 +147,21 @@ def cnt(path, signal=SIGNAL, bits=16, stated_length=None, step=0.01):
     struct.pack_into("<H", header, 370, n)
     struct.pack_into("<H", header, 376, RATE)
     struct.pack_into("<i", header, 864, signal.shape[1] if stated_length is None else stated_length)
-    struct.pack_into("<i", header, 886, start + signal.size * width)
-    for index, name in enumerate(NAMES[:n]):
+    struct.pack_into("<i", header, 886, start + signal.size * width + len(tail))
+    for index, name in enumerate(names[:n]):
         place = 900 + 75 * index
         header[place : place + len(name)] = name.encode()
         struct.pack_into("<ff", header, place + 19, index, index % 2)
         struct.pack_into("<f", header, place + 59, 204.8)
         struct.pack_into("<f", header, place + 71, step)
     # An event points to the end of its sample.
+    entries = [(at, code, 0) for at, code in events] + [(at, 0, flag) for at, flag in flags]
     table = b"".join(
-        struct.pack("<HBBl11x", code, 0, 0, start + (sample + 1) * n * width)
-        for sample, code in EVENTS
+        struct.pack("<HBBl11x", code, 0, flag, start + (sample + 1) * n * width)
+        for sample, code, flag in sorted(entries)
     )
     samples = (signal.T / step).round().astype(f"<i{width}").tobytes()
-    path.write_bytes(header + samples + struct.pack("<Bll", 2, len(table), 0) + table)
+    path.write_bytes(header + samples + tail + struct.pack("<Bll", 2, len(table), 0) + table)
     return path
 
 
@@ -189,7 +202,7 @@ def xdf_of(path, *streams):
         )
         header = (
             f"<info><name>{part['name']}</name><type>{part['kind']}</type>"
-            f"<channel_count>{len(part['values'][0])}</channel_count>"
+            f"<channel_count>{part.get('stated_channels', len(part['values'][0]))}</channel_count>"
             f"<nominal_srate>{part['rate']}</nominal_srate>"
             f"<channel_format>{'string' if is_text else 'float32'}</channel_format>"
             f"<desc><channels>{channels}</channels></desc></info>"
