@@ -162,7 +162,7 @@ WRITERS = [*SEVERAL_LINES, as_bdf, as_mat, as_csv]
 @given(seed=st.integers(0, 2**32))
 def test_every_style_gives_its_events(style, seed):
     line, events = style(np.random.default_rng(seed))
-    assert decoded(line, mask=STYLES[style]) == named(events)
+    assert decoded(line, mask=STYLES[style]) == named(events)  # a warning would be an error
 
 
 @pytest.mark.parametrize("writer", WRITERS)
@@ -176,9 +176,9 @@ def test_every_style_gives_its_events_in_every_format(tmp_path, writer):
         assert (events_of(recording), recording.warnings) == (named(events), ()), style
 
 
-def test_an_mne_object_takes_the_mask(tmp_path):
+def test_an_mne_object_takes_the_mask():
     raw = raw_with({"STI 014": write.trigger_row() + 128})
-    data = ek.load(raw, events=[1, 2, 12], window=(0, 0.5), trigger_mask=127, data_dir=tmp_path)
+    data = ek.load(raw, events=[1, 2, 12], window=(0, 0.5), trigger_mask=127)
     assert list(data.metadata["label"]) == ["1", "2", "1", "12"]
 
 
@@ -229,7 +229,7 @@ def test_an_analogue_input_gives_a_warning_and_no_events(tmp_path, writer, kind)
 
 
 @pytest.mark.parametrize("writer", [as_bdf, as_csv])
-@pytest.mark.parametrize(("style", "start"), [(pulsed, 0), (pulsed, 700), (held, 0)])
+@pytest.mark.parametrize(("style", "start"), [(pulsed, 0), (pulsed, 700), (held, 0), (held, 700)])
 def test_the_mask_that_the_warning_names_shows_the_codes(tmp_path, writer, style, start):
     line, events = style(np.random.default_rng(3))
     line[start:] += 128

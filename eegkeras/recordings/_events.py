@@ -13,7 +13,8 @@ from eegkeras.recordings._triggers import Line, decode_channel
 BOUNDARY = "EDGE boundary"
 
 _NUMBERED = re.compile(r"(?:s\s*)?([+-]?\d{1,30})(?:\.0*)?")
-_CODE = re.compile(r"-?[0-9]{1,15}")
+_CODE = re.compile(r"(?P<stimulus>(?:Stimulus/)?S)?(?P<number> *-?[0-9]{1,15})")
+_LISTED_CODES = re.compile(r"\[?[0-9]{1,15}(?:(?: ?[:;|,+] ?| )[0-9]{1,15})*\]?")
 _BOUNDARY = re.compile(
     r"(?:bad[ _]|edge[ _])?boundary|edge|new segment(?:/.*)?|bad_acq_skip", re.IGNORECASE
 )
@@ -47,12 +48,32 @@ def text_of(value: object) -> str:
 
 
 def masked_name(name: str, mask: int | None) -> str:
-    """A marker that is a whole number, with only the bits of `mask`. Empty if none is left."""
-    return str(int(name) & mask or "") if mask and is_code(name) else name
+    """A marker with only the bits of `mask` in its code, if it has one. Empty if none is left."""
+    written = _CODE.fullmatch(name)
+    if not (mask and written):
+        return name
+    prefix, number = written["stimulus"] or "", int(written["number"])
+    if not number & mask:
+        return ""
+    # BrainVision pads its numbers to three places, as in `S  1`.
+    return f"{prefix}{number & mask:{len(written['number']) if prefix else 1}}"
 
 
-def is_code(name: str) -> bool:
+def masked_events(events: pd.DataFrame, mask: int | None) -> pd.DataFrame:
+    if not mask or events.empty:
+        return events
+    events = events.assign(name=[masked_name(name, mask) for name in events["name"]])
+    return events[events["name"] != ""]
+
+
+def has_code(name: str) -> bool:
     return _CODE.fullmatch(name) is not None
+
+
+def codes_in(name: str) -> list[str]:
+    """The numbers of a marker that lists them, as `1;7` and `[1, 7]` do. Any other has none."""
+    is_list = _LISTED_CODES.fullmatch(name) is not None and not name.isdecimal()
+    return re.findall("[0-9]+", name) if is_list else []
 
 
 def _category(name: str) -> str:
@@ -88,7 +109,8 @@ def _alike(code: str, names: list[str]) -> list[str]:
     if _NUMBERED.fullmatch(key):
         # Buttons have numbers of their own. Even in a file without that stimulus, none is meant.
         stimuli = [name for name in alike if _category(name) in ("", "stimulus")]
-        return stimuli or [name for name in alike if _category(name) != "response"]
+        numbered = stimuli or [name for name in alike if _category(name) != "response"]
+        return numbered or [name for name in names if key in codes_in(name)]
     return alike or [name for name in names if key and key in map(_key, name.split("/"))]
 
 

@@ -13,7 +13,13 @@ _LARGEST_CODE_IN_VOLTS = 0.1
 _BIOSEMI_CODE_BITS = 2**16 - 1  # the bits above hold the amplifier's state
 _BIOSEMI_NEW_EPOCH = 2**16
 _RESTING_SHARE = 0.8
+_LONGEST_PULSE_SECONDS = 0.25  # codes that usually last longer are held
+_MOST_RUNS_OF_A_PULSE = 5  # with two others that overlap it
+
+# What shows that a line stays on.
 _LOWEST_UPPER_LINE = 8
+_LOWEST_SURE_UPPER_LINE = 64
+_FEWEST_PULSES_ON_A_LINE = 3
 
 # What tells an analogue input from a line of codes.
 _FEWEST_STEPS_TO_JUDGE = 100
@@ -87,7 +93,7 @@ def decode_channel(values: np.ndarray, name: str, sfreq: float, mask: int | None
         _warn_of_analogue(name)
         return None
 
-    runs, resting = _with_resting_level(runs)
+    runs, resting = _with_resting_level(runs, sfreq)
     is_switch = len(set(np.unique(runs.levels).tolist()) - {0}) == 1 and 0 in runs.levels
     if is_switch and resting and not runs.levels[1:-1].all():
         if runs.levels[0] == resting:  # the line is active when it is low
@@ -117,10 +123,11 @@ def digital_column(runs: Runs, name: str, sfreq: float) -> Runs | None:
 
 def _codes(runs: Runs, resting: int, name: str, sfreq: float, mask: int | None) -> Runs:
     runs = _settled(runs, resting, sfreq)
-    if not mask and (hiding := _line_that_stays_on(runs)):
+    if not mask and (hiding := _lines_that_stay_on(runs)):
+        port = 2 ** max(8, int(runs.levels.max()).bit_length()) - 1
         warn(
             f"an upper line of {name} stays on, which adds {hiding} to its codes. To leave that "
-            f"line out, add --trigger-mask {(hiding & -hiding) - 1}."
+            f"line out, add --trigger-mask {port & ~hiding}."
         )
     return runs[(runs.levels != resting) & (runs.levels != 0) & ~_resumed(runs)]
 
@@ -205,28 +212,31 @@ def _biosemi_pauses(runs: Runs) -> np.ndarray:
     return runs.starts[1:][new_epoch[1:] & ~new_epoch[:-1]]
 
 
-def _is_upper_line(levels: np.ndarray) -> np.ndarray:
-    """Mask of the values that one high line gives, or several above the first four."""
-    is_one_line = (levels & (levels - 1) == 0) & (levels >= _LOWEST_UPPER_LINE)
-    return is_one_line | ((levels != 0) & (levels % 16 == 0))
+def _is_upper_line(level: int) -> bool:
+    """Whether it is what lines above the first three give, as 8, 128 and 248 are."""
+    return level != 0 and level % _LOWEST_UPPER_LINE == 0
 
 
-def _with_resting_level(runs: Runs) -> tuple[Runs, int]:
+def _with_resting_level(runs: Runs, sfreq: float) -> tuple[Runs, int]:
     """The value that means no event. Unconnected lines above the first eight are taken off."""
     distinct, which = np.unique(runs.levels, return_inverse=True)
     shares = np.bincount(which, runs.lengths) / runs.lengths.sum()
     usual = int(distinct[shares.argmax()])
     returns = runs.levels[0] == usual or (runs.levels == usual).sum() > 1
     if (runs.levels & 0xFF00 == 0xFF00).all() and 0 < usual < 0xFFFF:
-        return _with_resting_level(runs.with_levels(runs.levels - 0xFF00))
+        return _with_resting_level(runs.with_levels(runs.levels - 0xFF00), sfreq)
     if not returns or shares.max() < _RESTING_SHARE:
         return runs, 0
     if usual % 256 == 0 and (runs.levels & usual == usual).all():
         return runs.with_levels(runs.levels - usual), 0
     all_lines_high = usual & (usual + 1) == 0 and usual >= 15
-    is_idle = all_lines_high or _is_upper_line(np.array(usual))
-    # A line that starts at 0 and then keeps to one code most of the time is holding that code.
-    return runs, usual if is_idle or runs.levels[0] != 0 else 0
+    later = runs.levels[np.argmax(runs.levels == usual) :]
+    is_stuck = _is_upper_line(usual) and bool((later & usual == usual).all())
+    codes = runs.lengths[(runs.levels != usual) & (runs.levels != 0)]
+    are_held = len(codes) > 0 and np.median(codes) > _LONGEST_PULSE_SECONDS * sfreq
+    # Otherwise the usual value is a code like the others, such as that of a fixation cross.
+    is_idle = all_lines_high or is_stuck or (runs.levels[0] != 0 and not are_held)
+    return runs, usual if is_idle else 0
 
 
 def _settled(runs: Runs, resting: int, sfreq: float) -> Runs:
@@ -263,54 +273,78 @@ def _is_sent_briefly(
     return np.where(as_brief == as_lasting, sure.sum() >= doubtful.sum(), as_brief > as_lasting)
 
 
-def _overlaps(runs: Runs) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The middle of each 1, 129, 1: its place, the value around it, and the lines that it adds."""
-    before, during, after = runs.levels[:-2], runs.levels[1:-1], runs.levels[2:]
-    middles = np.flatnonzero((before != 0) & (after == before) & (during & before == before)) + 1
-    around = runs.levels[middles - 1]
-    return middles, around, runs.levels[middles] ^ around
-
-
-def _rides_on_upper_line(runs: Runs) -> np.ndarray:
-    """The places of the pulses that start from an upper line and go back to it: 128, 131, 128."""
-    middles, around, added = _overlaps(runs)
-    sides = runs.lengths[middles - 1] + runs.lengths[middles + 1]
-    is_below = (added > 0) & (added < around & -around)
-    return middles[_is_upper_line(around) & is_below & (3 * runs.lengths[middles] <= sides)]
-
-
 def _resumed(runs: Runs) -> np.ndarray:
-    """Mask of the runs in which a code only shows again, after another overlapped it.
+    """Mask of the runs in which a pulse only shows again after another overlapped it: 1, 129, 1.
 
     Where each code is held until the next, going back to an earlier one is an event.
     """
-    resumed = np.zeros(len(runs), bool)
-    off = runs.levels == 0
-    if not off.any():
-        return resumed
-    resumed[_rides_on_upper_line(runs) + 1] = True
-    middles, around, added = _overlaps(runs)
+    levels, lengths, off = runs.levels, runs.lengths, runs.levels == 0
+    before, during, after = levels[:-2], levels[1:-1], levels[2:]
+    middles = np.flatnonzero((before != 0) & (after == before) & (during & before == before)) + 1
+    around = levels[middles - 1]
+    added = levels[middles] ^ around
+
     burst = np.cumsum(off)[middles]  # the runs from one 0 to the next
     firsts = np.append(0, np.flatnonzero(off))
-    lines_that_stay = np.bitwise_and.reduceat(np.where(off, -1, runs.levels), firsts)[burst]
-    is_one_pulse = (lines_that_stay & around == around) & (burst < off.sum())
-    # Either the second code has lines of its own, as buttons do, or all three parts together
+    lines_that_stay = np.bitwise_and.reduceat(np.where(off, -1, levels), firsts)[burst]
+    is_short = np.diff(firsts, append=len(runs))[burst] - 1 <= _MOST_RUNS_OF_A_PULSE
+    is_one_pulse = is_short & (burst < off.sum()) & (lines_that_stay & around == around)
+
+    # Either one of the two has upper lines of its own, as buttons do, or all three parts together
     # last about as long as a plain pulse.
-    length = runs.lengths[middles - 1] + runs.lengths[middles] + runs.lengths[middles + 1]
-    has_own_lines = (added % 16 == 0) & (added > around) & (length > 3)
-    plain = runs.lengths[1:-1][off[:-2] & off[2:]]
+    length = lengths[middles - 1] + lengths[middles] + lengths[middles + 1]
+    upper, lower = np.maximum(added, around), np.minimum(added, around)
+    has_own_lines = (upper % 16 == 0) & (lower < _lowest_line(upper)) & (length > 3)
+    plain = lengths[1:-1][off[:-2] & off[2:]]
     fits = length <= 1.5 * np.median(plain) if len(plain) else False
+    resumed = np.zeros(len(runs), bool)
     resumed[middles[is_one_pulse & (has_own_lines | fits)] + 1] = True
     return resumed
 
 
-def _line_that_stays_on(runs: Runs) -> int:
-    """What an upper line adds to the codes, for all of the recording or a part; else 0."""
-    bases, counts = np.unique(runs.levels[_rides_on_upper_line(runs) - 1], return_counts=True)
-    if len(bases) and counts.max() > 1:
-        return int(bases[counts.argmax()])
-    # Codes that are held never go back to the line alone, but it shows before the first.
-    idle, common = int(runs.levels[0]), int(np.bitwise_and.reduce(runs.levels))
-    is_one_high_line = idle >= 64 and idle & (idle - 1) == 0
-    is_above_codes = (runs.levels ^ idle).max() < idle
-    return idle if len(runs) > 2 and is_one_high_line and common == idle and is_above_codes else 0
+def _lowest_line(levels: np.ndarray) -> np.ndarray:
+    return levels & -levels
+
+
+def _lines_that_stay_on(runs: Runs) -> int:
+    """What upper lines add to the codes, for all of the recording or a part; else 0."""
+    if len(runs) < 3:
+        return 0
+    return _base_of_pulses(runs) or _idle_line_under_held_codes(runs) or _line_that_shifts(runs)
+
+
+def _base_of_pulses(runs: Runs) -> int:
+    """The level that pulses start from and go back to, as 128 in 128, 131, 128, 130, 128."""
+    before, during, after = runs.levels[:-2], runs.levels[1:-1], runs.levels[2:]
+    is_on_top = (before >= _LOWEST_UPPER_LINE) & (after == before) & (during & before == before)
+    # Codes use the lowest lines, and a line that is stuck is none of those.
+    is_on_top &= _lowest_line(during ^ before) < _lowest_line(before)
+    bases, counts = np.unique(before[is_on_top], return_counts=True)
+    if not len(bases) or counts.max() < _FEWEST_PULSES_ON_A_LINE:
+        return 0
+    base = int(bases[counts.argmax()])
+    rests, pulses = (
+        runs.lengths[runs.levels == base],
+        runs.lengths[1:-1][is_on_top & (before == base)],
+    )
+    # Held codes go back and forth too, but by chance, and last about as long as each other.
+    is_regular = 2 * len(pulses) > len(rests)
+    is_brief = 2 * np.median(pulses) <= np.median(rests)
+    return base if is_regular and is_brief and _is_upper_line(base) else 0
+
+
+def _idle_line_under_held_codes(runs: Runs) -> int:
+    """Codes that are held never go back to the line alone, but it shows before the first."""
+    idle = int(runs.levels[0])
+    is_one_high_line = idle >= _LOWEST_SURE_UPPER_LINE and idle.bit_count() == 1
+    return idle if is_one_high_line and ((runs.levels ^ idle) < idle).all() else 0
+
+
+def _line_that_shifts(runs: Runs) -> int:
+    """The top line, if it switches once and the same codes come with it as without it."""
+    line = 1 << max(int(runs.levels.max()).bit_length() - 1, 0)
+    is_on = runs.levels & line != 0
+    if line < _LOWEST_SURE_UPPER_LINE or np.count_nonzero(np.diff(is_on)) != 1:
+        return 0
+    shared = np.intersect1d(runs.levels[is_on] - line, runs.levels[~is_on])
+    return line if np.count_nonzero(shared) > 1 else 0

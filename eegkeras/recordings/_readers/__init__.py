@@ -15,9 +15,11 @@ from eegkeras.recordings._readers import (
     xdf,
 )
 from eegkeras.recordings._readers.base import Reader
+from eegkeras.recordings._readers.masking import with_masking
 
 READERS = tuple(
-    module.READER for module in (edf, gdf, brainvision, eeglab, fif, cnt, xdf, arrays, tables)
+    with_masking(module.READER)
+    for module in (edf, gdf, brainvision, eeglab, fif, cnt, xdf, arrays, tables)
 )
 SUFFIXES = tuple(suffix for reader in READERS for suffix in reader.suffixes)
 

@@ -17,6 +17,7 @@ from eegkeras.errors import RecordingError
 from eegkeras.recordings._channels import EEG_KINDS
 from eegkeras.recordings._readers import sizes, vendors
 from eegkeras.recordings._readers.base import Contents, NotARecordingError, Reader, ReadOptions
+from eegkeras.recordings._readers.masking import with_masking
 
 _EXPORTS = (".edf", ".EDF", ".bdf", ".BDF", ".gdf", ".vhdr", ".set", ".fif", "_raw.fif")
 _CURRY_HEADERS = (".dap", ".cdt.dpa", ".cdt.dpo")
@@ -45,7 +46,8 @@ class Format:
 
     @property
     def reader(self) -> Reader:
-        return Reader(self.name, self.suffixes, self.read, self.companions, self.passes_over)
+        reader = Reader(self.name, self.suffixes, self.read, self.companions, self.passes_over)
+        return with_masking(reader)
 
     def read(self, path: Path, options: ReadOptions) -> Contents:
         if self.package and importlib.util.find_spec(self.package) is None:
@@ -139,7 +141,7 @@ FORMATS = (
         lambda path: mne.io.read_raw_nicolet(path, ch_type="eeg"),
         parts=(".head",),
     ),
-    Format("eXimia", (".nxe",), _is_eximia, lambda path: mne.io.read_raw_eximia(path)),
+    Format("eXimia", (".nxe",), _is_eximia, vendors.eximia),
     Format(
         "Neuroelectrics",
         (".nedf",),

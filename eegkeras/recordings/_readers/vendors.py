@@ -53,6 +53,12 @@ def nihon_kohden(path: Path) -> mne.io.BaseRaw:
     return raw
 
 
+def eximia(path: Path) -> mne.io.BaseRaw:
+    """MNE gives microvolts where it should give volts."""
+    raw = mne.io.read_raw_eximia(path, preload=True)
+    return raw.apply_function(lambda microvolts: microvolts / 1e6, ["eeg", "eog"])
+
+
 def ant(path: Path) -> mne.io.BaseRaw:
     raw = mne.io.read_raw_ant(path)
     if breaks := set(_ANT_BREAKS) & set(raw.annotations.description):

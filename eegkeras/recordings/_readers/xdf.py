@@ -58,7 +58,7 @@ def _read(path: Path, options: ReadOptions) -> Contents:
     has_codes = False
     for stream in streams:
         if stream is not eeg and (markers := _markers(stream, options.trigger_mask)) is not None:
-            has_codes |= not _is_text(stream) or markers["name"].map(_events.is_code).any()
+            has_codes |= not _is_text(stream)
             samples = clock.samples_at(markers["onset"].to_numpy())
             if lost := int((samples < 0).sum()):
                 warn(
@@ -70,7 +70,7 @@ def _read(path: Path, options: ReadOptions) -> Contents:
         raw,
         unit=channels.unit,
         unit_is_stated=channels.unit_is_stated,
-        mask_is_used=bool(has_codes),
+        mask_is_used=has_codes,
         facts=channels.facts,
     )
 
@@ -198,7 +198,7 @@ def _markers(stream: Stream, mask: int | None) -> pd.DataFrame | None:
     # A stream that states a rate stands for a trigger line, whose 0 is no code.
     rows = stream["time_series"][:, :1] if rate else stream["time_series"]
     names = ["/".join(filter(None, map(_events.text_of, row))) for row in rows]
-    events = _events.event_table(stamps, [_events.masked_name(name, mask) for name in names])
+    events = _events.event_table(stamps, names)
     return events[~events["name"].isin(("", "0") if rate else ("",))]
 
 

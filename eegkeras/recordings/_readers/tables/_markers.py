@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from eegkeras._messages import counted, warn
-from eegkeras.recordings._events import event_table, is_code, masked_name
+from eegkeras.recordings._events import codes_in, event_table, has_code, masked_name
 from eegkeras.recordings._readers.tables import _openvibe
 from eegkeras.recordings._readers.tables._columns import Columns, is_named
 from eegkeras.recordings._readers.tables._layout import Layout
@@ -14,7 +14,7 @@ from eegkeras.recordings._readers.tables._values import as_column, warn_of_looka
 from eegkeras.recordings._triggers import Runs, decode_column, digital_column
 
 _OWN_COLUMNS = ("onset", "duration", "name", "sample", "code")
-_SEVERAL_CODES = re.compile(r"[0-9]{1,15}(?:(?: ?[:;|,+] ?| )[0-9]{1,15})+")
+_NO_MARKER = ("-1", "none", "false", "[]", "[0]")
 
 
 def runs(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -70,7 +70,7 @@ def events_of(
 def has_numeric_markers(columns: Columns) -> bool:
     """Whether the table has codes for `--trigger-mask` to act on."""
     names = (name for markers in columns.markers.values() for name in markers.categories)
-    return any(is_code(name) or _SEVERAL_CODES.fullmatch(name) for name in names)
+    return any(has_code(name) or codes_in(name) for name in names)
 
 
 def _marks(
@@ -79,14 +79,11 @@ def _marks(
     """The `sample`, `duration` and `name` of the events of a marker column."""
     markers = _blank_at_rest(columns.markers[column])
     if _openvibe.lists_stimulations(layout, column):
-        events = _openvibe.stimulations(layout, columns, column, markers, sfreq)
-    else:
-        markers = _renamed(markers, [masked_name(name, mask) for name in markers.categories])
-        codes = _decoded(markers, f"column {layout.name_of(column)}", sfreq, mask)
-        events = _split_cells(_as_events(_held(markers) if codes is None else codes, sfreq))
-    if mask:
-        events = events.assign(name=[masked_name(name, mask) for name in events["name"]])
-    return events[events["name"] != ""]
+        return _openvibe.stimulations(layout, columns, column, markers, sfreq)
+    # Before runs are found, so that a line which is masked out doesn't split one.
+    markers = _renamed(markers, [masked_name(name, mask) for name in markers.categories])
+    codes = _decoded(markers, f"column {layout.name_of(column)}", sfreq, mask)
+    return _split_cells(_as_events(_held(markers) if codes is None else codes, sfreq))
 
 
 def _decoded(markers: pd.Categorical, name: str, sfreq: float, mask: int | None) -> Runs | None:
@@ -120,8 +117,14 @@ def _as_events(marks: Runs, sfreq: float) -> pd.DataFrame:
 def _split_cells(events: pd.DataFrame) -> pd.DataFrame:
     """`1;7` is two events if such codes also stand alone. Else it may be one name, as `3,0,2`."""
     names = set(events["name"])
-    parts = {n: re.findall("[0-9]+", n) for n in names if _SEVERAL_CODES.fullmatch(n)}
+    parts = {name: codes for name in names if (codes := codes_in(name))}
     if names.isdisjoint(code for codes in parts.values() for code in codes):
+        parts = {}
+    for name in names - parts.keys():
+        # Any text may hold a semicolon, so here every part has to stand alone somewhere.
+        if len(texts := re.split(r" *[;|] *", name)) > 1 and names.issuperset(texts):
+            parts[name] = texts
+    if not parts:
         return events
     return events.assign(name=[parts.get(name, name) for name in events["name"]]).explode("name")
 
@@ -139,9 +142,7 @@ def _blank_at_rest(markers: pd.Categorical) -> pd.Categorical:
     blank = share.get("", 0)
     # Among empty cells a rare 0 is a code like any other.
     resting = {""} if blank > 0.5 else {"", "0"}
-    resting |= {
-        name for name in share if name.casefold() in ("-1", "none", "false") and share[name] > 0.5
-    }
+    resting |= {name for name in share if name.casefold() in _NO_MARKER and share[name] > 0.5}
     return _renamed(markers, ["" if name in resting else name for name in share])
 
 
