@@ -240,8 +240,22 @@ def test_the_mask_that_the_warning_names_shows_the_codes(tmp_path, writer, style
 
 
 def test_a_mask_with_nothing_to_mask_is_reported(tmp_path):
-    for path in (write.edf(tmp_path / "a.edf"), as_csv(tmp_path / "a", {})):
-        assert "--trigger-mask is not used" in read(path, trigger_mask=255).warnings[0]
+    words = write.edf(tmp_path / "a.edf", events=[(100, "left")])
+    for path in (words, as_csv(tmp_path / "a", {})):
+        (warning,) = read(path, trigger_mask=255).warnings
+        assert "--trigger-mask is not used" in warning
+
+
+def test_the_mask_acts_on_markers_that_a_recorder_made_of_codes(tmp_path):
+    stuck = sorted([(at, code + 128) for at, code in write.EVENTS] + [(900, 128)])
+    for path, name in [
+        (write.edf(tmp_path / "a.edf", events=stuck), "{}"),
+        (write.gdf(tmp_path / "a.gdf", events=stuck), "{}"),
+        (write.brainvision(tmp_path / "a.vhdr", events=np.array(stuck)), "Stimulus/S{:3}"),
+    ]:
+        recording = read(path, trigger_mask=127)
+        assert events_of(recording) == [(at, name.format(code)) for at, code in write.EVENTS]
+        assert recording.warnings == ()
 
 
 @pytest.mark.parametrize(
