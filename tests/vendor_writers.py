@@ -103,7 +103,8 @@ def bci2000(folder):
     first = "BCI2000V= 1.1 HeaderLen= {:5} SourceCh= 4 StatevectorLen= 1 DataFormat= int16"
     header = first.format(len(first.format(0) + rest)) + rest
     frames = np.zeros(SIGNAL.shape[1], [("signal", "<i2", 4), ("state", "u1")])
-    frames["signal"], frames["state"] = (SIGNAL.T * 100).round() + [0, 0, 100, 0], trigger_row()
+    frames["signal"] = (SIGNAL.T * 100).round() + np.array([0, 0, 100, 0])
+    frames["state"] = trigger_row()
     (folder / "a.dat").write_bytes(header.encode() + frames.tobytes())
     return folder / "a.dat"
 
