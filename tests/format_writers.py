@@ -1,5 +1,6 @@
 """Writers of each format. Signals are `(channels, times)` microvolts; events `(sample, code)`."""
 
+import itertools
 import struct
 
 import edfio
@@ -13,6 +14,7 @@ RATE = 250
 NAMES = ["Fz", "C3", "Cz", "C4"]
 SIGNAL = noise(4, 8 * RATE)
 EVENTS = [(125, 1), (500, 2), (1001, 1), (1700, 12)]
+_HEAP_NAMES = itertools.count()
 
 
 def known_raw(signal=SIGNAL, names=NAMES, events=EVENTS):
@@ -266,9 +268,8 @@ def _for_scipy(value):
 def _store(group, name, value):
     def references(items):
         heap = group.file.require_group("#refs#")
-        return np.array(
-            [[_store(heap, str(len(heap)), item).ref] for item in items], h5py.ref_dtype
-        )
+        nodes = [_store(heap, str(next(_HEAP_NAMES)), item) for item in items]
+        return np.array([[node.ref] for node in nodes], h5py.ref_dtype)
 
     if isinstance(value, dict):
         node, kind = group.create_group(name), "struct"

@@ -21,7 +21,8 @@ from eegkeras.recordings._reading import read_recording
 from eegkeras.recordings._sources import find_sources
 
 every_format = pytest.mark.parametrize("name", FORMATS)
-OWN_SUFFIXES = [suffix for suffix in SUFFIXES if suffix not in tables.READER.suffixes]
+# Tables and `.npy` files hold less than the contract asks for, and have tests of their own.
+OWN_SUFFIXES = [suffix for suffix in SUFFIXES if suffix not in (*tables.READER.suffixes, ".npy")]
 
 
 @pytest.fixture(scope="module")

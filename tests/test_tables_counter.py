@@ -33,7 +33,7 @@ def board(counter=INDEX % 256, sfreq=250):
     """Slow waves, with a stamp of arrival for each ten samples."""
     seconds = INDEX / sfreq
     arrival = seconds[INDEX // 10 * 10] + np.random.default_rng(0).uniform(0, 0.004, ROWS)
-    waves = 30 * np.sin(2 * np.pi * np.outer(seconds, [3.1, 4.7]))
+    waves = 30 * np.sin(2 * np.pi * np.outer(seconds, [3.1, 4.7]) + 1)
     return pd.DataFrame(
         {
             "Sample Index": counter,
@@ -166,6 +166,13 @@ def test_repeated_rows_and_their_markers_count_once(tmp_path, name, repeats):
     assert warning.startswith(f"{len(REPEATS[repeats]) - ROWS:,} rows")
 
 
+@pytest.mark.parametrize("name", ["Muse", None])
+def test_samples_that_are_equal_by_chance_hide_no_repeats(tmp_path, name):
+    table = board(COUNTERS[name][0]) if name else board().drop(columns="Sample Index")
+    table.loc[626, ["Cz", "Pz"]] = table.loc[624, ["Cz", "Pz"]]
+    assert read(save(tmp_path, table.iloc[REPEATS["each row"]])).sfreq == 250
+
+
 def test_a_repeat_with_a_time_and_a_marker_of_its_own(tmp_path):
     table = board().iloc[REPEATS["each row"]].reset_index(drop=True)
     table.loc[1::2, "Timestamp"] += 0.0003
@@ -188,7 +195,7 @@ def test_samples_that_are_merely_equal_are_kept(tmp_path, name, kind):
     assert recording.signal.shape[1] == ROWS - 60
 
 
-@pytest.mark.parametrize(("length", "apart"), [(256, 22), (32, 1), (128, 0.25), (700, 3.1)])
+@pytest.mark.parametrize(("length", "apart"), [(256, 22), (32, 1), (128, 0.2), (700, 3.1)])
 @pytest.mark.parametrize("clock", ["Time:256Hz", "time"])
 @pytest.mark.parametrize(("numbered", "sfreq"), [(True, None), (False, 256)])
 def test_cut_trials_have_their_own_rate(tmp_path, length, apart, clock, numbered, sfreq):

@@ -12,7 +12,7 @@ from eegkeras.recordings import _participants
 from eegkeras.recordings._finding import Found, Paths, describe, find_files
 from eegkeras.recordings._identity import UNKNOWN, by_option, identify, natural_key
 from eegkeras.recordings._participants_table import Participants
-from eegkeras.recordings._readers import SUFFIXES
+from eegkeras.recordings._readers import SUFFIXES, arrays
 from eegkeras.recordings._readers.base import ReadOptions
 from eegkeras.recordings._reading import companions, read_recording
 from eegkeras.recordings._recording import Recording
@@ -78,6 +78,7 @@ def find_sources(
             f"{describe(path)} holds no recording. Point at a folder with files that end in "
             f"{listing(SUFFIXES, most=30)}. {PUBLIC_STUDY_HINT}"
         )
+    files = _without_stray_arrays(files, include)
     included = _included(list(files), include)
     tables = _participants.tables_for(Found(found.root, files), options.label_column, named)
 
@@ -133,6 +134,16 @@ def _joined(
         files = (*source.files, table.file) if source.files else ()
         joined[source.name] = dataclasses.replace(source, read=read, files=files)
     return joined
+
+
+def _without_stray_arrays(files: dict[str, Path], include: Sequence[str] | None) -> dict[str, Path]:
+    """`.npy` files are often labels or a cache. `include` can ask for them all the same."""
+    asked = [files[name] for name in _included(list(files), include)]
+    kept = set(arrays.without_stray_arrays(asked))
+    reads_arrays = any(map(arrays.is_npy, kept))
+    others = set(files.values()).difference(asked)  # they still count towards the ids
+    kept.update(file for file in others if reads_arrays or not arrays.is_npy(file))
+    return {name: file for name, file in files.items() if file in kept}
 
 
 def _is_same(file: Path, other: Path) -> bool:

@@ -11,6 +11,7 @@ from eegkeras.recordings import _events
 from eegkeras.recordings._readers import eeglab
 from eegkeras.recordings._readers.arrays import axes, labels
 from eegkeras.recordings._readers.arrays.numpy_files import (
+    is_npy,
     labels_beside,
     read_npy,
     read_npz,
@@ -23,7 +24,7 @@ from eegkeras.recordings._readers.lazy import LazyRaw, epochs_of, gains_to_volts
 from eegkeras.recordings._readers.matlab import read_variables, scalar
 from eegkeras.recordings._units import microvolts_in, unit_named
 
-__all__ = ["READER", "without_stray_arrays"]
+__all__ = ["READER", "is_npy", "without_stray_arrays"]
 
 _LOADERS = {".npy": read_npy, ".npz": read_npz, ".mat": read_variables}
 
@@ -71,7 +72,7 @@ def _run(variables: Variables, options: ReadOptions, one_of_many: bool = False) 
 
 
 def _no_rate(path: Path) -> RecordingError:
-    if path.suffix.lower() == ".npy":  # any array may lie in a folder, so this stops no build
+    if is_npy(path):  # any array may lie in a folder, so this stops no build
         return NotARecordingError(f"{path} states no sampling rate. If it is EEG, give --sfreq.")
     return RecordingError(
         f"{path} doesn't state its sampling rate. Give it with --sfreq, or add a variable "

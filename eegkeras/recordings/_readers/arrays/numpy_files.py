@@ -18,6 +18,10 @@ _SIGNAL_WORD = re.compile(r"(?<![a-z0-9])(?:x|data|eeg|signals?|epochs|trials)(?
 _LABEL_WORDS = ("y", "labels", "label")
 
 
+def is_npy(path: Path) -> bool:
+    return path.suffix.casefold() == ".npy"
+
+
 def read_npz(path: Path) -> dict[str, Any]:
     if not zipfile.is_zipfile(path):
         raise ValueError("it is no NumPy archive")
@@ -53,7 +57,7 @@ def read_npy(path: Path) -> dict[str, Any]:
 
 def labels_beside(path: Path) -> list[Path]:
     """At most one file: `NAME_labels.npy` or the like, or `y_train.npy` for `X_train.npy`."""
-    if path.suffix.casefold() != ".npy" or len(path.name) > 200:
+    if not is_npy(path) or len(path.name) > 200:
         return []
     stems = [f"{path.stem}_{word}" for word in _LABEL_WORDS]
     stems += [_SIGNAL_WORD.sub(word, path.stem, count=1) for word in (*_LABEL_WORDS, "Y")]
@@ -63,7 +67,7 @@ def labels_beside(path: Path) -> list[Path]:
 
 def without_stray_arrays(files: list[Path]) -> list[Path]:
     """A folder's files, but for the `.npy` files that are labels, or a cache beside recordings."""
-    arrays = {file for file in files if file.suffix.casefold() == ".npy"}
+    arrays = set(filter(is_npy, files))
     if not arrays:
         return files
     labels = {beside for file in arrays for beside in labels_beside(file)}

@@ -9,6 +9,7 @@ from eegkeras.recordings._readers.tables._counter import Losses, losses_of
 
 _FURTHEST_WITHOUT_CLOCK = 64  # rows; half the shortest usual cycle of a counter
 _TIMES_CHANCE = 10
+_REPEATS_FOR_A_SHORT_PACKET = 100
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -51,16 +52,19 @@ def _by_counter(signal: np.ndarray, counter: np.ndarray, clock: np.ndarray | Non
         return np.empty(0, int)
     after, before = losses_of(counter[~repeated]), losses_of(counter)
     # Coarse samples within a packet can be equal by chance, and dropping them spoils the count.
-    if after is None or (before and before.packet > 1 and _lacks_more(after, before)):
+    if after is None or (before and _lacks_more(after, before, int(repeated.sum()))):
         return np.empty(0, int)
     if after.packet == 1:
         repeated |= frozen & (distance == 1)
     return np.flatnonzero(repeated)
 
 
-def _lacks_more(after: Losses, before: Losses) -> bool:
+def _lacks_more(after: Losses, before: Losses, dropped: int) -> bool:
     """Whether dropping rows left packets short, and didn't show that each sample has its count."""
-    return after.packet > 1 and len(after.rows) > len(before.rows)
+    if after.packet == 1 or before.packet == 1:
+        return False
+    # One pair that is equal by chance must not hide that a whole file was written twice.
+    return len(after.rows) - len(before.rows) > dropped / _REPEATS_FOR_A_SHORT_PACKET
 
 
 def _by_clock(eeg: Collection[np.ndarray], clock: np.ndarray) -> np.ndarray:
@@ -77,7 +81,9 @@ def _by_clock(eeg: Collection[np.ndarray], clock: np.ndarray) -> np.ndarray:
     repeated = np.zeros(len(clock), bool)
     repeated[rows[twins]] = True
     repeated &= alive
-    by_chance = pd.Series(signal[alive & ~repeated]).duplicated().sum()
+    # Only near rows share a stamp, so only their chance of being equal matters.
+    distance = _rows_since_twin(signal[alive & ~repeated])
+    by_chance = np.count_nonzero((distance > 0) & (distance <= _FURTHEST_WITHOUT_CLOCK))
     return np.flatnonzero(repeated & (repeated.sum() > _TIMES_CHANCE * by_chance))
 
 
