@@ -29,7 +29,7 @@ _RECIPE_FLAGS: dict[str, dict[str, Any]] = {
     "target_range": {**_SPAN, "help": "drop windows whose number is outside; an end may be none"},
     "window": {**_SPAN, "help": "seconds from the event; half-open"},
     "stride": {"metavar": "SECONDS", "help": "step between tiled windows (default: their length)"},
-    "channels": {"metavar": "A,B", "help": "these channels, in this order (default: all EEG)"},
+    "channels": {"metavar": "A,B", "help": "any channels, in this order (default: all EEG)"},
     "interpolate": {"action": "store_const", "const": True, "help": "rebuild bad or missing ones"},
     "clean": {"metavar": "prep,ica", "help": "clean each recording first (needs the clean extra)"},
     "reference": {"metavar": "average|A,B", "help": "re-reference"},

@@ -19,6 +19,7 @@ def add_to(commands: Any) -> None:
     _arguments.add_recipe_flags(
         parser,
         *("include", "subjects", "subject_from", "session_from", "sfreq", "units", "label_column"),
+        *("channels", "exclude", "channel_names", "montage", "trigger_mask"),
     )
 
     summary = "cut recordings into a TFDS dataset, and count what is kept and dropped"
@@ -60,6 +61,20 @@ def _print_recording(row: dict[str, Any]) -> None:
     )
     if row["other_channels"]:
         print(f"  not EEG: {listing(row['other_channels'])}")
+    if row["unplaced_channels"]:
+        print(f"  no position: {listing(row['unplaced_channels'])}")
+    _print_reasons(row)
+
+
+def _print_reasons(row: dict[str, Any]) -> None:
+    """A line for each reason, those for EEG first."""
+    eeg = set(row["channels"])
+    groups: dict[tuple[bool, str], list[str]] = {}
+    for name, reason in row["channel_reasons"].items():
+        groups.setdefault((name in eeg, reason), []).append(name)
+    for (is_eeg, reason), names in sorted(groups.items(), key=lambda group: not group[0][0]):
+        which = "each" if is_eeg and len(names) == len(eeg) > 1 else listing(names, most=8)
+        print(f"    {which}: {'EEG' if is_eeg else 'not EEG'}, since {reason}")
 
 
 def _events(counts: dict[str, int]) -> str:

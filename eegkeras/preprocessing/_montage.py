@@ -1,5 +1,6 @@
 """Choosing channels by name, repairing them, and re-referencing."""
 
+import dataclasses
 from collections.abc import Sequence
 
 import mne
@@ -8,7 +9,12 @@ import numpy as np
 from eegkeras._messages import listing, suggestion
 from eegkeras.errors import RecipeError
 from eegkeras.preprocessing._recipe import Recipe
-from eegkeras.recordings._channels import find_channel, normalise_name, positions_of
+from eegkeras.recordings._channels import (
+    find_channel,
+    normalise_name,
+    positions_of,
+    row_of,
+)
 from eegkeras.recordings._recording import Recording
 
 _FEWEST_TO_INTERPOLATE_FROM = 4
@@ -51,18 +57,14 @@ def gather(
     recording: Recording, asked: Sequence[str], interpolate: bool
 ) -> tuple[np.ndarray, list[str], list[str]]:
     """A copy of these channels in this order, the names of those rebuilt, and notes."""
+    recording, notes = _with_spare_channels(recording, asked, interpolate)
     names = spelled_as_in(recording.ch_names, asked)
     rows = {name: row for row, name in enumerate(recording.ch_names)}
     missing = [name for name in dict.fromkeys(names) if name not in rows]
     if missing and not interpolate:
-        raise RecipeError(
-            f"{recording.name} has no EEG channel {listing(map(repr, missing))}."
-            f"{suggestion(missing[0], recording.ch_names)} It has: "
-            f"{listing(recording.ch_names, most=32)}. Choose among these with --channels, or "
-            "rebuild missing ones with --interpolate."
-        )
+        raise _lacks(recording, missing)
     signal = recording.signal[[rows.get(name, 0) for name in names]]
-    notes, broken = [], []
+    broken = []
     if interpolate:
         usable = _usable_rows(recording.signal)
         good = [n for n in rows if usable[rows[n]] and n not in recording.bad_channels]
@@ -80,6 +82,52 @@ def gather(
             "with --channels."
         )
     return signal, broken, notes
+
+
+def _with_spare_channels(
+    recording: Recording, asked: Sequence[str], interpolate: bool
+) -> tuple[Recording, list[str]]:
+    """Take back the channels that only their signal in this one recording kept from being EEG."""
+    aside = list(recording.spare)
+    lacking = [name for name in asked if aside and find_channel(name, recording.ch_names) is None]
+    rows = (find_channel(name, aside) for name in lacking)
+    taken = {aside[row]: recording.spare[aside[row]] for row in rows if row is not None}
+    if not taken:
+        return recording, []
+    doubted = [name for name in taken if recording.verdicts[name].basis == "signal"]
+    broken = [name for name in doubted if interpolate and np.isfinite(taken[name].position).all()]
+    bad = [name for name in taken if taken[name].is_bad or name in broken]
+    notes = []
+    if used := [f"{n!r} ({recording.verdicts[n].reason})" for n in doubted if n not in broken]:
+        notes.append(
+            f"used all the same, as the first recording or --reference needs it: {listing(used)}. "
+            "To leave one out of every recording, name it in --exclude."
+        )
+    whole = dataclasses.replace(
+        recording,
+        signal=np.vstack([recording.signal, *(spare.signal for spare in taken.values())]),
+        ch_names=(*recording.ch_names, *taken),
+        positions=np.vstack([recording.positions, *(spare.position for spare in taken.values())]),
+        bad_channels=(*recording.bad_channels, *bad),
+    )
+    return whole, notes
+
+
+def _lacks(recording: Recording, missing: list[str]) -> RecipeError:
+    known = list(recording.verdicts)
+    row = row_of(missing[0], known)
+    why = suggestion(missing[0], [*recording.ch_names, *recording.other_channels])
+    if row is not None:
+        why = (
+            f" {known[row]!r} is not taken for EEG, since {recording.verdicts[known[row]].reason}."
+        )
+    others = listing(recording.other_channels)
+    also = f"; and, not taken for EEG: {others}" if recording.other_channels else ""
+    return RecipeError(
+        f"{recording.name} has no EEG channel {listing(map(repr, missing))}.{why} It has: "
+        f"{listing(recording.ch_names, most=32)}{also}. Choose among these with --channels, or "
+        "rebuild missing ones with --interpolate."
+    )
 
 
 def _usable_rows(signal: np.ndarray) -> np.ndarray:

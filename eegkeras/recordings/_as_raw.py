@@ -32,20 +32,29 @@ def as_raw(
         _events.mark_boundaries(raw, [b for b in recording.boundaries if b not in known])
     _events.annotate(raw, events)
 
-    eeg = [name for name in raw.ch_names if name not in recording.other_channels]
-    stated = zip(raw.ch_names, raw.get_channel_types(), strict=True)
-    kinds = [
-        recording.other_channels.get(name, kind if kind in _channels.EEG_KINDS else "eeg")
-        for name, kind in stated
-    ]
-    _channels.set_kinds(raw, kinds)
-    if gain != 1:
-        in_volts = (*_channels.EEG_KINDS, "eog", "ecg", "emg")
-        picks = [pick for pick, kind in enumerate(kinds) if kind in in_volts]
-        raw.apply_function(lambda channel: channel * gain, picks)
-    raw.rename_channels(dict(zip(eeg, recording.ch_names, strict=True)), verbose="error")
+    _describe_channels(raw, recording, gain)
     places = zip(recording.ch_names, recording.positions, strict=True)
     if placed := {name: place for name, place in places if np.isfinite(place).all()}:
         montage = mne.channels.make_dig_montage(placed, coord_frame="head")
         raw.set_montage(montage, on_missing="ignore", verbose="error")
     return raw
+
+
+def _describe_channels(raw: mne.io.BaseRaw, recording: Recording, gain: float) -> None:
+    """Give `raw` the names and types that were decided on, and make all its EEG volts."""
+    names = list(recording.verdicts)[: len(raw.ch_names)]
+    verdicts = [recording.verdicts[name] for name in names]
+    kinds = [verdict.kind for verdict in verdicts]
+    _channels.set_kinds(raw, kinds)
+    raw.rename_channels(dict(zip(raw.ch_names, names, strict=True)), verbose="error")
+    if gain != 1:
+        in_volts = (*_channels.EEG_KINDS, "eog", "ecg", "emg")
+        picks = [pick for pick, kind in enumerate(kinds) if kind in in_volts]
+        raw.apply_function(lambda channel: channel * gain, picks)
+    # A channel that was made EEG may have held the file's own numbers.
+    for name, microvolts in zip(recording.ch_names, recording.signal, strict=True):
+        row = names.index(name)
+        if verdicts[row].basis != "name" and not np.allclose(
+            raw.get_data([row])[0] * 1e6, microvolts, rtol=1e-3, atol=0, equal_nan=True
+        ):
+            raw[row] = microvolts.astype(float) * 1e-6

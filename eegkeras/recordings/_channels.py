@@ -5,11 +5,10 @@ import functools
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from typing import Literal
 
 import mne
 import numpy as np
-
-from eegkeras._messages import listing, warn
 
 EEG_KINDS = ("eeg", "seeg", "ecog")
 
@@ -22,7 +21,6 @@ _DECORATION = re.compile(
     re.IGNORECASE,
 )
 _MARKER = re.compile(r"(?:markers?|events?|marker_?value_?int)[ _]?\d*", re.IGNORECASE)
-_EXTERNAL = re.compile(r"EXG ?\d", re.IGNORECASE)
 _BANK = re.compile(r"[A-I]\d\d?")
 # These are matched against a name's words, in lower case with a space between them.
 _OTHER_KINDS = {
@@ -31,15 +29,18 @@ _OTHER_KINDS = {
         "eog": r"eog|^[lr]oc\b|^[vh]eo[ulr]?$|^(?:lo|io|so) [12]$|^e [12] [am] [12]$|\beyes?\b",
         "ecg": r"e[ck]g",
         "emg": r"emg|^chin\b",
-        "stim": r"^(?:status|(?:dig )?d?trig(?:ger)?s?|sti|stim)(?: channel)?(?: \d+)?$",
+        "stim": r"^(?:status|(?:dig )?d?trig(?:ger)?s?|trg|stim?|din|ttl)(?: channel)?(?: \d+)?$",
         "misc": (
             r"aux|accel|gyro|magnet|counter|timestamp|clock|battery|quality|marker|annot|position"
             r"|temperature|photic|impedance|interpolated|respirat|ppg|gsr"
             r"|\b(?:acc[xyz]?|mag[xyz]|time|index|events?|resp|pulse|plet|pleth|eda|trig|trigger)\b"
             r"|\b(?:s[pa] ?o 2|airflow|thorax|abdomen|snore|gaze|pupil|photo(?:diode|sensor)?)\b"
             r"|^(?:misc|packet|sample)|^(?:pol )?(?:dc|erg|ergo)\b|^exg \d$|^(?:cq|eq|mot|pow) \w"
-            r"|^(?:light|sound|audio|mic|analog|digital|ibi|bursts|suppr|vns|hr|[xyz])(?: \d+)?$"
+            r"|^(?:light|sound|audio|mic|analog|digital|ibi|bursts|suppr|vns|hr|[xy])(?: \d+)?$"
             r"|^temp(?: \d+| rectal| body| skin)?$|^(?:ref|gnd|ground)(?: eeg| ref)*$"
+            r"|^(?:pol )?(?:z|bip(?:olar)?(?: \d+)?|spare(?: \d+)?|cms|drl|other|not used|unused)$"
+            r"|\b(?:a?sync|diode|photo ?cell|cq|hsi|rssi|validation|resistance|mkr|adc status)\b"
+            r"|\b(?:osat|(?:et ?)?co 2|heart ?rate|optics|attention|meditation)\b"
         ),
     }.items()
 }
@@ -54,13 +55,14 @@ class Verdict:
     Attributes:
         kind: An MNE channel type.
         reason: A clause that can follow "since".
-        by_signal: Whether only its signal in this one recording kept it from being EEG.
-        doubt: What the user should be told, if anything.
+        basis: What decided. A channel that its `signal` kept from being EEG may be EEG in the
+            next recording of a study.
+        doubt: A clause on what speaks against taking it for EEG, if the user should know.
     """
 
     kind: str
     reason: str
-    by_signal: bool = False
+    basis: Literal["user", "sidecar", "file", "name", "signal"] = "name"
     doubt: str | None = None
 
     @property
@@ -77,11 +79,13 @@ class ChannelFacts:
         verdicts: What the reader has settled, also for columns that it didn't pass on.
         unscaled: The channels that hold the file's own numbers and not volts, each with the
             microvolts that one of those numbers stands for if the channel is used.
+        renamed: Whether the reader has applied `ReadOptions.channel_names` itself.
     """
 
     stated: Mapping[str, str] = dataclasses.field(default_factory=dict)
     verdicts: Mapping[str, Verdict] = dataclasses.field(default_factory=dict)
     unscaled: Mapping[str, float] = dataclasses.field(default_factory=dict)
+    renamed: bool = False
 
 
 @functools.cache
@@ -132,12 +136,31 @@ def has_standard_place(name: str) -> bool:
     return normalise_name(name) in _standard_positions()
 
 
+@functools.lru_cache(maxsize=4096)
+def is_scalp_site(name: str) -> bool:
+    """Whether it is a place on the scalp, or two of them, as in `Fp1-F7`."""
+    first, _, second = normalise_name(name).partition("-")
+    return has_standard_place(first) and has_standard_place(second or first)
+
+
+def words_of(name: str) -> str:
+    """A name's words and numbers, in lower case with a space between them."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name).casefold()
+    return " ".join(re.findall(r"[^\W\d_]+|\d+", spaced))
+
+
 def find_channel(name: str, available: Sequence[str]) -> int | None:
     if name in available:
         return available.index(name)
     folded = [candidate.casefold() for candidate in available]
     wanted = normalise_name(name).casefold()
     return folded.index(wanted) if folded.count(wanted) == 1 else None
+
+
+def row_of(name: str, written: Sequence[str]) -> int | None:
+    """As `find_channel`, among names that are still as a file wrote them."""
+    row = find_channel(name, written)
+    return find_channel(name, normalise_names(written)) if row is None else row
 
 
 @functools.lru_cache(maxsize=4096)
@@ -147,8 +170,7 @@ def kind_from_name(name: str) -> str:
     if bare in _standard_positions():
         return "eeg"
     # Whole words, lest `Temporal` pass for a temperature or `Sentiment` for a clock.
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", bare).casefold()
-    words = " ".join(re.findall(r"[^\W\d_]+|\d+", spaced))
+    words = words_of(bare)
     if not words or bare.startswith("--"):
         return "misc"  # a spacer between the rows of a clinical montage
     kinds = (kind for kind, pattern in _OTHER_KINDS.items() if pattern.search(words))
@@ -159,27 +181,9 @@ def is_trigger_name(name: str) -> bool:
     return kind_from_name(name) == "stim" or _MARKER.fullmatch(name.strip()) is not None
 
 
-def _true_kind(name: str, stated: str) -> str:
-    if stated in ("eeg", "misc") and is_trigger_name(name):
-        return "stim"
-    return kind_from_name(name) if stated == "eeg" else stated
-
-
-def true_kinds(info: mne.Info) -> list[str]:
-    """The type of each channel, by its name where the file calls it EEG or says nothing."""
-    names, stated = info.ch_names, info.get_channel_types()
-    kinds = [_true_kind(name, kind) for name, kind in zip(names, stated, strict=True)]
-    misc = [name for name, kind in zip(names, kinds, strict=True) if kind == "misc"]
-    external = [name for name in misc if _EXTERNAL.fullmatch(name)]
-    count = sum(kind in EEG_KINDS for kind in kinds)
-    if count == 0:
-        # `misc` is MNE's default type, and a recording may use external electrodes alone.
-        if taken := external or [name for name in misc if has_standard_place(name)]:
-            warn(f"no channel is marked as EEG, so {listing(taken)} are taken for it.")
-            return ["eeg" if n in taken else kind for n, kind in zip(names, kinds, strict=True)]
-    elif count < len(external):
-        warn(f"{listing(external)} are not taken for EEG. If they are, name them by their places.")
-    return kinds
+def is_in_banks(names: Sequence[str]) -> bool:
+    """In a cap that is numbered bank by bank, C3 is the third of bank C and not the 10-20 site."""
+    return {"A3", "A4", "B1", "B2"} <= set(names)
 
 
 def positions_of(names: Sequence[str], measured: np.ndarray | None = None) -> np.ndarray:
@@ -191,18 +195,17 @@ def positions_of(names: Sequence[str], measured: np.ndarray | None = None) -> np
     if measured is not None:
         placed = np.isfinite(measured).all(axis=1) & measured.any(axis=1)
         if len(np.unique(measured[placed], axis=0)) > placed.sum() / 2:  # not one stand-in for all
-            positions[placed] = _at_head_size(measured[placed])
+            positions[placed] = at_head_size(measured[placed])
             if placed.all():
                 return positions
-    # In a cap that is numbered bank by bank, C3 is the third of bank C and not the 10-20 site.
-    in_banks = len({"A3", "A4", "B1", "B2"} & set(names)) == 4
+    in_banks = is_in_banks(names)
     for row, name in enumerate(names):
         if not (in_banks and _BANK.fullmatch(name)):
             positions[row] = _standard_positions().get(normalise_name(name), positions[row])
     return positions
 
 
-def _at_head_size(positions: np.ndarray) -> np.ndarray:
+def at_head_size(positions: np.ndarray) -> np.ndarray:
     """Files give positions in metres, centimetres, millimetres or on a unit sphere."""
     radius = np.median(np.linalg.norm(positions, axis=1))
     fits = (s for s in (1, 1e-2, 1e-3) if _HEAD_RADII[0] <= radius * s <= _HEAD_RADII[1])

@@ -8,9 +8,10 @@ import numpy as np
 from eegkeras._messages import listing, warn
 from eegkeras.errors import RecordingError
 from eegkeras.recordings import _finding
+from eegkeras.recordings._channel_options import Montage, Names, only_channels, parsed_options
 from eegkeras.recordings._events import text_of
 from eegkeras.recordings._identity import natural_key
-from eegkeras.recordings._readers.base import NotARecordingError, ReadOptions
+from eegkeras.recordings._readers.base import NotARecordingError
 from eegkeras.recordings._recording import Recording
 from eegkeras.recordings._sources import PUBLIC_STUDY_HINT, choose_sources, find_sources
 
@@ -25,6 +26,11 @@ def inspect(
     sfreq: float | None = None,
     units: str | None = None,
     label_column: str | None = None,
+    channels: Names = None,
+    exclude: Names = None,
+    channel_names: Names = None,
+    montage: Montage = None,
+    trigger_mask: int | str | None = None,
 ) -> list[dict[str, Any]]:
     """Describe each recording in a file, folder, glob or list of them.
 
@@ -32,13 +38,24 @@ def inspect(
 
     Returns:
         For each recording: `path`, `subject`, `session`, `sfreq`, `n_times`, `channels` (EEG
-        only), `other_channels` (name: type), `events` (name: count), `std_uv` (median over
-        channels) and `warnings`. A file in a folder that can't be read has its error in
+        only), `other_channels` (name: type), `channel_reasons` (name: why it is or is not EEG),
+        `unplaced_channels` (EEG of unknown position), `events` (name: count), `std_uv` (median
+        over channels) and `warnings`. A file in a folder that can't be read has its error in
         `warnings`, and `sfreq` is None.
     """
+    options = parsed_options(
+        sfreq=sfreq,
+        units=units,
+        label_column=label_column,
+        channels=channels,
+        exclude=exclude,
+        channel_names=channel_names,
+        montage=montage,
+        trigger_mask=trigger_mask,
+    )
     found = find_sources(
         path,
-        ReadOptions(sfreq, units, label_column),
+        options,
         include=[include] if isinstance(include, str) else include,
         subject_from=subject_from,
         session_from=session_from,
@@ -50,7 +67,7 @@ def inspect(
     for source in sources:
         row = {"path": str(source.files[0]), "subject": source.subject, "session": source.session}
         try:
-            recording = source.read()
+            recording = only_channels(source.read(), options.channels)
         except RecordingError as error:
             failures.append(error)
             if not isinstance(error, NotARecordingError):
@@ -93,6 +110,12 @@ def _describe(recording: Recording) -> dict[str, Any]:
         "n_times": recording.signal.shape[1],
         "channels": list(recording.ch_names),
         "other_channels": dict(recording.other_channels),
+        "channel_reasons": {name: v.reason for name, v in recording.verdicts.items()},
+        "unplaced_channels": [
+            name
+            for name, place in zip(recording.ch_names, recording.positions, strict=True)
+            if np.isnan(place).any()
+        ],
         "events": {n: int(counts[n]) for n in sorted(map(str, counts), key=natural_key) if n},
         "std_uv": float(np.median(spreads[finite])) if finite.any() else None,
         "simulated": recording.simulated,
@@ -106,6 +129,8 @@ def _unreadable(error: RecordingError) -> dict[str, Any]:
         "n_times": None,
         "channels": [],
         "other_channels": {},
+        "channel_reasons": {},
+        "unplaced_channels": [],
         "events": {},
         "std_uv": None,
         "simulated": False,

@@ -9,16 +9,17 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import mne
-import numpy as np
 
 from eegkeras._messages import listing, warn
 from eegkeras._storage import PathLike
 from eegkeras.errors import EEGKerasError, EEGKerasWarning, RecordingError
 from eegkeras.recordings import _event_files, _units
 from eegkeras.recordings._as_raw import as_raw
+from eegkeras.recordings._channel_options import Montage, Names, only_channels, parsed_options
+from eegkeras.recordings._channels import ChannelFacts
 from eegkeras.recordings._readers import SUFFIXES, bids, is_folder_recording, reader_for
-from eegkeras.recordings._readers.base import Contents, ReadOptions
-from eegkeras.recordings._recording import Recording
+from eegkeras.recordings._readers.base import Contents, RawWithFacts, ReadOptions
+from eegkeras.recordings._recording import Recording, in_unit
 
 _OPENED_THROUGH = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
 _RATES = (1e-3, 1e7)
@@ -37,6 +38,11 @@ def read(
     sfreq: float | None = None,
     units: str | None = None,
     label_column: str | None = None,
+    channels: Names = None,
+    exclude: Names = None,
+    channel_names: Names = None,
+    montage: Montage = None,
+    trigger_mask: int | str | None = None,
 ) -> mne.io.BaseRaw:
     """Read a recording as an MNE Raw, with normalised channel names, types and positions.
 
@@ -48,12 +54,29 @@ def read(
         sfreq: The sampling rate, for a file that doesn't say.
         units: `V`, `mV`, `uV` or `nV`, for a file that doesn't say or is wrong.
         label_column: The column of a table that labels each row.
+        channels: The channels that get the type `eeg`, whatever they were judged to be. All
+            channels stay in the Raw, in the file's order.
+        exclude: Channels that are not EEG. They get the type `misc`.
+        channel_names: A name for each channel, in order, for a file that has none.
+        montage: Electrode positions: the name of one of MNE's montages, a file, or a DigMontage.
+        trigger_mask: The bits of a trigger channel that hold the code, as in 255.
     """
-    file, options = Path(path).expanduser(), ReadOptions(sfreq, units, label_column)
+    file = Path(path).expanduser()
+    options = parsed_options(
+        sfreq=sfreq,
+        units=units,
+        label_column=label_column,
+        channels=channels,
+        exclude=exclude,
+        channel_names=channel_names,
+        montage=montage,
+        trigger_mask=trigger_mask,
+    )
     with _reading(file) as notes:
         contents = _open(file, options)
         contents.data.load_data()
         recording, gain = _as_recording(contents, file, options)
+        recording = only_channels(recording, options.channels)
         raw = as_raw(contents.data, recording, gain)
     for note in (*notes, *recording.doubts()):
         warn(f"{file}: {note}")
@@ -63,7 +86,7 @@ def read(
 def read_recording(path: Path, options: ReadOptions) -> Recording:
     with _reading(path) as notes:
         recording, _ = _as_recording(_open(path, options), path, options)
-    return dataclasses.replace(recording, warnings=tuple(notes))
+    return dataclasses.replace(recording, warnings=(*notes, *recording.warnings))
 
 
 def companions(path: Path) -> list[Path]:
@@ -101,11 +124,12 @@ def _open(path: Path, options: ReadOptions) -> Contents:
 def _as_recording(contents: Contents, path: Path, options: ReadOptions) -> tuple[Recording, float]:
     """The recording, and the gain by which `--units` made it differ from `contents`."""
     data, name = contents.data, str(path)
-    bids.describe_channels(data, path)
+    facts = _with_sidecars(contents, path)
     table = _event_files.read_table(path, data, contents.states, options.label_column)
     fields = {
         "events": contents.events,
         "options": options,
+        "facts": facts,
         "attributes": contents.attributes,
         "simulated": contents.simulated,
         "unit": contents.unit,
@@ -115,7 +139,9 @@ def _as_recording(contents: Contents, path: Path, options: ReadOptions) -> tuple
         recording = Recording.from_epochs(data, name, **fields)
     else:
         layout = "states" if contents.states else "continuous"
-        recording = Recording.from_raw(data, name, layout=layout, **fields)
+        recording = Recording.from_raw(
+            data, name, layout=layout, mask_is_used=contents.mask_is_used, **fields
+        )
     if table is not None:
         recording = _event_files.with_table(recording, table, path)
     if options.sfreq and not math.isclose(options.sfreq, recording.sfreq, rel_tol=1e-4):
@@ -125,9 +151,23 @@ def _as_recording(contents: Contents, path: Path, options: ReadOptions) -> tuple
         )
     gain = _gain_for(options.units, contents, recording)
     if gain != 1:
-        np.multiply(recording.signal, gain, out=recording.signal)
-        recording = dataclasses.replace(recording, unit=options.units)
+        recording = in_unit(recording, options.units, gain)
     return recording, gain
+
+
+def _with_sidecars(contents: Contents, path: Path) -> ChannelFacts:
+    """Lay BIDS's sidecars over the data, and add what they state to what the reader knows."""
+    data = contents.data
+    facts = data.facts if isinstance(data, RawWithFacts) else contents.facts
+    written = list(data.ch_names)
+    stated = bids.describe_channels(data, path)
+    new = dict(zip(written, data.ch_names, strict=True))
+    return dataclasses.replace(
+        facts,
+        stated=stated,
+        verdicts={n: v for n, v in facts.verdicts.items() if new.get(n, n) == n},
+        unscaled={new.get(name, name): scale for name, scale in facts.unscaled.items()},
+    )
 
 
 def _gain_for(units: str | None, contents: Contents, recording: Recording) -> float:

@@ -10,13 +10,16 @@ import mne
 import numpy as np
 import pandas as pd
 
-from eegkeras._messages import listing
+from eegkeras._messages import listing, warn
 from eegkeras.errors import RecordingError
 from eegkeras.recordings import _channels, _events
-from eegkeras.recordings._readers.base import ReadOptions
+from eegkeras.recordings._channel_choice import ChannelChoice, Spare, check_size
+from eegkeras.recordings._channels import ChannelFacts, Verdict
+from eegkeras.recordings._read_options import ReadOptions
 from eegkeras.recordings._units import amplitude_warning
 
 Layout = Literal["continuous", "states", "trials"]
+_MASK_NOT_USED = "--trigger-mask is not used, since no event comes from a trigger channel."
 _VALUES_AT_ONCE = 2**19  # a block stays in the processor's cache
 
 
@@ -45,6 +48,9 @@ class Recording:
         unit: What the numbers in the file were taken for.
         traces: Numbers that are no channel but have a value a sample, such as a force, by name;
             NaN where missing.
+        verdicts: What each channel of the file is taken for, and why, in the file's order.
+        spare: Channels that are not in `signal`, but that a build may need of this recording
+            because its first recording had them, or as the reference.
     """
 
     name: str
@@ -64,6 +70,8 @@ class Recording:
     other_channels: Mapping[str, str] = dataclasses.field(default_factory=dict)
     unit: str | None = None
     traces: Mapping[str, np.ndarray] = dataclasses.field(default_factory=dict)
+    verdicts: Mapping[str, Verdict] = dataclasses.field(default_factory=dict)
+    spare: Mapping[str, Spare] = dataclasses.field(default_factory=dict)
 
     @classmethod
     def from_raw(
@@ -73,17 +81,24 @@ class Recording:
         *,
         events: pd.DataFrame | None = None,
         options: ReadOptions | None = None,
+        facts: ChannelFacts | None = None,
+        mask_is_used: bool = False,
         **fields: Any,
     ) -> "Recording":
-        """From an MNE Raw. `events` replaces those of its annotations and trigger channels."""
-        options = options or ReadOptions()
+        """From an MNE Raw. `events` replaces those of its annotations and trigger channels.
+
+        `options`, `facts` and `mask_is_used` are for readers.
+        """
         sfreq = float(raw.info["sfreq"])
-        kinds = _channels.true_kinds(raw.info)
-        picks, channel_fields = _eeg_channels(raw.info, kinds, name)
+        choice = ChannelChoice(raw.info, name, options or ReadOptions(), facts or ChannelFacts())
         if not raw.n_times:
             raise RecordingError(f"{name} holds no samples. Copy or export it again.")
-        lines = _events.trigger_picks(raw.ch_names, kinds) if events is None else []
-        signal, levels = _microvolts_and_triggers(raw, picks, lines)
+        lines = _events.trigger_picks(choice.names, choice.kinds_for_triggers)
+        lines = lines if events is None else []
+        mask = options.trigger_mask if options else None
+        if mask is not None and not (lines or mask_is_used):
+            warn(_MASK_NOT_USED)
+        signal, levels = _microvolts_and_triggers(raw, choice, lines)
 
         notes = _events.annotation_events(raw)
         boundary = notes["name"].map(_events.is_boundary).astype(bool)
@@ -94,8 +109,8 @@ class Recording:
         # MNE fills skipped samples with zeros, so the signal also starts anew after them.
         breaks = {*starts[boundary], *stops[boundary & bad]}
         if events is None:
-            line_names = [raw.ch_names[line] for line in lines]
-            triggers = _events.pulse_events(levels, line_names, sfreq, mask=options.trigger_mask)
+            line_names = [choice.names[line] for line in lines]
+            triggers = _events.pulse_events(levels, line_names, sfreq, mask=mask)
             pauses = triggers["name"] == _events.BOUNDARY
             breaks.update(_events.with_samples(triggers[pauses], sfreq)["sample"])
             events = _events.merge_events(notes[~boundary & ~bad], triggers[~pauses])
@@ -105,12 +120,11 @@ class Recording:
         spans = bad & ~(boundary & (stops == starts))
         return cls(
             name=name,
-            signal=signal,
             sfreq=sfreq,
             events=events.sort_values("sample", kind="stable", ignore_index=True),
             boundaries=tuple(sorted(int(b) for b in breaks if 0 < b < raw.n_times)),
             bad_spans=tuple(zip(starts[spans], np.maximum(stops, starts + 1)[spans], strict=True)),
-            **channel_fields | fields,
+            **choice.fields(signal) | fields,
         )
 
     @classmethod
@@ -121,14 +135,21 @@ class Recording:
         *,
         events: pd.DataFrame | None = None,
         options: ReadOptions | None = None,
+        facts: ChannelFacts | None = None,
         **fields: Any,
     ) -> "Recording":
         """From MNE Epochs. `events`, a row a trial, replaces their events and metadata."""
-        picks, channel_fields = _eeg_channels(epochs.info, _channels.true_kinds(epochs.info), name)
+        choice = ChannelChoice(epochs.info, name, options or ReadOptions(), facts or ChannelFacts())
+        if options and options.trigger_mask is not None:
+            warn(_MASK_NOT_USED)
         volts = epochs.get_data(copy=False, verbose="error")  # this drops bad epochs: do it first
-        trials = np.empty((len(volts), len(picks), volts.shape[-1]), np.float32)
-        for row, pick in enumerate(picks):
-            trials[:, row] = volts[:, pick] * 1e6
+        count, _, length = volts.shape
+        _check_has_trials(name, count)
+        signal = np.empty((len(choice.rows), count * length), np.float32)
+        for values, row, scale in zip(signal, choice.rows, choice.scales, strict=True):
+            values[:] = (volts[:, row] * scale).ravel()
+        fields = choice.fields(signal) | fields
+        trials = fields.pop("signal").reshape(-1, count, length).transpose(1, 0, 2)
         names = {code: event for event, code in epochs.event_id.items()}
         samples, _, codes = epochs.events.T
         # Event samples stay at the rate of the Raw when Epochs are decimated or resampled.
@@ -141,9 +162,10 @@ class Recording:
             name=[names[code] for code in codes], code=codes.astype(str), onset=onsets
         )
         events = columns if events is None else events
-        return cls.from_trials(
-            trials, sfreq, name=name, tmin=epochs.tmin, events=events, **channel_fields | fields
+        recording = cls.from_trials(
+            trials, sfreq, name=name, tmin=epochs.tmin, events=events, **fields
         )
+        return dataclasses.replace(recording, ch_names=tuple(fields["ch_names"]))
 
     @classmethod
     def from_trials(
@@ -162,8 +184,8 @@ class Recording:
         `events` has a row a trial. Without an `onset` column, trials follow one another.
         """
         count, n_channels, length = trials.shape
-        if not count:
-            raise RecordingError(f"{name} holds no trials. Check what was dropped from it.")
+        _check_has_trials(name, count)
+        check_size(name, n_channels, sfreq)
         starts = np.arange(count) * length
         table = _events.event_table(starts / sfreq, [""] * count, length / sfreq)
         if events is not None:
@@ -207,18 +229,33 @@ class Recording:
         return doubts
 
 
+def in_unit(recording: Recording, unit: str | None, gain: float) -> Recording:
+    """For a signal that turns out to be in another unit. This changes its arrays in place."""
+    for values in (recording.signal, *(spare.signal for spare in recording.spare.values())):
+        np.multiply(values, gain, out=values)
+    return dataclasses.replace(recording, unit=unit)
+
+
+def _check_has_trials(name: str, count: int) -> None:
+    if not count:
+        raise RecordingError(f"{name} holds no trials. Check what was dropped from it.")
+
+
 def _microvolts_and_triggers(
-    raw: mne.io.BaseRaw, picks: list[int], lines: list[int]
+    raw: mne.io.BaseRaw, choice: ChannelChoice, lines: list[int]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Read in one pass and block by block, so that the whole is never held as float64."""
+    picks, scales = choice.rows, choice.scales[:, np.newaxis]
+    rows = picks + [line for line in lines if line not in picks]
+    line_rows = [rows.index(line) for line in lines]
     signal = np.empty((len(picks), raw.n_times), np.float32)
     levels = np.empty((len(lines), raw.n_times))
 
     def fill(step: int) -> None:
         for start in range(0, raw.n_times, step):
-            block = raw.get_data(picks + lines, start, start + step, verbose="warning")
-            np.multiply(block[: len(picks)], 1e6, out=signal[:, start : start + step])
-            levels[:, start : start + step] = block[len(picks) :]
+            block = raw.get_data(rows, start, start + step, verbose="warning")
+            np.multiply(block[: len(picks)], scales, out=signal[:, start : start + step])
+            levels[:, start : start + step] = block[line_rows]
 
     try:
         with warnings.catch_warnings():
@@ -227,25 +264,3 @@ def _microvolts_and_triggers(
     except RuntimeWarning:  # MNE would resample each block by itself, with artefacts at the joins
         fill(raw.n_times)
     return signal, levels
-
-
-def _eeg_channels(info: mne.Info, kinds: list[str], name: str) -> tuple[list[int], dict[str, Any]]:
-    picks = [pick for pick, kind in enumerate(kinds) if kind in _channels.EEG_KINDS]
-    if not picks:
-        raise RecordingError(
-            f"{name} has no EEG channel, only {listing(info.ch_names)}. Leave it out with "
-            "--include, or mend its channel names and types."
-        )
-    written = [info.ch_names[pick] for pick in picks]
-    names = _channels.normalise_names(written)
-    measured = np.array([info["chs"][pick]["loc"][:3] for pick in picks])
-    return picks, {
-        "ch_names": tuple(names),
-        "positions": _channels.positions_of(names, measured),
-        "bad_channels": tuple(n for n, w in zip(names, written, strict=True) if w in info["bads"]),
-        "other_channels": {
-            channel: kind
-            for channel, kind in zip(info.ch_names, kinds, strict=True)
-            if kind not in _channels.EEG_KINDS
-        },
-    }

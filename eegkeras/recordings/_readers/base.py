@@ -11,29 +11,19 @@ import pandas as pd
 
 from eegkeras.errors import RecordingError
 from eegkeras.recordings._channels import ChannelFacts
+from eegkeras.recordings._read_options import ReadOptions
+
+__all__ = ["Contents", "NotARecordingError", "RawWithFacts", "ReadOptions", "Reader", "decoded"]
 
 
 class NotARecordingError(RecordingError):
     """The file has a reader's suffix but holds something else. In a folder it is passed over."""
 
 
-@dataclasses.dataclass(frozen=True)
-class ReadOptions:
-    """What the user says of the files. Each field is the `Recipe` setting of its name.
+class RawWithFacts(mne.io.RawArray):
+    """A Raw that brings its own `Contents.facts`."""
 
-    `label_column` also stands for `target`, and `label_is_number` says that it does.
-    """
-
-    sfreq: float | None = None
-    units: str | None = None
-    label_column: str | None = None
-    label_is_number: bool = False
-    channels: tuple[str, ...] | None = None
-    exclude: tuple[str, ...] | None = None
-    channel_names: tuple[str, ...] | None = None
-    montage: str | None = None
-    trigger_mask: int | None = None
-    participants: str | None = None
+    facts = ChannelFacts()
 
 
 @dataclasses.dataclass(frozen=True)

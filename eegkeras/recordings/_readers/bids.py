@@ -142,7 +142,10 @@ def _set_types(
     stated = {}
     for index, (name, row) in enumerate(zip(data.ch_names, found, strict=True)):
         if row and row.get("type", "") not in ("", "n/a"):
-            kinds[index] = stated[name] = _channels.kind_from_type(row["type"])
+            kinds[index] = _channels.kind_from_type(row["type"])
+            # `REF` and unknown types leave it to the name.
+            if kinds[index] != "eeg" or row["type"].casefold() == "eeg":
+                stated[name] = kinds[index]
         if row and row.get("status", "").casefold() == "bad" and name not in bads:
             bads.append(name)
     _channels.set_kinds(data, kinds)

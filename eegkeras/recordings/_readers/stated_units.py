@@ -5,14 +5,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from eegkeras._messages import listing, warn
-from eegkeras.recordings._channels import (
-    ChannelFacts,
-    has_standard_place,
-    is_trigger_name,
-    kind_from_name,
-)
+from eegkeras.recordings._channel_kinds import by_names, rows_named
+from eegkeras.recordings._channels import ChannelFacts, Verdict, has_standard_place
 from eegkeras.recordings._readers.base import ReadOptions
-from eegkeras.recordings._units import unit_named
+from eegkeras.recordings._units import microvolts_in, unit_named
 
 _NO_UNIT = ("", "n/a", "na", "none", "unknown", "-", "?")
 
@@ -32,22 +28,37 @@ def interpret(
 ) -> Channels:
     """A channel in `bpm` or `%` is no EEG. One without a unit has that of the others, or µV."""
     units = [unit_named(text) for text in written]
-    kinds = ["stim" if is_trigger_name(name) else kind_from_name(name) for name in names]
-    stated = Counter(u for u, kind in zip(units, kinds, strict=True) if u and kind == "eeg")
+    verdicts = by_names(names)
+    stated = Counter(u for u, verdict in zip(units, verdicts, strict=True) if u and verdict.is_eeg)
     usual = stated.most_common(1)[0][0] if stated else "uV"
-    odd = {}
-    for index, (name, text) in enumerate(zip(names, written, strict=True)):
-        if units[index] or kinds[index] == "stim":
+    chosen = rows_named((options and options.channels) or (), names, verdicts)
+    odd, unscaled = {}, {}
+    for index, (name, text) in enumerate(zip(names, map(str.strip, written), strict=True)):
+        blank = text.casefold() in _NO_UNIT
+        if verdicts[index].kind == "stim":
+            if (unit := units[index] or (usual if blank else "uV")) != "uV":
+                unscaled[name] = microvolts_in(unit)
             continue
-        blank = text.strip().casefold() in _NO_UNIT
-        if kinds[index] == "eeg" and not blank and stated and not has_standard_place(name):
-            kinds[index] = "misc"
-        elif kinds[index] == "eeg" and not blank:
-            odd[name] = text.strip()
-        units[index] = "V" if kinds[index] == "misc" else usual  # `V` leaves numbers as they are
+        if units[index]:
+            continue
+        if verdicts[index].is_eeg and not blank and stated and not has_standard_place(name):
+            verdicts[index] = Verdict("misc", f"its unit, {text}, is no voltage", "file")
+        elif verdicts[index].is_eeg and not blank:
+            odd[name] = text
+        units[index] = usual
+        if verdicts[index].kind == "misc":
+            units[index] = "V"  # which leaves the numbers as they are
+            unscaled[name] = microvolts_in(usual) if blank else 1.0
     if odd:
         warn(
             f"the unit of {listing(odd, most=4)} is {listing(map(repr, set(odd.values())))}, which "
             f"is no voltage. It is read as {usual}, unless --units names another."
         )
-    return Channels(kinds, [unit or "V" for unit in units], usual, bool(stated), ChannelFacts())
+    # A reader leaves out what is faster than the EEG, so what was asked for counts as EEG.
+    kinds = [
+        "eeg" if index in chosen and verdict.kind != "stim" else verdict.kind
+        for index, verdict in enumerate(verdicts)
+    ]
+    others = {name: v for name, v in zip(names, verdicts, strict=True) if not v.is_eeg}
+    facts = ChannelFacts(verdicts=others, unscaled=unscaled)
+    return Channels(kinds, [unit or "V" for unit in units], usual, bool(stated), facts)

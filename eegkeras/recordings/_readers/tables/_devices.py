@@ -20,6 +20,17 @@ _UNIT = re.compile(r"""\bunits?[\s:=,;"]+(\w+)""", re.IGNORECASE)
 _TITLE = re.compile(r"\W*(?:openbci raw|title:.*sampling)", re.IGNORECASE)
 
 
+@dataclasses.dataclass(frozen=True)
+class RecordingLayout(Layout):
+    """The layout of a recording, with what the user says of its columns."""
+
+    options: ReadOptions = dataclasses.field(default_factory=ReadOptions)
+
+
+def options_of(layout: Layout) -> ReadOptions:
+    return layout.options if isinstance(layout, RecordingLayout) else ReadOptions()
+
+
 def has_device_title(layout: Layout) -> bool:
     return any(_TITLE.match(line) for line in (*layout.title, *(layout.names or ())[:1]))
 
@@ -45,15 +56,12 @@ def is_mind_monitor(layout: Layout) -> bool:
     return bool(names & {"raw tp9", "delta tp9"})
 
 
-def lists_all_its_eeg(layout: Layout) -> bool:
-    """Whether a column of unknown name is surely no EEG, as in a known device's file."""
-    names = {_names.words(name) for name in layout.names or ()}
-    known = {"exg channel 0", "eeg counter", "interpolated"}
-    return has_device_title(layout) or is_mind_monitor(layout) or bool(names & known)
-
-
 def with_device_names(layout: Layout, options: ReadOptions) -> Layout:
-    """Name the columns of the devices that don't do it in a row."""
+    """Name the columns of a table that doesn't do it in a row, as the user or its device does."""
+    fields = {field.name: getattr(layout, field.name) for field in dataclasses.fields(Layout)}
+    layout = RecordingLayout(**fields, options=options)
+    if layout.names is None and len(given := options.channel_names or ()) == layout.width:
+        return _named(layout, list(given))  # its clock and its markers too
     above = "\n".join((*layout.title, ",".join(layout.names or ())))
     if labels := re.search(r"title:.*\blabels:([^,;\t\n\"]+)", above, re.IGNORECASE):
         # Emotiv's TestBench. Its title line may have passed for the names.

@@ -36,7 +36,10 @@ _ROLES = {
             r"(?:time ?stamps?|times?|date ?time|clock)(?: formatted| utc| \d+ ?hz)?"
             r"|t|ts|s|secs?|seconds|ms|millis|milliseconds|elapsed|zeit|temps|tiempo|tempo"
         ),
-        Role.COUNTER: r"(?:eeg )?counter|sample(?: ?(?:index|counter|count|number|num|no|id))?",
+        Role.COUNTER: (
+            r"(?:eeg )?counter|seq(?:uence)?(?: ?(?:number|num|no))?"
+            r"|(?:sample|packets?|packages?|pkt)(?: ?(?:index|counter|count|number|num|no|id))?"
+        ),
         Role.TRIAL: r"(?:trial|epoch|segment)(?: ?(?:index|number|num|no|id))?",
         Role.MARKER: (
             r"(?:eeg )?(?:markers?|triggers?|trig|events?|stim|stimulus|annotations?|sti)"
@@ -49,12 +52,12 @@ _ROLES = {
         ),
         Role.SENSOR: r".*(?:\baux|\bacc(?:el|\b|[xyz])|gyro|\bppg).*",
         Role.OTHER: (
-            r"(?:.* )?(?:delta|theta|alpha|beta|gamma|pow|power|psd|hsi|cq|eq|pm|mot|mag|imp"
-            r"|impedance|resistance|rssi|interpolated|validation|sync|digital|analog|date|id|idx"
+            r"(?:.* )?(?:delta|theta|alpha|beta|gamma|pow|power|psd|eq|pm|mot|mag|imp"
+            r"|digital|analog|date|id|idx"
             r"|count|frame|row|seq|sequence|number|unnamed|subject|participant|session|run|block"
-            r"|age|rt|response|correct|onset|duration|latency|attention|meditation|heart|hr"
-            r"|optics|gaze|pupil|sfreq|srate|fs|rate)\d*(?: .*)?"
-            r"|(?:eeg )?raw ?cq|other|not used|head ?band ?on|mellow|concentration"
+            r"|age|rt|response|correct|onset|duration|latency|heart|hr"
+            r"|sfreq|srate|fs|rate)\d*(?: .*)?"
+            r"|(?:eeg )?raw ?cq|head ?band ?on|mellow|concentration"
         ),
     }.items()
 }
@@ -91,10 +94,17 @@ def words(name: str) -> str:
 def is_electrode(name: str) -> bool:
     """Whether it is a place on the scalp, or two of them, as in `Fp1-F7`."""
     bare = split_unit(name)[0]
-    if not 1 < len(bare) < 30:
-        return False
-    first, _, second = _channels.normalise_name(bare).partition("-")
-    return _channels.has_standard_place(first) and _channels.has_standard_place(second or first)
+    return 1 < len(bare) < 30 and _channels.is_scalp_site(bare)
+
+
+def looks_like_sensor(name: str) -> bool:
+    """Whether it would be no EEG by itself, as `X1` is, for a reason other than its unit."""
+    bare, unit = split_unit(name)
+    return (
+        bool(bare)
+        and _channels.kind_from_name(bare) != "eeg"
+        and bool(not unit or unit_named(unit))
+    )
 
 
 def is_channel(name: str) -> bool:

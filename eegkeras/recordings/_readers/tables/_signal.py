@@ -5,7 +5,8 @@ import numpy as np
 
 from eegkeras._messages import counted, listing, warn
 from eegkeras.errors import RecordingError
-from eegkeras.recordings._channels import kind_from_name
+from eegkeras.recordings._channels import ChannelFacts
+from eegkeras.recordings._readers.base import RawWithFacts
 from eegkeras.recordings._readers.tables import _devices, _names
 from eegkeras.recordings._readers.tables._columns import Columns
 from eegkeras.recordings._readers.tables._layout import Layout
@@ -17,16 +18,17 @@ _LARGEST = 1e20  # beyond this a value is a stand-in for "none", and would overf
 
 def raw_of(
     layout: Layout, columns: Columns, sfreq: float, asked: str | None
-) -> tuple[mne.io.RawArray, str | None, bool]:
+) -> tuple[RawWithFacts, str | None, bool]:
     """The Raw, with `unit` and `unit_is_stated` as `Contents` has them.
 
     Missing values become bad spans. Each column is released once it has been copied.
     """
+    verdicts = dict(columns.verdicts)
     kinds = dict.fromkeys(columns.eeg, "eeg")
     taken = {columns.names[column] for column in kinds}
     for column in columns.sensors:
         if (name := columns.names[column]) not in taken:
-            kind = kind_from_name(name)
+            kind = verdicts[name].kind
             kinds[column] = kind if kind in _names.BODY_SIGNALS else "misc"
             taken.add(name)
     missing, empty = _mend_missing(layout, columns)
@@ -45,14 +47,29 @@ def raw_of(
         np.multiply(source.pop(column), scales.get(column, 1.0), out=row)
     info = mne.create_info([columns.names[c] for c in order], sfreq, [kinds[c] for c in order])
     info["bads"] = [columns.names[column] for column in empty]
-    raw = mne.io.RawArray(data, info, verbose="error")
+    raw = RawWithFacts(data, info, verbose="error")
     if missing.any():
         starts, lengths = runs(missing)
         bad = missing[starts]
         raw.annotations.append(
             starts[bad] / sfreq, lengths[bad] / sfreq, ["BAD_missing"] * bad.sum()
         )
+    unscaled = {
+        columns.names[column]: _microvolts_in_number(layout, column, usual)
+        for column in order
+        if column not in scales
+    }
+    given = _devices.options_of(layout).channel_names
+    raw.facts = ChannelFacts(
+        verdicts=verdicts, unscaled=unscaled, renamed=bool(given) and layout.names == given
+    )
     return raw, None if others else usual, first is not None
+
+
+def _microvolts_in_number(layout: Layout, column: int, usual: str) -> float:
+    """A column without a unit has that of the EEG. One that is no voltage keeps its numbers."""
+    unit = _names.split_unit(layout.names[column])[1] if layout.names else None
+    return microvolts_in(usual if unit is None else unit_named(unit) or "uV")
 
 
 def _stated_units(layout: Layout, columns: list[int]) -> dict[int, str | None]:
