@@ -1,6 +1,5 @@
 """Datasets from what is already in memory: arrays and MNE objects."""
 
-import dataclasses
 import functools
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -20,7 +19,7 @@ from eegkeras.preprocessing._labels import class_name
 from eegkeras.preprocessing._recipe import Recipe, as_recipe, read_options, without_labels
 from eegkeras.recordings._identity import UNKNOWN
 from eegkeras.recordings._readers.base import ReadOptions
-from eegkeras.recordings._recording import Recording
+from eegkeras.recordings._recording import Recording, in_unit
 from eegkeras.recordings._sources import Source, choose_sources, with_participants
 from eegkeras.recordings._units import microvolts_in
 
@@ -230,8 +229,7 @@ def _in_units(
     recording = read(data, name, options=options)
     if units is None:
         return recording
-    gain = np.float32(microvolts_in(units) / microvolts_in("V"))
-    return dataclasses.replace(recording, signal=recording.signal * gain, unit=units)
+    return in_unit(recording, units, microvolts_in(units) / microvolts_in("V"))
 
 
 def from_mne(objects: Any, recipe: Recipe, options: BuildOptions, units: str | None) -> Dataset:

@@ -47,8 +47,7 @@ def cache_key(sources: Sequence[Source], recipe: Recipe, skip_bad: bool) -> str:
         (s.name, s.subject, s.session, s.doubts, [_stamp(file) for file in s.files])
         for s in sources
     ]
-    # A montage may also be named, and is then no file.
-    named = [Path(name).expanduser() for name in (recipe.participants, recipe.montage) if name]
+    named = [Path(recipe.participants).expanduser()] if recipe.participants else []
     stamps = [_stamp(file) for file in named if file.is_file()]
     content = json.dumps([__version__, recipe.to_dict(), skip_bad, described, stamps])
     return hashlib.sha256(content.encode()).hexdigest()[:16]

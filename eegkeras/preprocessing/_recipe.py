@@ -9,7 +9,8 @@ from eegkeras._messages import listing, suggestion
 from eegkeras._storage import PathLike, check_format, read_json, write_json
 from eegkeras.errors import RecipeError
 from eegkeras.preprocessing import _parsing as parse
-from eegkeras.recordings._readers.base import ReadOptions
+from eegkeras.recordings._montages import Position, parse_montage
+from eegkeras.recordings._read_options import ReadOptions
 from eegkeras.recordings._units import normalise_unit
 
 _FORMAT_VERSION = 1
@@ -42,7 +43,8 @@ class Recipe:
         window: Start and end, from the event. It is half-open and rounds up to whole samples.
         stride: Step between tiled windows; by default their length. With `events`, windows tile
             the duration of each event.
-        channels: Which, and in what order. By default the EEG channels of the first recording.
+        channels: Which, and in what order; any channel can be named. By default the EEG channels
+            of the first recording.
         interpolate: Rebuild bad, flat and missing channels from the others.
         clean: `prep`, `ica` or both, run first. They learn from each whole recording.
         reference: `"average"` (of the chosen channels), or channels whose mean is subtracted.
@@ -63,7 +65,8 @@ class Recipe:
         units: `V`, `mV`, `uV` or `nV`, for files that don't say.
         exclude: Channels that are not EEG, whatever their names or a sidecar say.
         channel_names: A name for each channel, in order, of files that have none.
-        montage: Electrode positions: the name of one of MNE's montages, or a file.
+        montage: Electrode positions: the name of one of MNE's montages, a file, a DigMontage, or
+            `{name: (x, y, z)}`. The recipe holds a file's positions, and not its path.
         trigger_mask: The bits of a trigger channel that hold the code, as in 255.
         participants: A table with a row a person, for `label_column` and `target`.
         background: With `events`, the class of all the signal that lies outside them.
@@ -101,7 +104,7 @@ class Recipe:
     units: str | None = _setting(lambda _, unit: normalise_unit(unit))
     exclude: tuple[str, ...] | None = _setting(parse.names)
     channel_names: tuple[str, ...] | None = _setting(parse.names)
-    montage: str | None = _setting(parse.name_or_path)
+    montage: str | Mapping[str, Position] | None = _setting(parse_montage)
     trigger_mask: int | None = _setting(parse.bit_mask)
     participants: str | None = _setting(parse.name_or_path)
     background: str | None = _setting(parse.text)
@@ -213,4 +216,5 @@ def read_options(recipe: Recipe) -> ReadOptions:
         montage=recipe.montage,
         trigger_mask=recipe.trigger_mask,
         participants=recipe.participants,
+        reference=recipe.reference if isinstance(recipe.reference, tuple) else None,
     )
