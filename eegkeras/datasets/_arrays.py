@@ -17,6 +17,7 @@ from eegkeras.errors import DataError
 from eegkeras.preprocessing import _parsing
 from eegkeras.preprocessing._labels import class_name
 from eegkeras.preprocessing._recipe import Recipe, as_recipe, read_options, without_labels
+from eegkeras.recordings._channel_options import as_given
 from eegkeras.recordings._identity import UNKNOWN
 from eegkeras.recordings._readers.base import ReadOptions
 from eegkeras.recordings._recording import Recording, in_unit
@@ -72,7 +73,9 @@ def from_arrays(
     unused = dict.fromkeys(("events", "label_column", "target", "units", "sfreq"))
     recipe = without_labels(as_recipe(recipe, {})).replace(**unused | settings)
     sfreq = _parsing.positive("sfreq", sfreq)
-    names = None if ch_names is None else _parsing.names("ch_names", ch_names)
+    if ch_names is not None and settings.get("channel_names") is not None:
+        raise DataError("ch_names and channel_names both name the channels of X. Give one.")
+    names = recipe.channel_names if ch_names is None else _parsing.names("ch_names", ch_names)
     trials = checked_trials(X, None if names is None else len(names))
     if recipe.units:
         trials = trials * np.float32(microvolts_in(recipe.units))
@@ -100,6 +103,7 @@ def from_arrays(
         bands=None if bands is None else tuple(bands),
         **fields,
     )
+    recording = as_given(recording, read_options(recipe))
     sources = [Source("X", lambda: recording)]
     data = _in_memory(Assembly(sources, recipe, BuildOptions(), keep_unlabelled=True))
     data.recipe = data.recipe.replace(units=None)  # files to predict on need not share them

@@ -43,6 +43,11 @@ def check_size(
         )
 
 
+def _holds_codes(name: str, kind: str) -> bool:
+    """A channel that a file calls EEG is in volts, whatever its name."""
+    return kind == "stim" or (kind != "eeg" and _channels.is_trigger_name(name))
+
+
 class ChannelChoice:
     """Decides which channels to read, and then, given their signal, which of those are EEG.
 
@@ -59,7 +64,7 @@ class ChannelChoice:
         self._info, self._name, self._options = info, name, options
         written, types = info.ch_names, info.get_channel_types()
         self._is_code = [
-            channel not in facts.unscaled and (kind == "stim" or _channels.is_trigger_name(channel))
+            channel not in facts.unscaled and _holds_codes(channel, kind)
             for channel, kind in zip(written, types, strict=True)
         ]
         passed_on = set(written)

@@ -42,6 +42,11 @@ _BANKS = re.compile(r"(?:pol )?[a-z] #(?: ref| le|(?: [a-z])? #)?")
 # Depth electrodes are named by their targets, and some of those names also stand for sensors.
 _ALSO_SHAFTS = re.compile(r"(?:pol )?(?:[xyz]|[lr]oc|hr|temp) #")
 _FEWEST_CONTACTS = 4
+# These words could also name a site or a component, so they count only beside known electrodes.
+_MEASURES = re.compile(
+    r"\b(?:delta|theta|alpha|beta|gamma|pow|power|psd|imp|contact|mag|heart|response|frame|force"
+    r"|thor|abdo?|chest|flow|nasal|pressure|therm|leg)\b"
+)
 
 
 def by_names(names: Sequence[str]) -> list[Verdict]:
@@ -71,6 +76,8 @@ def by_names(names: Sequence[str]) -> list[Verdict]:
             return Verdict("misc", "it is an axis, beside an X and a Y of the same number")
         if "$" in name and has_standard_place(name.rpartition("$")[2]):
             return Verdict("misc", "a $ marks Nihon Kohden's lines for the reference, not a site")
+        if has_electrodes and not is_shaft and _MEASURES.search(words):
+            return Verdict("misc", "its name is that of a band power or another measure")
         for device in devices:
             if _is_ruled_out(name, device, has_electrodes):
                 return Verdict("misc", f"it is no EEG in the files of {device.name} device")

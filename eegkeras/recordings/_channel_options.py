@@ -7,10 +7,12 @@ from typing import Any
 import mne
 import numpy as np
 
+from eegkeras._messages import listing
 from eegkeras._storage import PathLike
 from eegkeras.errors import RecipeError, RecordingError
-from eegkeras.recordings import _channels
-from eegkeras.recordings._channel_choice import unknown_names
+from eegkeras.recordings import _channel_kinds, _channels
+from eegkeras.recordings._channel_choice import placed, unknown_names
+from eegkeras.recordings._channel_signals import Finding
 from eegkeras.recordings._channels import Verdict
 from eegkeras.recordings._montages import parse_montage
 from eegkeras.recordings._read_options import ReadOptions
@@ -78,6 +80,44 @@ def only_channels(recording: Recording, asked: Sequence[str] | None) -> Recordin
         raise RecordingError(f"{recording.name}: {cause}")
     recording = _with_rows(recording, rows, _NOT_CHOSEN)
     return dataclasses.replace(recording, warnings=(*recording.warnings, *unknown))
+
+
+def as_given(recording: Recording, options: ReadOptions) -> Recording:
+    """Apply `exclude` and `montage` to an array, every other channel of which is meant as input.
+
+    One that looks like a trigger, by its name or its values, gets a warning.
+    """
+    names = recording.ch_names
+    excluded = {_channels.find_channel(name, names) for name in options.exclude or ()}
+    notes = [] if options.channels else unknown_names("--exclude", options.exclude, names)
+    rows = [row for row in range(len(names)) if row not in excluded]
+    if not rows:
+        raise RecordingError(f"{recording.name}: --exclude leaves it no channel. Name fewer.")
+    if len(rows) < len(names):
+        recording = _with_rows(recording, rows, _channel_kinds.EXCLUDED)
+    is_signal = recording.bands is None
+    if is_signal and not options.channels and (lines := _trigger_like(recording)):
+        notes.append(
+            f"used, but like a trigger and unlike EEG: {listing(lines)}. Such a channel can give "
+            "the label away. To leave one out, name it in --exclude."
+        )
+    positions = placed(recording.name, recording.ch_names, recording.positions, options)
+    return dataclasses.replace(
+        recording, positions=positions, warnings=(*recording.warnings, *notes)
+    )
+
+
+def _trigger_like(recording: Recording) -> list[str]:
+    names = recording.ch_names
+    taken = [Verdict("eeg", "it is in the array", "user")] * len(names)
+    checked = _channel_kinds.check(names, taken, dict(enumerate(recording.signal)))
+    stepped = (Finding.LEVELS.value, Finding.HELD.value, Finding.SWITCHES.value)
+    has_eeg = any(verdict.doubt is None for verdict in checked)
+    return [
+        name
+        for name, verdict in zip(names, checked, strict=True)
+        if _channels.is_trigger_name(name) or (has_eeg and verdict.doubt in stepped)
+    ]
 
 
 def _with_rows(recording: Recording, rows: list[int], of_the_rest: Verdict) -> Recording:

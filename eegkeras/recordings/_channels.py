@@ -40,6 +40,7 @@ _OTHER_KINDS = {
             r"|^temp(?: \d+| rectal| body| skin)?$|^(?:ref|gnd|ground)(?: eeg| ref)*$"
             r"|^(?:pol )?(?:z|bip(?:olar)?(?: \d+)?|spare(?: \d+)?|cms|drl|other|not used|unused)$"
             r"|\b(?:a?sync|diode|photo ?cell|cq|hsi|rssi|validation|resistance|mkr|adc status)\b"
+            r"|\b(?:stim ?trak|(?:light|optical) ?sensor|photo ?(?:res|trans)istor)\b"
             r"|\b(?:osat|(?:et ?)?co 2|heart ?rate|optics|attention|meditation)\b"
         ),
     }.items()

@@ -17,7 +17,7 @@ from eegkeras.recordings import _events
 from eegkeras.recordings._channels import kind_from_type
 from eegkeras.recordings._readers import sizes
 from eegkeras.recordings._readers.base import Contents, Reader, ReadOptions
-from eegkeras.recordings._readers.lazy import epochs_of, raw_over
+from eegkeras.recordings._readers.lazy import codes_in, epochs_of, raw_over
 from eegkeras.recordings._readers.matlab import read_variables, rows_of, scalar
 
 _NEEDED = {"data", "srate", "nbchan", "pnts"}
@@ -61,14 +61,16 @@ def contents_of(dataset: dict[str, Any], path: Path) -> Contents:
     fields = fields.dropna(subset="latency")
     about = {key: scalar(dataset.get(key)) for key in ("group", "condition")}
     attributes = {key: value for key, value in about.items() if value not in (None, "")}
+    facts = codes_in("uV", info.ch_names)
 
     if count > 1:
         tmin = float(dataset.get("xmin", 0))
         epochs = epochs_of(signal.transpose(2, 0, 1), info, tmin)
         events = _trial_events(fields, count, length, -tmin * info["sfreq"])
-        return Contents(epochs, events, attributes=attributes, unit="uV")
+        return Contents(epochs, events, attributes=attributes, unit="uV", facts=facts)
     raw = raw_over(signal[..., 0], info, ["uV"] * n_channels, path)
-    return Contents(raw, _continuous_events(fields, raw), attributes=attributes, unit="uV")
+    events = _continuous_events(fields, raw)
+    return Contents(raw, events, attributes=attributes, unit="uV", facts=facts)
 
 
 def _signal(stored: Any, shape: tuple[int, int, int], sfreq: float, path: Path) -> np.ndarray:

@@ -6,7 +6,7 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from eegkeras.recordings._channels import is_trigger_name
+from eegkeras.recordings._channels import ChannelFacts, is_trigger_name
 from eegkeras.recordings._units import microvolts_in
 
 Fetch = Callable[[np.ndarray, int, int], np.ndarray]
@@ -47,6 +47,12 @@ def gains_to_volts(info: mne.Info, units: Sequence[str]) -> np.ndarray:
             for name, kind, unit in zip(info.ch_names, info.get_channel_types(), units, strict=True)
         ]
     )
+
+
+def codes_in(unit: str, names: Sequence[str]) -> ChannelFacts:
+    """The unit of the channels that `gains_to_volts` leaves as they are, should one be used."""
+    codes = filter(is_trigger_name, names)
+    return ChannelFacts(unscaled=dict.fromkeys(codes, microvolts_in(unit)))
 
 
 def raw_over(values: np.ndarray, info: mne.Info, units: Sequence[str], path: Path) -> LazyRaw:

@@ -36,8 +36,7 @@ def interpret(
     for index, (name, text) in enumerate(zip(names, map(str.strip, written), strict=True)):
         blank = text.casefold() in _NO_UNIT
         if verdicts[index].kind == "stim":
-            if (unit := units[index] or (usual if blank else "uV")) != "uV":
-                unscaled[name] = microvolts_in(unit)
+            unscaled[name] = microvolts_in(units[index] or (usual if blank else "uV"))
             continue
         if units[index]:
             continue

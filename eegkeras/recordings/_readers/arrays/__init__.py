@@ -20,7 +20,7 @@ from eegkeras.recordings._readers.arrays.numpy_files import (
 from eegkeras.recordings._readers.arrays.runs import Run, joined, runs_in
 from eegkeras.recordings._readers.arrays.variables import Variables
 from eegkeras.recordings._readers.base import Contents, NotARecordingError, Reader, ReadOptions
-from eegkeras.recordings._readers.lazy import LazyRaw, epochs_of, gains_to_volts, raw_over
+from eegkeras.recordings._readers.lazy import LazyRaw, codes_in, epochs_of, gains_to_volts, raw_over
 from eegkeras.recordings._readers.matlab import read_variables, scalar
 from eegkeras.recordings._units import microvolts_in, unit_named
 
@@ -87,7 +87,12 @@ def _trials(run: Run, variables: Variables) -> Contents:
     epochs = epochs_of(microvolts, mne.create_info(run.names, run.sfreq, "eeg"), tmin)
     events = labels.of_trials(variables, len(run.signal))
     return Contents(
-        epochs, events, attributes=variables.scalars(), unit=unit, unit_is_stated=bool(run.unit)
+        epochs,
+        events,
+        attributes=variables.scalars(),
+        unit=unit,
+        unit_is_stated=bool(run.unit),
+        facts=codes_in("uV", run.names),
     )
 
 
@@ -96,7 +101,13 @@ def _continuous(run: Run, boundaries: np.ndarray, path: Path) -> Contents:
     raw = _raw(run, unit, path)
     _events.mark_boundaries(raw, boundaries)
     return Contents(
-        raw, run.events, run.states, run.attributes, unit=unit, unit_is_stated=bool(run.unit)
+        raw,
+        run.events,
+        run.states,
+        run.attributes,
+        unit=unit,
+        unit_is_stated=bool(run.unit),
+        facts=codes_in(unit, run.names),
     )
 
 

@@ -14,6 +14,8 @@ from eegkeras.recordings._readers.tables._values import is_time
 
 MOST_CLASSES = 64
 _FIRST_UNIX_TIME = 1e9
+_MOST_CODES = 4  # in a column that changes on most rows
+_HELD_SHARE = 0.2  # of the rows at which the value changes
 _REASONS = {
     Role.CLOCK: "it holds times",
     Role.COUNTER: "it counts the samples",
@@ -119,7 +121,8 @@ class Roles:
                 is_flat = profiles[column].shape is Finding.FLAT
                 self._leave_out(column, verdict, silently=is_flat)
         empty = [c for c in self.having(Role.EEG) if self._is_empty(c, profiles.get(c))]
-        self._name_the_nameless(empty, chosen)
+        noisy = [c for c in self.verdicts if self._is_nameless(c) and _is_analogue(profiles.get(c))]
+        self._name_the_nameless(empty, noisy, chosen)
 
     def _is_site(self, column: int) -> bool:
         return _names.is_electrode(self._written[column])
@@ -154,14 +157,20 @@ class Roles:
         elif self.names[column].casefold() == "y" and profile.shape is None:
             self.roles[column] = Role.OTHER  # an axis
 
-    def _name_the_nameless(self, empty: list[int], chosen: tuple[str, ...] | None) -> None:
-        """An empty column between channels is a dead one, and keeps the later ones' numbers."""
+    def _name_the_nameless(
+        self, empty: list[int], noisy: list[int], chosen: tuple[str, ...] | None
+    ) -> None:
+        """Number the columns that are an amplifier's inputs, so that a fault in one shifts none.
+
+        An `empty` column between channels is a dead electrode. A `noisy` one is left out, as a
+        photodiode is, but has a number.
+        """
         live = [column for column in self.having(Role.EEG) if column not in empty]
         inner = [column for column in empty if live and live[0] < column < live[-1]]
-        numbered = self._numbered_as_asked(live, inner, empty, chosen)
+        numbered = self._numbered_as_asked([*live, *noisy], inner, empty, chosen)
         if numbered is None:
             trailing = [column for column in empty if live and column > live[-1]]
-            numbered, used = sorted([*live, *inner, *trailing]), [*live, *inner]
+            numbered, used = sorted([*live, *noisy, *inner, *trailing]), [*live, *inner]
         else:
             used = numbered
         for number, column in enumerate(numbered, 1):
@@ -187,7 +196,8 @@ class Roles:
         """A recipe of `Ch1` to `ChN` tells how many columns were EEG in the files of its build."""
         if not chosen or chosen != tuple(f"Ch{n}" for n in range(1, len(chosen) + 1)):
             return None
-        doubted = [c for c in self.verdicts if self._is_nameless(c) and c not in self.counting]
+        settled = {*live, *self.counting}
+        doubted = [c for c in self.verdicts if self._is_nameless(c) and c not in settled]
         for more in ([], inner, doubted, inner + doubted, empty, empty + doubted):
             if len(live) + len(more) == len(chosen):
                 return sorted([*live, *more])
@@ -208,9 +218,16 @@ def _is_whole(values: np.ndarray) -> bool:
     return bool((values == values.round()).all())
 
 
+def _is_analogue(profile: Profile | None) -> bool:
+    """Whether a column changes all the time and takes more values than a code does."""
+    if profile is None or profile.shape is Finding.RAMP:
+        return False
+    return profile.levels > _MOST_CODES and profile.changing >= _HELD_SHARE
+
+
 def _holds_classes(values: np.ndarray, profile: Profile, verdict: Verdict) -> bool:
     if profile.shape not in (Finding.LEVELS, Finding.HELD) or verdict.doubt == Finding.RAILED.value:
         return False
     levels = np.unique(values[np.isfinite(values)])
-    is_discrete = len(levels) <= 4 or profile.changing < 0.2
+    is_discrete = len(levels) <= _MOST_CODES or profile.changing < _HELD_SHARE
     return is_discrete and len(levels) <= MOST_CLASSES and _is_whole(levels)
