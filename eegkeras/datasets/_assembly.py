@@ -213,6 +213,12 @@ class Assembly:
     def _check_outcome(self, events: Counter[str], codes: set[str], subjects: set[str]) -> None:
         where = f"{self._rules.first_name}" + (" and the rest" if len(self._sources) > 1 else "")
         for code in _processing.event_codes(self.recipe):
+            if code not in codes and not events:
+                raise RecipeError(
+                    f"There is no event {code!r} in {where}, nor any other. If they are kept "
+                    "apart, put them beside each NAME.edf, as NAME_events.csv with the columns "
+                    "start, end and label, or as NAME-Hypnogram.edf."
+                )
             if code not in codes:
                 found = [f"{name} ({events[name]:,})" for name in sorted(events, key=natural_key)]
                 raise RecipeError(

@@ -5,6 +5,7 @@ import pandas as pd
 
 from eegkeras._messages import listing
 from eegkeras.errors import RecipeError
+from eegkeras.preprocessing._labels import CONFLICT
 from eegkeras.preprocessing._recipe import Recipe
 from eegkeras.preprocessing._signal_path import SignalPath
 from eegkeras.recordings._events import match_events
@@ -91,8 +92,10 @@ def notes_on_unused_spans(
         return []
     start, end = recipe.window
     durations, length = events["duration"].fillna(0), end - start
-    if recipe.background:
+    if recipe.events and recipe.stride:
         short = (durations < length - 0.5 / recording.sfreq) & (events["event"] != NO_EVENT)
+        if not recipe.background:  # a short stage among long ones is usual, unlike a missed seizure
+            short = short.groupby(events["group"].to_numpy()).transform("all")
         if not short.any():
             return []
         return [
@@ -145,6 +148,9 @@ def place_windows(
     if recording.layout == "trials":
         segment = windows["event"].to_numpy(int)
     reason = np.full(len(windows), "", dtype=object)
+    if events is not None and _tiles_spans_of_classes(recording, recipe):
+        middles = (first + stop) // 2
+        reason[_in_another_class(windows["group"], middles, events, recording.sfreq)] = CONFLICT
     for bad_start, bad_stop in recording.bad_spans:
         reason[(first < bad_stop) & (stop > bad_start)] = MARKED_BAD
     broken = (first < segments[segment, 0]) | (stop > segments[segment, 1])
@@ -155,6 +161,24 @@ def place_windows(
     reason[broken] = OUTSIDE if recording.layout == "trials" else ACROSS_BOUNDARY
     reason[(first < 0) | (stop > segments[-1, 1])] = OUTSIDE
     return windows.assign(segment=segment, reason=reason).reset_index(drop=True)
+
+
+def _tiles_spans_of_classes(recording: Recording, recipe: Recipe) -> bool:
+    has_other_labels = recipe.label_from or recipe.label_column or recipe.target or recipe.time_to
+    return bool(recipe.stride) and recording.layout == "continuous" and not has_other_labels
+
+
+def _in_another_class(
+    groups: pd.Series, samples: np.ndarray, events: pd.DataFrame, sfreq: float
+) -> np.ndarray:
+    """Which of the samples lie in a span of another group than their own."""
+    lengths = (events["duration"].fillna(0) * sfreq).round().astype(int)
+    found = np.zeros(len(samples), dtype=bool)
+    for group, spans in events.assign(stop=events["sample"] + lengths).groupby("group"):
+        begun = np.searchsorted(np.sort(spans["sample"]), samples, side="right")
+        ended = np.searchsorted(np.sort(spans["stop"]), samples, side="right")
+        found |= (begun > ended) & (groups != group).to_numpy()
+    return found
 
 
 def tile_step(recipe: Recipe, path: SignalPath, sfreq: float) -> float:

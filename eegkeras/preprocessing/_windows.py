@@ -11,7 +11,7 @@ from eegkeras.errors import RecipeError
 from eegkeras.preprocessing._cleaning import clean
 from eegkeras.preprocessing._labels import NO_LABEL, label_windows
 from eegkeras.preprocessing._montage import gather, raw_channels, referenced, spelled_as_in
-from eegkeras.preprocessing._placement import chosen_events, place_windows
+from eegkeras.preprocessing._placement import chosen_events, notes_on_unused_spans, place_windows
 from eegkeras.preprocessing._recipe import Recipe, flag_of
 from eegkeras.preprocessing._screening import (
     finite_pieces,
@@ -104,7 +104,8 @@ def labelled_windows(recording: Recording, recipe: Recipe, name: str) -> Windows
     # A build may keep windows without a label, but never those without a signal.
     unusable = (table["reason"] == NO_LABEL) & (table["no_signal"] != "")
     table.loc[unusable, "reason"] = table.loc[unusable, "no_signal"]
-    return dataclasses.replace(windows, table=table)
+    notes = windows.notes + notes_on_unused_spans(recording, recipe, events)
+    return dataclasses.replace(windows, table=table, notes=notes)
 
 
 def unlabelled_windows(

@@ -1,4 +1,4 @@
-"""Giving a recording the events of a table or a hypnogram that lies beside it."""
+"""Giving a recording the events of a table, hypnogram or summary that lies beside it."""
 
 import dataclasses
 from pathlib import Path
@@ -13,6 +13,7 @@ from eegkeras.recordings._hypnogram import hypnograms_for, read_hypnogram
 from eegkeras.recordings._readers import bids
 from eegkeras.recordings._readers.tables.sidecar import events_file_for, read_events
 from eegkeras.recordings._recording import Recording
+from eegkeras.recordings._seizure_summary import read_seizures, summary_for
 
 
 def table_for(path: Path) -> Path | None:
@@ -21,8 +22,8 @@ def table_for(path: Path) -> Path | None:
 
 def files_for(path: Path) -> list[Path]:
     """The files beside a recording that hold its events."""
-    table = table_for(path)
-    return [*([table] if table else []), *hypnograms_for(path)]
+    files = [table_for(path) or summary_for(path), *hypnograms_for(path)]
+    return [file for file in files if file]
 
 
 def read_table(
@@ -33,6 +34,8 @@ def read_table(
     is_raw = isinstance(data, mne.io.BaseRaw)
     if file := table_for(path):
         parts.append(read_events(file, sfreq, data.n_times / sfreq if is_raw else None))
+    elif is_raw and (summary := summary_for(path)):
+        parts.append(read_seizures(summary, path))
     if is_raw and (hypnograms := hypnograms_for(path)):
         stages = read_hypnogram(hypnograms, path, data)
         # A table that lists the stages too wins, as it does over the recording's own events.

@@ -1,22 +1,30 @@
 """From a file, a folder, a glob or a list of them to the files that are recordings."""
 
+import functools
 import glob
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from eegkeras._messages import listing, warn
 from eegkeras._storage import PathLike, local_path
 from eegkeras.errors import RecordingError
+from eegkeras.recordings._event_files import table_for
 from eegkeras.recordings._hypnogram import hypnograms_for
 from eegkeras.recordings._readers import bids, is_folder_recording, reader_for
-from eegkeras.recordings._readers.tables.sidecar import is_sidecar
+from eegkeras.recordings._readers.tables.sidecar import (
+    events_file_for,
+    is_sidecar,
+    namesake_of_events,
+)
 from eegkeras.recordings._reading import companions
+from eegkeras.recordings._seizure_summary import summary_for
 
 Paths = PathLike | Sequence[PathLike]
 _WILDCARD = re.compile(r"[*?]|\[.+\]")
+_TABLE_OF_EVENTS = re.compile(r"(?:.*[_. -])?events\.(?:tsv|csv|txt|xlsx)|.*\.csv_bi", re.I)
 
 
 class Found(NamedTuple):
@@ -74,7 +82,7 @@ def find_files(paths: Paths) -> Found:
     if is_one_file(given):
         return Found(given[0].parent, {given[0].name: given[0]})
 
-    files = _without_hypnograms([file for path in given for file in _recordings_at(path)])
+    files = _without_files_of_events([file for path in given for file in _recordings_at(path)])
     _warn_of_those_left_out(given, files)
     tops = [split_glob(p)[0] if is_glob(p) else p if _is_folder(p) else p.parent for p in given]
     if len(given) == 1:
@@ -109,10 +117,26 @@ def _warn_of_those_left_out(given: list[Path], files: list[Path]) -> None:
         warn(f"Passed over, as no kind of recording that can be read: {listing(unused, 3)}.")
 
 
-def _without_hypnograms(files: list[Path]) -> list[Path]:
-    """One that belongs to no recording stays, to be reported."""
-    attached = {hypnogram for file in files for hypnogram in hypnograms_for(file)}
+def _without_files_of_events(files: list[Path]) -> list[Path]:
+    """A hypnogram, say, that belongs to no recording stays, to be reported."""
+    attached: set[Path | None] = set()
+    for file in files:
+        attached.update(hypnograms_for(file))
+        attached.update([events_file_for(file), namesake_of_events(file), summary_for(file)])
     return [file for file in files if file not in attached]
+
+
+def unclaimed_event_tables(files: Iterable[Path]) -> dict[Path, list[Path]]:
+    """For each recording without a table of events, those beside it that no recording has."""
+
+    @functools.cache
+    def unclaimed_in(folder: Path) -> list[Path]:
+        named = [file for file in folder.glob("[!.]*") if _TABLE_OF_EVENTS.fullmatch(file.name)]
+        recordings = list(filter(_is_recording, folder.iterdir())) if named else []
+        return sorted(set(named) - {*recordings, *map(table_for, recordings)})
+
+    without = (file for file in files if not (bids.is_named(file) or events_file_for(file)))
+    return {file: unclaimed_in(file.parent) for file in without}
 
 
 def _walk(root: Path) -> list[Path]:

@@ -46,6 +46,9 @@ _SESSION = _patterns("ses", "session|sess|ses|visit", "day")
 # Public corpora whose names the general forms would misread, or miss.
 _TUH = re.compile(r"(?<![^/])(aaa[a-z]{5}|0\d{7})[/_](s\d{3})(?![a-z0-9])")
 _SLEEP_EDF = re.compile(r"((?:SC4|ST7)\d\d)(\d)[A-Z][A-Z0-9]-PSG\.")
+_CHB_MIT = re.compile(r"(chb\d\d)[a-c]?_\d\d")
+# By the description of the corpus, case 21 is the person of case 1, a year and a half later.
+_SAME_PERSON_IN_CHB_MIT = {"chb21": "chb01"}
 
 
 def identify(
@@ -69,6 +72,8 @@ def identify(
 def _in_a_corpus(inside: Path, above: Sequence[str]) -> tuple[str, str] | None:
     if match := _SLEEP_EDF.match(inside.name):
         return match[1], f"night{match[2]}"
+    if match := _CHB_MIT.match(inside.name):
+        return _SAME_PERSON_IN_CHB_MIT.get(match[1], match[1]), match[1]
     if match := _TUH.search("/".join([*above[::-1], *inside.parts])):
         return match[1], match[2]
     return None

@@ -20,9 +20,10 @@ from eegkeras.recordings._participant_ids import id_column, rows_of, rows_of_ses
 from eegkeras.recordings._participants_table import Participants, has_column, value_of
 from eegkeras.recordings._readers import bids
 from eegkeras.recordings._readers.base import ReadOptions
+from eegkeras.recordings._readers.tables._values import lookalikes
 from eegkeras.recordings._readers.tables.sidecar import PARTICIPANTS_NAMES
 from eegkeras.recordings._recording import Recording
-from eegkeras.recordings._tree_identity import Identity
+from eegkeras.recordings._tree_identity import UNSURE_WHO_IS_WHO, Identity
 
 _SUFFIXES = (".tsv", ".csv", ".xlsx")
 _FILE_NAME = re.compile(rf"(?:{PARTICIPANTS_NAMES})\.(?:tsv|csv|xlsx)", re.IGNORECASE)
@@ -101,6 +102,12 @@ def name_the_unknown(identities: Iterable[Identity], tables: Mapping[str, Partic
             if listed := next((name for name in names if name in rows), None):
                 # A table that lists files may have two of one person.
                 one.subject = (titled and rows[listed][titled].iloc[0]) or listed
+                if not titled and listed in (one.name, one.name.rpartition("/")[2]):
+                    one.doubt = (
+                        f"{UNSURE_WHO_IS_WHO} {table.file.name} lists files, and each was taken "
+                        "for a person. If someone has several, add a column participant_id, or "
+                        "one person will be on both sides of a split."
+                    )
 
 
 def _possible_ids(name: str) -> list[str]:
@@ -162,6 +169,8 @@ class Joined:
         if is_needed and has_column(table.cells, asked) and not rows:
             raise _nobody(table, self.everyone)
         values, notes = self._values(table, rows, self.subject)
+        if is_needed and not self.options.label_is_number:
+            notes += _notes_on_spelling(table, asked)
         return dataclasses.replace(
             recording,
             attributes={**recording.attributes, **values},
@@ -201,6 +210,18 @@ class Joined:
             return values, []
         count = counted(len(rows), "row")
         return values, [f"{table.file.name} has {count} for {subject}, and should have one."]
+
+
+def _notes_on_spelling(table: Participants, column: str | None) -> list[str]:
+    """`patient` and `Patient` are two classes, which is seldom what was meant."""
+    titles = [title for title in table.cells if has_column([title], column)]
+    classes = [cell for title in titles for cell in table.cells[title] if value_of(cell)]
+    if pair := lookalikes(classes):
+        return [
+            f"in {table.file.name}, {pair[0]!r} and {pair[1]!r} count as two classes. If they are "
+            "one, spell them alike."
+        ]
+    return []
 
 
 def _nobody(table: Participants, subjects: Iterable[str]) -> RecordingError:

@@ -28,6 +28,8 @@ _OTHER_SPREADSHEETS = (".xls", ".ods", ".numbers")
 _MISSING = re.compile(r"|#?n/?a|nan|null", re.IGNORECASE)
 # With a leading zero it is a code, such as site 007.
 _NUMBER = re.compile(r"[+-]?(?:0|[1-9]\d{0,14})(?:([.,])\d+)?(e[+-]\d\d)?", re.I | re.ASCII)
+# With both marks, as in 1,250.5 and 1.250,5, it is clear which is which.
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,. '])\d{3}(?:\1\d{3})*(?!\1)[.,]\d+")
 _COMMA_OF_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
@@ -83,8 +85,9 @@ def _cells(file: Path, wanted_column: str | None, warn: Callable[[str], None]) -
     filled = [rows for sheet in sheets if len(rows := [row for row in sheet if any(row)]) > 1]
     if not filled:
         raise RecordingError(f"{file} is empty. Give it column names and a row a person.")
-    having = (rows for rows in filled if has_column(rows[_header_place(rows)], wanted_column))
-    return _as_table(file, next(having, filled[0]))
+    untitled = [rows[_header_place(rows, wanted_column) :] for rows in filled]
+    having = (rows for rows in untitled if has_column(rows[0], wanted_column))
+    return _as_table(file, next(having, untitled[0]))
 
 
 def _is_workbook(file: Path) -> bool:
@@ -95,8 +98,11 @@ def value_of(text: str) -> str | float | None:
     """A number if the cell is one, and None if it says that there is no value."""
     if _MISSING.fullmatch(text):
         return None
-    number = _NUMBER.fullmatch(plain := tidy(text))
-    if not number or _COMMA_OF_THOUSANDS.fullmatch(plain):
+    plain = tidy(text)
+    if grouped := _GROUPED.fullmatch(plain):
+        plain = plain.replace(grouped[1], "")
+    number = _NUMBER.fullmatch(plain)
+    if not number or (not grouped and _COMMA_OF_THOUSANDS.fullmatch(plain)):
         return text
     return float(plain.replace(",", ".")) if number[1] or number[2] else int(plain)
 
@@ -143,19 +149,25 @@ def _sheets(file: Path) -> list[list[list[str]]]:
         ) from error
 
 
-def _header_place(rows: Sequence[list[str]]) -> int:
+def _header_place(rows: Sequence[list[str]], wanted_column: str | None) -> int:
     """The first row that is about as full as most are. Those above it are a title."""
     fullness = [sum(map(bool, row)) for row in rows]
     usual = max(Counter(fullness).items(), key=lambda item: item[::-1])[0]
     for place, (row, count) in enumerate(zip(rows, fullness, strict=True)):
         is_comment = row[0].startswith("# ")
         if count >= min(2, usual) and count >= usual - 1 and not is_comment:
-            return place
+            # A title may fill several cells too, as in `Study,2021,Berlin`.
+            is_title = not has_column(row, wanted_column) and any(
+                has_column(below, wanted_column) and sum(map(bool, below)) > count
+                for below in rows[place + 1 : place + 2]
+            )
+            if not is_title:
+                return place
     return 0
 
 
 def _as_table(file: Path, rows: list[list[str]]) -> pd.DataFrame:
-    header, *body = rows[_header_place(rows) :]
+    header, *body = rows
     uses = Counter(title.casefold() for title in header if title)
     if twice := [title for title in dict.fromkeys(header) if uses[title.casefold()] > 1]:
         raise RecordingError(f"{file}: more than one column is named {listing(twice)}. Rename one.")

@@ -9,7 +9,7 @@ from pathlib import Path
 from eegkeras._messages import listing, suggestion
 from eegkeras.errors import RecipeError, RecordingError
 from eegkeras.recordings import _participants
-from eegkeras.recordings._finding import Found, Paths, describe, find_files
+from eegkeras.recordings._finding import Found, Paths, describe, find_files, unclaimed_event_tables
 from eegkeras.recordings._identity import UNKNOWN, by_option, identify, natural_key
 from eegkeras.recordings._participants_table import Participants
 from eegkeras.recordings._readers import SUFFIXES, arrays
@@ -34,7 +34,7 @@ class Source:
         subject: Whose it is.
         session: Which of that person's sessions.
         files: Every file that `read` opens. A change to one outdates a built dataset.
-        doubts: Why `subject` may be wrong, if it is a guess.
+        doubts: What looks wrong about the paths, such as why `subject` is only a guess.
     """
 
     name: str
@@ -97,10 +97,16 @@ def find_sources(
             identities[name].session = by_option(Path(name), session_from, "--session-from")
 
     sources = {}
+    unclaimed = unclaimed_event_tables(files.values()) if for_labels else {}
     for name in included:
         file, one = files[name], identities[name]
         read = functools.partial(read_recording, file, options)
-        doubts = (one.doubt,) if one.doubt else ()
+        doubts: tuple[str, ...] = (one.doubt,) if one.doubt else ()
+        if strays := unclaimed.get(file):
+            doubts += (
+                f"no table of events is named after it, and {listing([s.name for s in strays], 3)} "
+                "beside it is not used. The table of NAME.edf is NAME_events.csv or .tsv.",
+            )
         sources[name] = Source(
             name, read, one.subject, one.session, (file, *companions(file)), doubts
         )

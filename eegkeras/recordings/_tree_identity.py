@@ -9,7 +9,7 @@ path that may name a person, such as `alice`.
 
 import dataclasses
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Sequence
 
 from eegkeras._messages import listing
@@ -138,10 +138,16 @@ def _look_before_the_id(identities: Sequence[Identity], conditions: Collection[s
     beside_conditions = len(owned) <= _LEAST_SHARE_OWNED * len(identities)
     if not beside_conditions and ((are_dated and not are_many) or _count_visits(owned)):
         _doubt(_swap(owned))
-    elif are_many and not are_dated and not all(map(_CODE_OR_INITIALS.fullmatch, owners)):
         return
-    elif owners_recur:
+    may_be_people = are_dated or all(map(_CODE_OR_INITIALS.fullmatch, owners)) or _are_uneven(owned)
+    if owners_recur and (may_be_people or not are_many):
         _doubt(owned)
+
+
+def _are_uneven(owned: Candidates) -> bool:
+    """Whether one owner has at most half the ids of another. Conditions have about the same."""
+    counts = Counter(owner for _, owner in {(one.subject, owner) for one, owner in owned})
+    return 2 * min(counts.values()) <= max(counts.values())
 
 
 def _count_visits(owned: Candidates) -> bool:

@@ -96,7 +96,10 @@ def _read(path: Path, options: ReadOptions) -> Contents:
         raise RecordingError(f"{path}: by its header this is a {true} file. Rename it so.")
     signals = [index for index, label in enumerate(header.labels) if label not in _ANNOTATIONS]
     if not signals:
-        raise NotARecordingError(f"{path} holds annotations but no signal. Leave it out.")
+        raise NotARecordingError(
+            f"{path} holds annotations but no signal. They become the events of NAME.edf if this "
+            "file lies beside it as NAME-Hypnogram.edf. Point at that recording or its folder."
+        )
     labels, counts = [header.labels[s] for s in signals], header.counts[signals]
     written = [header.units[s] for s in signals]
     channels = stated_units.interpret(labels, written, options)

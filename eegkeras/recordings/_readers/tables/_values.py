@@ -147,11 +147,18 @@ def as_column(labels: pd.Categorical) -> pd.Series:
         return column
 
 
-def warn_of_lookalikes(names: Iterable[str]) -> None:
-    """`go` and `Go.` are two kinds of event, which is seldom what was meant."""
+def lookalikes(names: Iterable[str]) -> tuple[str, str] | None:
+    """The first two names that differ as little as `go` and `Go.` do."""
     seen: dict[str, str] = {}
     for name in names:
         key = tidy(name).casefold().rstrip(".")
         if len(key) > 1 and (other := seen.setdefault(key, name)) != name:
-            warn(f"the events {other!r} and {name!r} count as two kinds. If one, spell them alike.")
-            return
+            return other, name
+    return None
+
+
+def warn_of_lookalikes(names: Iterable[str]) -> None:
+    """`go` and `Go.` are two kinds of event, which is seldom what was meant."""
+    if pair := lookalikes(names):
+        one, other = pair
+        warn(f"the events {one!r} and {other!r} count as two kinds. If one, spell them alike.")

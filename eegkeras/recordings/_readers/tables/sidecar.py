@@ -2,6 +2,8 @@
 
 import itertools
 import re
+import warnings
+import zlib
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -34,6 +36,7 @@ _ENDINGS = (
     ("events", "Events", "markers"),
     (".tsv", ".csv", ".txt", ".TSV", ".CSV"),
 )
+_TABLE_SUFFIXES = (".tsv", ".csv", ".txt")
 _ONSETS = ("onset", "onset time", "start", "start time", "time", "timestamp", "latency")
 _ONSETS_AT_NEED = ("begin", "begin time", "from", "t start", "time start", "tmin")
 _SAMPLES = ("sample", "samples", "sample index", "onset sample", "start sample", "begin sample")
@@ -49,6 +52,7 @@ _NAMES_AT_LAST = ("sleep stage", "seizure type", "state")
 _CODES = ("value", "code", "event code", "event id", "marker", "trigger")
 _DATE = re.compile(r"\d[-./]\w+[-./]\d")
 _LONGEST_RECORDING = 30 * 86400
+_ROUNDING_SECONDS = 1.0
 
 
 def is_sidecar(path: Path) -> bool:
@@ -64,7 +68,32 @@ def events_file_for(path: Path) -> Path | None:
     if stem.casefold() == "eeg":
         names += ["events.tsv", "events.csv"]
     names.append(f"{stem}.csv_bi")  # the TUH corpus's table of seizures
-    return next((file for name in names if _exists(file := path.with_name(name))), None)
+    named = (file for name in names if _exists(file := path.with_name(name)))
+    return next(named, None) or namesake_of_events(path)
+
+
+def namesake_of_events(path: Path) -> Path | None:
+    """`NAME.csv` beside `NAME.edf`, if it lists spans. It might as well be a copy of the signal."""
+    if path.suffix.lower() in (*_TABLE_SUFFIXES, ".gz"):
+        return None
+    files = (path.with_suffix(suffix) for suffix in _TABLE_SUFFIXES)
+    return next((file for file in files if _exists(file) and _lists_spans(file)), None)
+
+
+def _lists_spans(path: Path) -> bool:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # they are given when the table is read
+            layout = find_layout(path, _text.head(path))
+    except (RecordingError, OSError, EOFError, zlib.error):
+        return False
+    written = layout.names or ()
+    onset = _onset_column(written)
+    if onset is None or any(map(_names.is_channel, written)):
+        return False
+    has_names = _find(written, _NAMES + _NAMES_AT_NEED + _NAMES_AT_LAST) is not None
+    has_ends = _find(written, _DURATIONS) is not None or _end_column(layout, onset) is not None
+    return has_names and has_ends
 
 
 def _exists(path: Path) -> bool:
@@ -109,6 +138,8 @@ def read_events(path: Path, sfreq: float, seconds: float | None = None) -> pd.Da
     durations = np.zeros(len(onsets))
     if duration is not None:
         durations = in_seconds(duration)
+        if onset not in dated:
+            _check_against_ends(layout, cells, onset, onsets + durations, unit, sfreq)
     elif end is not None:
         durations = _until(layout, cells, end, onsets, in_seconds(end))
     durations = np.nan_to_num(durations, posinf=0, neginf=0)
@@ -173,12 +204,29 @@ def _until(
     layout: Layout, cells: Cells, column: int, onsets: np.ndarray, ends: np.ndarray
 ) -> np.ndarray:
     """The duration of each event, from the column of its end."""
-    if (early := ends < onsets).any():
+    if (early := (ends < onsets) & np.isfinite(onsets)).any():
         raise RecordingError(
             f"{layout.path}: the event on line {cells.lines[early.argmax()]} ends before it "
             f"starts. Mend its cell in column {layout.name_of(column)}."
         )
     return ends - onsets
+
+
+def _check_against_ends(
+    layout: Layout, cells: Cells, onset: int, ends: np.ndarray, unit: float, sfreq: float
+) -> None:
+    """`ends` follow from the durations, which may be in another unit than the rest of the table."""
+    written = layout.names or ()
+    # Beside BIDS's `onset` and `duration`, an `end` may be that of anything, such as the trial.
+    if _names.words(written[onset]) == "onset" or (end := _end_column(layout, onset)) is None:
+        return
+    stated = pd.to_numeric(np.asarray(cells.texts[end]), errors="coerce")
+    gaps = np.abs(stated * (_stated_unit(written[end], sfreq) or unit) - ends)
+    if (wrong := gaps > _ROUNDING_SECONDS).any():
+        layout.warn(
+            f"the duration on line {cells.lines[wrong.argmax()]} doesn't fit its start and end. "
+            "The durations were used. If the ends are right, remove the column of durations."
+        )
 
 
 def _checked_against_samples(
