@@ -17,6 +17,7 @@ from eegkeras.recordings._channels import (
     EEG_KINDS,
     ChannelFacts,
     Verdict,
+    cached_by_name,
     has_standard_place,
     is_scalp_site,
     is_trigger_name,
@@ -86,6 +87,7 @@ def by_names(names: Sequence[str]) -> list[Verdict]:
     return [verdict(name) for name in names]
 
 
+@cached_by_name
 def _family(name: str) -> str:
     """What `E1` to `E256` have in common: `e #`."""
     return re.sub(r"\d+", "#", words_of(normalise_name(name)))

@@ -52,6 +52,7 @@ class Profile:
         span: The range of the stretches' values, without the extremes.
         low: The smallest value of the whole channel.
         high: The largest.
+        has_pulses: Whether its range comes from repeated pulses, too rare to show in `span`.
     """
 
     shape: Finding | None
@@ -61,6 +62,7 @@ class Profile:
     span: float = 0.0
     low: float = 0.0
     high: float = 0.0
+    has_pulses: bool = False
 
 
 def profile_of(values: np.ndarray) -> Profile:
@@ -81,6 +83,7 @@ def profile_of(values: np.ndarray) -> Profile:
     spreads = np.sort(stretches.std(axis=1))
     spreads = spreads[spreads > 0]
     extremes = len(ordered) // 50
+    span = float(ordered[-1 - extremes] - ordered[extremes])
 
     shape = None
     if len(values) >= FEWEST_SAMPLES:
@@ -93,9 +96,11 @@ def profile_of(values: np.ndarray) -> Profile:
         levels=int(levels),
         changing=float(changing),
         spread=float(spreads[len(spreads) // 2]) if len(spreads) else 0.0,
-        span=float(ordered[-1 - extremes] - ordered[extremes]),
+        span=span,
         low=low,
         high=high,
+        has_pulses=high - low > _LARGEST_RATIO * span
+        and _has_pulses(values, rest=ordered[len(ordered) // 2], height=high - low),
     )
 
 
@@ -145,14 +150,25 @@ def _switches(values: np.ndarray, low: float, high: float) -> bool:
     return bool(switches >= _FEWEST_SWITCHES and rarer >= _SHORTEST_PULSE_SAMPLES * switches / 2)
 
 
+def _has_pulses(values: np.ndarray, rest: float, height: float) -> bool:
+    is_away = np.abs(values - rest) > _LEVEL_MARGIN * height
+    switches = np.count_nonzero(is_away[1:] != is_away[:-1])
+    long_enough = np.count_nonzero(is_away) >= _SHORTEST_PULSE_SAMPLES * switches / 2
+    return bool(switches >= _FEWEST_SWITCHES and long_enough)
+
+
 @dataclasses.dataclass(frozen=True)
 class Yardstick:
-    """What the EEG of one recording is like, for judging its other channels."""
+    """What the EEG of one recording is like, for judging its other channels.
+
+    The fields are those of `Profile`, over the EEG. `height` is one channel's whole range.
+    """
 
     levels: int
     changing: float
     spread: float | None
     span: float
+    height: float
     low: float
     high: float
     switches: bool
@@ -172,6 +188,7 @@ class Yardstick:
         spread = float(np.median([p.spread for p in sound])) if is_telling else None
         usual = [p for p in sound if spread is None or p.spread <= _LARGEST_RATIO * spread]
         spans = [p.span for p in usual or varying]
+        heights = [p.high - p.low for p in usual or varying]
         typical = [p for p in known if p.shape not in (Finding.FLAT, Finding.RAMP)] or varying
         return cls(
             switches=sum(p.shape is Finding.SWITCHES for p in typical) > 0.75 * len(typical),
@@ -179,6 +196,7 @@ class Yardstick:
             changing=max(p.changing for p in varying),
             spread=spread,
             span=max(spans) if sound_sites else float(np.median(spans)),
+            height=max(heights) if sound_sites else float(np.median(heights)),
             low=min(p.low for p in usual or varying),
             high=max(p.high for p in usual or varying),
         )
@@ -198,5 +216,7 @@ class Yardstick:
         if shape is not None or self.spread is None:
             return shape
         if max(profile.spread / self.spread, profile.span / (self.span or np.inf)) > _LARGEST_RATIO:
+            return Finding.LARGE
+        if profile.has_pulses and profile.high - profile.low > _LARGEST_RATIO * self.height:
             return Finding.LARGE
         return Finding.SMALL if 0 < profile.spread < _SMALLEST_RATIO * self.spread else None

@@ -10,7 +10,11 @@ from typing import Literal
 import mne
 import numpy as np
 
+from eegkeras._limits import MOST_CHANNELS
+
 EEG_KINDS = ("eeg", "seeg", "ecog")
+# With room for the widest recording's names, as written and as normalised.
+cached_by_name = functools.lru_cache(maxsize=2 * MOST_CHANNELS)
 
 _RENAMED_ELECTRODES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _PREFIX = re.compile(r"^(?:EEG|RAW)[\s._:-]+", re.IGNORECASE)
@@ -109,7 +113,7 @@ def _electrode(name: str) -> str | None:
     return _standard_spellings().get(name.strip().upper())
 
 
-@functools.lru_cache(maxsize=4096)
+@cached_by_name
 def normalise_name(name: str) -> str:
     """The 10-05 spelling of an electrode (`EEG T3-REF` is `T7`); other names are only trimmed."""
     trimmed = name.strip().strip(".\0'\"").strip() or name
@@ -137,13 +141,14 @@ def has_standard_place(name: str) -> bool:
     return normalise_name(name) in _standard_positions()
 
 
-@functools.lru_cache(maxsize=4096)
+@cached_by_name
 def is_scalp_site(name: str) -> bool:
     """Whether it is a place on the scalp, or two of them, as in `Fp1-F7`."""
     first, _, second = normalise_name(name).partition("-")
     return has_standard_place(first) and has_standard_place(second or first)
 
 
+@cached_by_name
 def words_of(name: str) -> str:
     """A name's words and numbers, in lower case with a space between them."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name).casefold()
@@ -164,7 +169,7 @@ def row_of(name: str, written: Sequence[str]) -> int | None:
     return find_channel(name, normalise_names(written)) if row is None else row
 
 
-@functools.lru_cache(maxsize=4096)
+@cached_by_name
 def kind_from_name(name: str) -> str:
     """The MNE channel type that a name implies. Many formats call every channel EEG."""
     bare = normalise_name(name)
