@@ -7,6 +7,7 @@ import format_writers as write
 import mne
 import numpy as np
 import pandas as pd
+import pybv
 import pytest
 from format_writers import NAMES, RATE, SIGNAL
 from helpers import noise
@@ -89,8 +90,14 @@ def under_a_high_line(rng):
     return line, events
 
 
+def resting_high(rng):
+    events = some_events(rng)
+    line = write.trigger_row(events, width=rng.integers(1, 15))
+    return rng.choice([np.where(line, line, 255), line + 512]), events
+
+
 # Each style with the mask that it needs.
-STYLES = {pulsed: None, held: None, skewed: None, back_to_back: None, under_a_high_line: 15}
+STYLES = dict.fromkeys([pulsed, held, skewed, back_to_back, resting_high]) | {under_a_high_line: 15}
 
 
 def as_edf(path, lines, times_faster=1):
@@ -114,6 +121,25 @@ def as_gdf(path, lines):
 def as_cnt(path, lines):
     signal, names = np.vstack([SIGNAL, *lines.values()]), [*NAMES, *lines]
     return write.cnt(path.with_suffix(".cnt"), signal, step=1, names=names, events=[])
+
+
+def as_brainvision(path, lines):
+    pybv.write_brainvision(
+        data=np.vstack([SIGNAL, *lines.values()]) * 1e-6,
+        sfreq=RATE,
+        ch_names=[*NAMES, *lines],
+        fname_base=path.stem,
+        folder_out=path.parent,
+        overwrite=True,
+    )
+    return path.with_suffix(".vhdr")
+
+
+def as_eeglab(path, lines):
+    signal, names = np.vstack([SIGNAL, *lines.values()]), [*NAMES, *lines]
+    header = {"srate": RATE, "nbchan": len(names), "pnts": LENGTH}
+    dataset = {"data": signal, "chanlocs": [{"labels": name} for name in names], **header}
+    return write.mat(path.with_suffix(".set"), {"EEG": dataset})
 
 
 def raw_with(lines):
@@ -154,7 +180,8 @@ def as_faster_edf(path, lines):
 
 
 SEVERAL_LINES = [as_edf, as_faster_edf, as_gdf, as_cnt, as_fif, as_xdf_channels, as_xdf_stream]
-WRITERS = [*SEVERAL_LINES, as_bdf, as_mat, as_csv]
+SEVERAL_LINES += [as_csv, as_brainvision, as_eeglab]
+WRITERS = [*SEVERAL_LINES, as_bdf, as_mat]
 
 
 @pytest.mark.parametrize("style", STYLES)
@@ -189,6 +216,19 @@ def test_a_line_for_each_code_is_named_by_its_channel(tmp_path, writer, level):
     names = ["STI 000", "STI 001", "STI 002", "STI 003"]  # the last stays off
     lines = {n: write.trigger_row([(at, level) for at, e in events if e == n]) for n in names}
     assert events_of(read(writer(tmp_path / "a", lines))) == events
+
+
+def test_a_matrix_of_trigger_lines_beside_an_array(tmp_path):
+    lines = np.c_[write.trigger_row([(100, 1), (500, 1)]), write.trigger_row([(500, 1)])]
+    path = write.mat(tmp_path / "a.mat", {"y": SIGNAL.T, "fs": RATE, "trig": lines})
+    assert events_of(read(path)) == [(100, "trig1"), (500, "trig1"), (500, "trig2")]
+
+
+def test_a_column_is_active_low_only_where_it_falls_briefly(tmp_path):
+    pulses = 1 - write.trigger_row([(300, 1), (900, 1)], width=5)
+    assert events_of(read(as_csv(tmp_path / "a", {"stim": pulses}))) == [(300, "1"), (900, "1")]
+    blocks = 1 - write.trigger_row([(900, 1)], width=200)
+    assert events_of(read(as_csv(tmp_path / "a", {"stim": blocks}))) == [(0, "1"), (1100, "1")]
 
 
 def test_a_line_answers_to_its_name_and_its_number_in_any_file():
@@ -287,6 +327,8 @@ def test_a_pause_in_biosemi_is_a_boundary_and_a_negative_code_is_none(tmp_path):
     new_epoch = write.trigger_row([(0, 2**16), (990, 2**16)], width=RATE)
     recording = read(write.bdf(tmp_path / "a.bdf", status=write.trigger_row() + new_epoch))
     assert (recording.boundaries, events_of(recording)) == ((990,), named(write.EVENTS))
+    recording = read(as_csv(tmp_path / "a", {"Status": write.trigger_row() + new_epoch + 2**20}))
+    assert (recording.boundaries, events_of(recording)) == ((990,), named(write.EVENTS))
     recording = read(as_edf(tmp_path / "a", {"Status": write.trigger_row([(500, -2)])}))
     assert (recording.boundaries, events_of(recording)) == ((), [(500, "65534")])
 
@@ -338,6 +380,11 @@ def test_a_cell_is_several_codes_where_those_also_stand_alone(tmp_path):
     assert events_of(read(path)) == named(
         [(10, 1), (20, 1), (20, 7), (30, 2), (30, 7), (40, "go:1")]
     )
+    for first, second in [("go", "beep"), ("1.0", "7.0")]:
+        both = f"{first};{second}"
+        events = read(as_csv(tmp_path / "a", {"Marker": cells({10: first, 20: both})})).events
+        found = [list(events["sample"][match_events(events, n)]) for n in (first, second, both)]
+        assert found == [[10, 20], [20], [20]]
     path = as_csv(tmp_path / "a", {"Marker": cells({10: "3;0;2", 20: "3;1;2"})})
     assert events_of(read(path)) == [(10, "3;0;2"), (20, "3;1;2")]
 

@@ -15,12 +15,14 @@ BOUNDARY = "EDGE boundary"
 _NUMBERED = re.compile(r"(?:s\s*)?([+-]?\d{1,30})(?:\.0*)?")
 _CODE = re.compile(r"(?P<stimulus>(?:Stimulus/)?S)?(?P<number> *-?[0-9]{1,15})")
 _LISTED_CODES = re.compile(r"\[?[0-9]{1,15}(?:(?: ?[:;|,+] ?| )[0-9]{1,15})*\]?")
+_POINT_ZERO = re.compile(r"(?<=[0-9])\.0(?![0-9.])")
 _BOUNDARY = re.compile(
     r"(?:bad[ _]|edge[ _])?boundary|edge|new segment(?:/.*)?|bad_acq_skip", re.IGNORECASE
 )
 # Channels that are named so carry numbers, even in a file that has only one of them.
 _LINE_OF_CODES = re.compile(
-    r"(?:status|d?trig(?:ger)?|stim?|marker|event)s?(?:[ _]?channel)?|sti ?(?:014|101)",
+    r"(?:status|d?trig(?:ger)?|stim?|marker|event)s?(?:[ _]?channel)?|sti ?(?:014|101)"
+    r"|marker_?(?:value(?:_?int)?|hardware)",
     re.IGNORECASE,
 )
 _SWITCH_LEVELS = (1, 5)  # true, or the volts of TTL
@@ -72,6 +74,7 @@ def has_code(name: str) -> bool:
 
 def codes_in(name: str) -> list[str]:
     """The numbers of a marker that lists them, as `1;7` and `[1, 7]` do. Any other has none."""
+    name = _POINT_ZERO.sub("", name)
     is_list = _LISTED_CODES.fullmatch(name) is not None and not name.isdecimal()
     return re.findall("[0-9]+", name) if is_list else []
 
@@ -186,26 +189,35 @@ def pulse_events(
         for row, channel in zip(rows, channels, strict=True)
     )
     lines = {channel: line for channel, line in decoded if line is not None}
-    by_name = _named_by_channel(lines)
     tables = []
-    for channel, line in lines.items():
-        numbers = line.codes.levels.astype(str)
-        table = event_table(line.codes.starts / sfreq, numbers)
-        if channel in by_name:
-            table = table.assign(name=channel, code=numbers)
-        elif line.is_switch and not _LINE_OF_CODES.fullmatch(channel):
-            table = table.assign(code=channel)  # as it is named in a file with more such lines
-        tables.append(table)
-        if len(line.pauses):
-            tables.append(event_table(line.pauses / sfreq, [BOUNDARY] * len(line.pauses)))
+    for channel, names in names_of_codes(lines).items():
+        line = lines[channel]
+        tables.append(event_table(line.codes.starts / sfreq, names["name"]).assign(**names))
+        tables.append(event_table(line.pauses / sfreq, [BOUNDARY] * len(line.pauses)))
     tables = [table for table in tables if len(table)]
     return pd.concat(tables, ignore_index=True) if tables else event_table([], [])
 
 
+def names_of_codes(lines: dict[str, Line]) -> dict[str, pd.DataFrame]:
+    """For each line, the `name` of each event, and as `code` what else it answers to."""
+    by_name, named = _named_by_channel(lines), {}
+    for channel, line in lines.items():
+        names = pd.DataFrame({"name": pd.Series(line.codes.levels, dtype=str)})
+        if channel in by_name:
+            names = names.assign(code=names["name"], name=channel)
+        elif line.is_switch and not _LINE_OF_CODES.fullmatch(channel):
+            names = names.assign(code=channel)  # as it is named in a file with more such lines
+        named[channel] = names
+    return named
+
+
 def _named_by_channel(lines: dict[str, Line]) -> set[str]:
     """The on/off lines whose level doesn't tell them from the others."""
-    levels = {channel: line.codes.levels[0] for channel, line in lines.items() if line.is_switch}
-    uses = Counter(levels.values())
+    switches = {name: line.codes for name, line in lines.items() if line.is_switch}
+    levels = {name: codes.levels[0] for name, codes in switches.items() if len(codes)}
+    # Two lines that always switch together are one kind of event, recorded twice.
+    distinct = {(level, switches[name].starts.tobytes()) for name, level in levels.items()}
+    uses = Counter(level for level, _ in distinct)
     return {
         channel
         for channel, level in levels.items()

@@ -92,19 +92,23 @@ def decode_channel(values: np.ndarray, name: str, sfreq: float, mask: int | None
     if _is_restless(runs, sfreq):
         _warn_of_analogue(name)
         return None
-
-    runs, resting = _with_resting_level(runs, sfreq)
-    is_switch = len(set(np.unique(runs.levels).tolist()) - {0}) == 1 and 0 in runs.levels
-    if is_switch and resting and not runs.levels[1:-1].all():
-        if runs.levels[0] == resting:  # the line is active when it is low
-            runs = runs.with_levels(resting - runs.levels)
-        resting = 0
-    return Line(_codes(runs, resting, name, sfreq, mask), pauses, is_switch)
+    return _line(runs, pauses, name, sfreq, mask)
 
 
-def decode_column(runs: Runs, name: str, sfreq: float, mask: int | None) -> Runs:
-    """The events of a marker column of whole numbers, which rests at 0 and has been masked."""
-    return _codes(runs.with_levels(_rounded(runs.levels)), 0, name, sfreq, mask)
+def decode_column(runs: Runs, name: str, sfreq: float, mask: int | None) -> Line:
+    """The events of a marker column of whole numbers."""
+    runs, pauses = runs.with_levels(_rounded(runs.levels)), np.empty(0, int)
+    # Other programs have a column of this name too, but not with upper bits on every row.
+    if name.casefold() == "status" and (np.abs(runs.levels) > _BIOSEMI_CODE_BITS).all():
+        pauses = _biosemi_pauses(runs)
+        runs = runs.with_levels(runs.levels & (mask or _BIOSEMI_CODE_BITS))
+    elif mask:
+        runs = runs.with_levels(runs.levels & mask)
+    off = runs.lengths[runs.levels == 0]
+    if _is_switch(runs) and np.median(off) > _LONGEST_PULSE_SECONDS * sfreq:
+        # A program that writes 1 during long blocks means those, and not the rests between them.
+        return Line(runs[runs.levels != 0], pauses, is_switch=True)
+    return _line(runs, pauses, name, sfreq, mask)
 
 
 def digital_column(runs: Runs, name: str, sfreq: float) -> Runs | None:
@@ -119,6 +123,20 @@ def digital_column(runs: Runs, name: str, sfreq: float) -> Runs | None:
         _warn_of_analogue(name)
         return None
     return clean
+
+
+def _is_switch(runs: Runs) -> bool:
+    return len(np.unique(runs.levels)) == 2 and 0 in runs.levels
+
+
+def _line(runs: Runs, pauses: np.ndarray, name: str, sfreq: float, mask: int | None) -> Line:
+    runs, resting = _with_resting_level(runs, sfreq)
+    is_switch = _is_switch(runs)
+    if is_switch and resting and not runs.levels[1:-1].all():
+        if runs.levels[0] == resting:  # the line is active when it is low
+            runs = runs.with_levels(resting - runs.levels)
+        resting = 0
+    return Line(_codes(runs, resting, name, sfreq, mask), pauses, is_switch)
 
 
 def _codes(runs: Runs, resting: int, name: str, sfreq: float, mask: int | None) -> Runs:

@@ -89,6 +89,8 @@ def of_signal(variables: Variables, length: int, sfreq: float, one_of_many: bool
         column, labels = "", None  # a fact about the whole recording
     else:
         column, labels = _take_labels(variables)
+    if lines := _trigger_lines(variables, length):
+        return Marks(_events.pulse_events(list(lines.values()), list(lines), sfreq))
     onsets, markers = (as_vector(variables.take(role)) for role in ("onsets", "markers"))
     listed = variables.take("events")
 
@@ -117,6 +119,19 @@ def of_signal(variables: Variables, length: int, sfreq: float, one_of_many: bool
     if any(value is not None for value in (labels, markers, listed)):
         warn("its labels or events are not used: give one a sample, or give their onsets.")
     return Marks()
+
+
+def _trigger_lines(variables: Variables, length: int) -> dict[str, np.ndarray]:
+    """The lines of a trigger that has several, named as `trig1` and `trig2`."""
+    name, lines = variables.name_of("markers"), variables.peek("markers")
+    if not (name and isinstance(lines, np.ndarray) and lines.ndim == 2 and min(lines.shape) > 1):
+        return {}
+    if length not in lines.shape or lines.dtype.kind not in "biuf":
+        warn(f"{name} is not used, since it doesn't have a number for each sample.")
+        return {}
+    variables.take("markers")
+    rows = lines if lines.shape[1] == length else lines.T
+    return {f"{name.rpartition('.')[2]}{number}": row for number, row in enumerate(rows, 1)}
 
 
 def _are_trial_starts(starts: np.ndarray, labels: np.ndarray | None, length: int) -> bool:

@@ -6,12 +6,19 @@ import numpy as np
 import pandas as pd
 
 from eegkeras._messages import counted, warn
-from eegkeras.recordings._events import codes_in, event_table, has_code, masked_name
+from eegkeras.recordings._events import (
+    BOUNDARY,
+    codes_in,
+    event_table,
+    has_code,
+    masked_name,
+    names_of_codes,
+)
 from eegkeras.recordings._readers.tables import _openvibe
 from eegkeras.recordings._readers.tables._columns import Columns, is_named
 from eegkeras.recordings._readers.tables._layout import Layout
 from eegkeras.recordings._readers.tables._values import as_column, warn_of_lookalikes
-from eegkeras.recordings._triggers import Runs, decode_column, digital_column
+from eegkeras.recordings._triggers import Line, Runs, decode_column, digital_column
 
 _OWN_COLUMNS = ("onset", "duration", "name", "sample", "code")
 _NO_MARKER = ("-1", "none", "false", "[]", "[0]")
@@ -34,13 +41,11 @@ def events_of(
     coded = columns.markers | columns.labels
     chosen = [c for c in coded if layout.names and is_named(layout.names[c], label_column)][:1]
     states = [c for c, labels in columns.labels.items() if not _marks_moments(labels)]
-    marks = [
-        _marks(layout, columns, column, sfreq, mask)
-        if column in columns.markers
-        else _as_events(_held(_blank_at_rest(coded[column])), sfreq)
-        for column in chosen or coded
-        if column not in states
-    ]
+    markers = [column for column in chosen or coded if column in columns.markers]
+    marks = _marks(layout, columns, markers, sfreq, mask)
+    for column in chosen or coded:
+        if column not in markers and column not in states:
+            marks.append(_as_events(_held(_blank_at_rest(coded[column])), sfreq))
     states = [c for c in chosen or states if c in states]
     if columns.between and not chosen:
         marks.append(pd.DataFrame(columns.between, columns=["sample", "name"]).assign(duration=0.0))
@@ -55,6 +60,8 @@ def events_of(
     warn_of_lookalikes(dict.fromkeys(names))
     events = event_table(starts / sfreq, names, found["duration"].to_numpy(float))
     events["sample"] = starts
+    if "code" in found:
+        events["code"] = found["code"].to_numpy()
     for column in [*chosen, *(c for c in columns.labels if c not in chosen)]:
         name, labels = label_column if column in chosen else columns.names[column], coded[column]
         changes = np.cumsum(np.diff(labels.codes, prepend=0) != 0)
@@ -74,19 +81,32 @@ def has_numeric_markers(columns: Columns) -> bool:
 
 
 def _marks(
-    layout: Layout, columns: Columns, column: int, sfreq: float, mask: int | None
-) -> pd.DataFrame:
-    """The `sample`, `duration` and `name` of the events of a marker column."""
-    markers = _blank_at_rest(columns.markers[column])
-    if _openvibe.lists_stimulations(layout, column):
-        return _openvibe.stimulations(layout, columns, column, markers, sfreq)
-    # Before runs are found, so that a line which is masked out doesn't split one.
-    markers = _renamed(markers, [masked_name(name, mask) for name in markers.categories])
-    codes = _decoded(markers, f"column {layout.name_of(column)}", sfreq, mask)
-    return _split_cells(_as_events(_held(markers) if codes is None else codes, sfreq))
+    layout: Layout, columns: Columns, wanted: list[int], sfreq: float, mask: int | None
+) -> list[pd.DataFrame]:
+    """The `sample`, `duration` and `name` of the events of marker columns."""
+    marks: list[pd.DataFrame] = []
+    lines: dict[str, Line] = {}
+    for column in wanted:
+        markers, name = _blank_at_rest(columns.markers[column]), columns.names[column]
+        if not name or name in lines:
+            name = f"column {column + 1}"
+        if _openvibe.lists_stimulations(layout, column):
+            marks.append(_openvibe.stimulations(layout, columns, column, markers, sfreq))
+        elif (line := _decoded(markers, name, sfreq, mask)) is not None:
+            lines[name] = line
+        else:
+            # Before runs are found, so that a line which is masked out doesn't split one.
+            masked = _renamed(markers, [masked_name(text, mask) for text in markers.categories])
+            marks.append(_split_cells(_as_events(_held(masked), sfreq)))
+    for name, names in names_of_codes(lines).items():
+        marks.append(_as_events(lines[name].codes, sfreq).assign(**names))
+        marks.append(
+            pd.DataFrame({"sample": lines[name].pauses, "duration": 0.0, "name": BOUNDARY})
+        )
+    return marks
 
 
-def _decoded(markers: pd.Categorical, name: str, sfreq: float, mask: int | None) -> Runs | None:
+def _decoded(markers: pd.Categorical, name: str, sfreq: float, mask: int | None) -> Line | None:
     """The codes of a column that a trigger port may have written; None for any other column."""
     texts = markers.categories
     numbers = pd.to_numeric(texts.where(texts != "", "0"), errors="coerce").to_numpy(float)
@@ -95,7 +115,7 @@ def _decoded(markers: pd.Categorical, name: str, sfreq: float, mask: int | None)
     written = Runs.of(numbers[markers.codes])
     digital = digital_column(written, name, sfreq)
     if digital is None:
-        return written[:0]
+        return Line(written[:0], pauses=np.empty(0, int), is_switch=False)
     if (digital.levels != digital.levels.round()).any():
         return None
     return decode_column(digital, name, sfreq, mask)
@@ -121,12 +141,16 @@ def _split_cells(events: pd.DataFrame) -> pd.DataFrame:
     if names.isdisjoint(code for codes in parts.values() for code in codes):
         parts = {}
     for name in names - parts.keys():
-        # Any text may hold a semicolon, so here every part has to stand alone somewhere.
-        if len(texts := re.split(r" *[;|] *", name)) > 1 and names.issuperset(texts):
+        # Any text may hold a semicolon, so a part of this very cell has to stand alone somewhere.
+        texts = [text for text in re.split(r" *[;|] *", name) if text]
+        if len(texts) > 1 and not names.isdisjoint(texts):
             parts[name] = texts
     if not parts:
         return events
-    return events.assign(name=[parts.get(name, name) for name in events["name"]]).explode("name")
+    split = events.assign(name=[parts.get(name, name) for name in events["name"]]).explode("name")
+    # The whole cell still names one event, its first.
+    cells = events["name"].reindex(split.index)
+    return split.assign(code=cells.where(cells.isin(parts) & ~split.index.duplicated()).to_numpy())
 
 
 def _renamed(markers: pd.Categorical, names: list[str]) -> pd.Categorical:
