@@ -14,17 +14,21 @@ DEEPEST_NESTING = 32  # archives in archives, and cells or structs in one anothe
 # EEG compresses to between a half and a tenth. A small file may be mostly padding, and is harmless.
 LARGEST_EXPANSION = 100
 ALWAYS_DECOMPRESSED_BYTES = 256 * 2**20
+ALWAYS_DECOMPRESSED_TABLE_BYTES = 8 * 2**20  # text costs far more time and memory for each byte
 _BYTES_AT_ONCE = 2**22
 
 
-def most_decompressed_bytes(compressed_bytes: int) -> int:
+def most_decompressed_bytes(compressed_bytes: int, is_table: bool = False) -> int:
     """To how many bytes a file of this size may expand."""
-    return max(ALWAYS_DECOMPRESSED_BYTES, LARGEST_EXPANSION * compressed_bytes)
+    always = ALWAYS_DECOMPRESSED_TABLE_BYTES if is_table else ALWAYS_DECOMPRESSED_BYTES
+    return max(always, LARGEST_EXPANSION * compressed_bytes)
 
 
-def check_decompressed_size(name: object, compressed_bytes: int, decompressed_bytes: int) -> None:
+def check_decompressed_size(
+    name: object, compressed_bytes: int, decompressed_bytes: int, is_table: bool = False
+) -> None:
     """Refuse a file whose content, or what has been seen of it so far, is past the limit."""
-    if decompressed_bytes > (most := most_decompressed_bytes(compressed_bytes)):
+    if decompressed_bytes > (most := most_decompressed_bytes(compressed_bytes, is_table)):
         raise RecordingError(
             f"{name} expands to over {most / 2**20:,.0f} MB, more than {LARGEST_EXPANSION} times "
             "its size, which no EEG does. It may be damaged or padded. If it is sound, store it "
@@ -32,10 +36,10 @@ def check_decompressed_size(name: object, compressed_bytes: int, decompressed_by
         )
 
 
-def check_gzip_size(path: Path) -> None:
+def check_gzip_size(path: Path, is_table: bool = False) -> None:
     """Decompress a gzip file without keeping it, since the size that it states can be false."""
     compressed_bytes, seen = path.stat().st_size, 0
     with gzip.open(path) as file:
         while block := file.read(_BYTES_AT_ONCE):
             seen += len(block)
-            check_decompressed_size(path, compressed_bytes, seen)
+            check_decompressed_size(path, compressed_bytes, seen, is_table)

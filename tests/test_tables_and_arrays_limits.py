@@ -72,6 +72,7 @@ def hdf5(path, change):
 
 def test_what_expands_too_far_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(_limits, "ALWAYS_DECOMPRESSED_BYTES", 2**20)
+    monkeypatch.setattr(_limits, "ALWAYS_DECOMPRESSED_TABLE_BYTES", 2**20)
     zeros = np.zeros((4, 2**17))
     np.savez_compressed(tmp_path / "a.npz", X=zeros, fs=RATE)
     scipy.io.savemat(tmp_path / "a.mat", {"X": zeros, "fs": RATE}, do_compression=True)
@@ -81,6 +82,9 @@ def test_what_expands_too_far_is_refused(tmp_path, monkeypatch):
     for path in tmp_path.iterdir():
         with pytest.raises(RecordingError, match=f"{path.name} expands to over"):
             read(path)
+    np.savez_compressed(tmp_path / "b.npz", X=zeros.astype("i1"), fs=RATE)
+    with pytest.raises(RecordingError, match="claims 131,072 samples of 4 channels"):
+        read(tmp_path / "b.npz")
 
 
 @pytest.mark.parametrize("form", ["plain", "compressed", "hdf5"])

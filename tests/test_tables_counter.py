@@ -173,6 +173,14 @@ def test_samples_that_are_equal_by_chance_hide_no_repeats(tmp_path, name):
     assert read(save(tmp_path, table.iloc[REPEATS["each row"]])).sfreq == 250
 
 
+def test_a_row_of_totals_is_no_sample_and_no_event(tmp_path):
+    table = board()
+    table.loc[ROWS] = table.drop(columns="Timestamp").sum()
+    recording = read(save(tmp_path, table))
+    assert (recording.signal.shape[1], [at for at, _ in marks(recording)]) == (ROWS, MARKED)
+    assert "row of totals" in recording.warnings[0]
+
+
 def test_a_repeat_with_a_time_and_a_marker_of_its_own(tmp_path):
     table = board().iloc[REPEATS["each row"]].reset_index(drop=True)
     table.loc[1::2, "Timestamp"] += 0.0003

@@ -78,6 +78,7 @@ def _signal(stored: Any, shape: tuple[int, int, int], sfreq: float, path: Path) 
         values = np.asarray(stored)
         if [n for n in values.shape if n != 1] != [n for n in shape if n != 1]:
             raise ValueError(f"its signal has the shape {values.shape}, and its header {shape}")
+        sizes.check_signal_size(path, shape[0], shape[1] * shape[2], path.stat().st_size)
         return values.reshape(shape)
     # A renamed or copied dataset still gives the old name inside.
     options = [path.with_suffix(".fdt"), path.parent / Path(stored.replace("\\", "/")).name]

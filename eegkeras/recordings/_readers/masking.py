@@ -5,9 +5,7 @@ from pathlib import Path
 
 import mne
 
-from eegkeras._messages import warn
 from eegkeras.recordings import _events
-from eegkeras.recordings._channels import is_trigger_name
 from eegkeras.recordings._readers.base import Contents, Reader, ReadOptions
 
 
@@ -27,10 +25,7 @@ def _masked(contents: Contents, mask: int) -> Contents:
         data.annotations.rename({name: _events.masked_name(name, mask) for name in written})
         data.annotations.delete((data.annotations.description == "").nonzero()[0])
         has_codes |= any(map(_events.has_code, written))
-        has_codes |= "stim" in data.get_channel_types() or any(map(is_trigger_name, data.ch_names))
     elif isinstance(data, mne.io.BaseRaw) and events is not None and not contents.states:
         has_codes |= any(map(_events.has_code, events["name"]))
         events = _events.masked_events(events, mask)
-    if not has_codes:
-        warn("--trigger-mask is not used: there is no trigger channel, and no marker with a code.")
-    return dataclasses.replace(contents, events=events)
+    return dataclasses.replace(contents, events=events, mask_is_used=has_codes)

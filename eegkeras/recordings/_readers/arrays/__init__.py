@@ -8,7 +8,7 @@ import numpy as np
 from eegkeras._limits import MOST_CHANNELS
 from eegkeras.errors import RecordingError
 from eegkeras.recordings import _events
-from eegkeras.recordings._readers import eeglab
+from eegkeras.recordings._readers import eeglab, sizes
 from eegkeras.recordings._readers.arrays import axes, labels
 from eegkeras.recordings._readers.arrays.numpy_files import (
     is_npy,
@@ -58,6 +58,9 @@ def _run(variables: Variables, options: ReadOptions, one_of_many: bool = False) 
             f"{variables.path}: its signal has {signal.shape[-2]:,} channels, and the limit is "
             f"{MOST_CHANNELS:,}. Save it with time as the last axis."
         )
+    # Small integers grow as they become floats.
+    stored_bytes, n_channels = variables.path.stat().st_size, signal.shape[-2]
+    sizes.check_signal_size(variables.path, n_channels, signal.size // n_channels, stored_bytes)
     names = names or [f"ch{number + 1}" for number in range(signal.shape[-2])]
     if signal.ndim == 3:
         if one_of_many:

@@ -42,7 +42,7 @@ _ROLES = {
         ),
         Role.TRIAL: r"(?:trial|epoch|segment)(?: ?(?:index|number|num|no|id))?",
         Role.MARKER: (
-            r"(?:eeg )?(?:markers?|triggers?|trig|events?|stim|stimulus|annotations?|sti)"
+            r"(?:eeg )?(?:markers?|triggers?|trig|events?|stim|stimulus|annotations?|sti|din|ttl)"
             r" ?(?:\d+|channel|codes?|ids?|names?|labels?|value(?: ?int)?|hardware)?"
             r"|event ?type|elements|status"
         ),

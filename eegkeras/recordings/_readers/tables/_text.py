@@ -34,7 +34,7 @@ def head(path: Path) -> list[str]:
     size = filled = 0
     with _open(path) as file:
         if _is_gzip(path):
-            check_gzip_size(path)
+            check_gzip_size(path, is_table=True)
         while filled < _HEAD_LINES and (size < _HEAD_CHARACTERS or filled < 4):
             if not (line := file.readline(LONGEST_LINE + 1)):
                 break

@@ -48,7 +48,7 @@ def evenly_sampled(
     layout: Layout, columns: Columns, asked: float | None
 ) -> tuple[Columns, Timeline]:
     """The columns with a row a sample. The user is told of each row that went or came."""
-    columns = _without_repeats(columns)
+    columns = _without_repeats(_without_totals(columns))
     sfreq, pace = rate_and_pace(layout, columns, asked)
     longest = max(1, int(_LONGEST_INTERPOLATED * sfreq))
     put_back = _to_put_back(pace, sfreq, longest)
@@ -62,6 +62,19 @@ def evenly_sampled(
     if put_back.any():
         columns = _rows.with_rows_put_back(columns, put_back)
     return columns, Timeline(sfreq, places[breaks], skips)
+
+
+def _without_totals(columns: Columns) -> Columns:
+    """A spreadsheet's row of sums would be a huge sample, and the sum of the markers an event."""
+    clock = next(iter(columns.clocks.values()), None)
+    if clock is None or np.isfinite(clock[-1]) or not np.isfinite(clock[:-1]).all():
+        return columns
+    warn(
+        f"line {columns.lines[-1]}, the last, is the only one without a time, as a row of totals "
+        "would be. It was left out."
+    )
+    last = np.array([len(clock) - 1])
+    return _rows.without_rows(columns, last, twins=last)
 
 
 def _without_repeats(columns: Columns) -> Columns:
