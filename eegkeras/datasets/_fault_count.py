@@ -8,7 +8,9 @@ import pandas as pd
 
 from eegkeras._messages import counted, listing
 from eegkeras.datasets._summary import BuildSummary
-from eegkeras.preprocessing._quality import SOME_FAULTY, channel_counts
+from eegkeras.preprocessing._quality import SOME_FAULTY, channel_counts, is_usual_reference
+
+_DEAD_SHARE_OF_WINDOWS = 0.95
 
 
 class FaultCount:
@@ -19,18 +21,33 @@ class FaultCount:
         self._dropped: Counter[str] = Counter()
         self._references: Counter[str] = Counter()
         self._recordings: Counter[str] = Counter()
+        self._dead: dict[str, list[str]] = {}
 
     def add(self, recording: str, table: pd.DataFrame, reasons: np.ndarray) -> None:
         """`table` is that of `Windows`, and `reasons` is empty for the windows that were kept."""
         faulty, kept = table["faulty"].to_numpy(object), reasons == ""
         self._kept.update(itertools.chain.from_iterable(faulty[kept]))
         self._dropped.update(itertools.chain.from_iterable(faulty[reasons == SOME_FAULTY]))
-        self._references.update(filter(None, table["reference"].to_numpy(object)[kept]))
-        if count := np.count_nonzero(faulty[kept]):
+        reference = table["reference"].iloc[0] if kept.any() else ""
+        if reference:
+            self._references[reference] += int(kept.sum())
+        if count := int(np.count_nonzero(faulty[kept])):
             self._recordings[recording] = count
+        if count or reference:
+            self._find_dead(table[kept], reference)
+
+    def _find_dead(self, kept: pd.DataFrame, reference: str) -> None:
+        # Under --reference, any all-zero channel passes for the reference, but it may be dead.
+        unsure = [reference] if reference and not is_usual_reference(reference) else []
+        for recording, faulty in kept.groupby("recording")["faulty"]:
+            counts = Counter(itertools.chain.from_iterable(faulty))
+            least = _DEAD_SHARE_OF_WINDOWS * len(faulty)
+            if dead := [name for name, count in counts.items() if count >= least] + unsure:
+                self._dead[str(recording)] = dead
 
     def report(self, summary: BuildSummary) -> None:
         summary.faulty_channels = dict(self._kept + self._references)
+        summary.dead_channels = self._dead
         if self._kept:
             summary.warnings.append(
                 f"{listing(self._recordings, 3)}: {counted(self._recordings.total(), 'window')} "

@@ -22,6 +22,8 @@ class BuildSummary:
         simulated: Whether any recording came from a simulator.
         faulty_channels: For each channel, the kept windows in which it is flat or railed. A
             recorded reference electrode is among them, though it is no fault.
+        dead_channels: For each recording that has any, the channels that are flat or railed in
+            nearly all its kept windows. One that is named like a reference electrode is left out.
     """
 
     kept: dict[str, int] = dataclasses.field(default_factory=dict)
@@ -31,6 +33,7 @@ class BuildSummary:
     warnings: list[str] = dataclasses.field(default_factory=list)
     simulated: bool = False
     faulty_channels: dict[str, int] = dataclasses.field(default_factory=dict)
+    dead_channels: dict[str, list[str]] = dataclasses.field(default_factory=dict)
 
     def table(self) -> pd.DataFrame:
         """A row a class: `found`, a column for each reason to drop, and `kept`."""

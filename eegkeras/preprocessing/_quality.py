@@ -28,7 +28,7 @@ _ALWAYS_FLAT_SECONDS = 2.0
 # A signal of a few levels often lies at its extremes. Rails have many levels between them, or
 # lie far apart.
 _FEWEST_LEVELS = 8
-_NARROWEST_RAILS_UV = 100.0
+_NARROWEST_RAILS_UV = 50.0
 
 _USUAL_REFERENCE = re.compile(
     r"(f?c|cp)z|[am][12]|tp(9|10)|e(33|65|129|257)|.*ref.*", re.IGNORECASE
@@ -102,6 +102,13 @@ def faults_in(signal: np.ndarray, firsts: np.ndarray, n_times: int, sfreq: float
     return faults
 
 
+def faults_of_windows(windows: np.ndarray, sfreq: float) -> np.ndarray:
+    """`flat_or_railed` in NumPy, with the quick pass of `faults_in`."""
+    count, n_channels, n_times = windows.shape
+    end_to_end = windows.transpose(1, 0, 2).reshape(n_channels, -1)
+    return faults_in(end_to_end, np.arange(count) * n_times, n_times, sfreq)
+
+
 def _suspects(signal: np.ndarray, firsts: np.ndarray, n_times: int) -> np.ndarray:
     """The mask `(channels, windows)` of those with enough repeated values to have a fault."""
     first_bytes, last_bytes = firsts // 8, (firsts + n_times - 2) // 8
@@ -117,12 +124,16 @@ def _suspects(signal: np.ndarray, firsts: np.ndarray, n_times: int) -> np.ndarra
     return suspects
 
 
+def is_usual_reference(name: str) -> bool:
+    return bool(_USUAL_REFERENCE.fullmatch(name))
+
+
 def may_be_reference(names: Sequence[str], recipe: Recipe) -> np.ndarray:
     """The mask of the channels that would be taken for the recording's reference, if all zero.
 
     Re-referencing gives such a channel its signal back, wherever it lies.
     """
-    return np.array([bool(recipe.reference or _USUAL_REFERENCE.fullmatch(n)) for n in names])
+    return np.array([bool(recipe.reference) or is_usual_reference(name) for name in names])
 
 
 def recorded_reference(xp: Any, signal: Any, candidates: np.ndarray) -> Any:

@@ -13,7 +13,9 @@ import numpy as np
 
 from eegkeras.errors import RecipeError
 from eegkeras.preprocessing._filters import Resampler, design_filter, filter_signal
-from eegkeras.preprocessing._recipe import Recipe
+from eegkeras.preprocessing._recipe import Recipe, flag_of
+
+_MOST_SAMPLES = 2**40  # 35 years at 1 kHz; sums and products of such counts still fit an int64
 
 
 def samples_in(seconds: float, sfreq: float) -> int:
@@ -101,12 +103,23 @@ class SignalPath:
         return np.ascontiguousarray(windows, dtype=np.float32), peak_to_peak
 
 
+def _check_times_can_be_counted(recipe: Recipe, rate: float) -> None:
+    for setting in ("window", "baseline", "stride", "time_bin"):
+        seconds = float(np.max(np.abs(getattr(recipe, setting) or 0)))
+        if seconds * rate > _MOST_SAMPLES:
+            raise RecipeError(
+                f"{flag_of(setting)} is in seconds, and {seconds:g} is longer than any recording. "
+                "Lower it."
+            )
+
+
 @functools.lru_cache(maxsize=16)
 def signal_path(recipe: Recipe, source_rate: float) -> SignalPath:
     if recipe.window is None:
         raise RecipeError("Say how long an example is with --window, as in --window 0 1.")
     start, end = recipe.window
     rate = recipe.resample or source_rate
+    _check_times_can_be_counted(recipe, max(rate, source_rate))
     if recipe.band and recipe.band[1] and rate / 2 < recipe.band[1] < source_rate / 2:
         raise RecipeError(
             f"--band reaches {recipe.band[1]:g} Hz, but --resample {rate:g} keeps only "
