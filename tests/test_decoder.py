@@ -125,9 +125,12 @@ def test_run_folder(run, decoder, data):
 def test_saving_never_overwrites_unasked_and_spares_other_files(decoder, tmp_path):
     (tmp_path / "notes.txt").write_text("mine")
     (tmp_path / "run.json").write_text("old")
+    with pytest.raises(StorageError, match=r"run\.json is in the way"):
+        decoder.save(tmp_path, overwrite=True)
+    assert (tmp_path / "run.json").read_text() == "old"
+    (tmp_path / "run.json").unlink()
     with pytest.raises(StorageError, match="--overwrite"):
         decoder.save(tmp_path)
-    assert (tmp_path / "run.json").read_text() == "old"
     decoder.save(tmp_path, overwrite=True)
     assert (tmp_path / "notes.txt").read_text() == "mine"
     assert ek.Decoder.load(tmp_path).run == decoder.run

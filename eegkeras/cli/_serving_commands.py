@@ -5,22 +5,24 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from eegkeras._messages import counted, listing
-from eegkeras._storage import check_output, staged, write_csv
+from eegkeras._storage import check_is_ours, check_not_an_input, check_output, staged, write_csv
 from eegkeras.cli import _arguments
-from eegkeras.errors import StorageError
 
 if TYPE_CHECKING:
     from eegkeras.serving import Decoder
+
+_HOW_TO_READ = ("sfreq", "units", "channel_names", "exclude", "montage", "trigger_mask")
 
 
 def add_to(commands: Any) -> None:
     parser = _arguments.add_command(commands, "predict", _predict, "apply a model to recordings")
     _add_run(parser)
-    parser.add_argument("path", metavar="PATH", help="a recording, or a folder of them")
+    parser.add_argument("path", metavar="PATH", nargs="+", help="recordings, folders or globs")
     _arguments.add_output(parser, "FILE.csv")
     _arguments.add_recipe_flags(
         parser,
-        *("include", "sfreq", "units"),
+        "include",
+        *_HOW_TO_READ,
         events="cut windows at these events, instead of those of training",
         stride="tile each recording at this step instead",
     )
@@ -31,6 +33,7 @@ def add_to(commands: Any) -> None:
         help="the traced reaction time over which the alarm column is set (default: 2.1)",
     )
     parser.add_argument("--stream", action="store_true", help="replay it as a live stream")
+    parser.set_defaults(check=_check_predict)
 
     parser = _arguments.add_command(commands, "export", _export, "write a model for use elsewhere")
     _add_run(parser)
@@ -46,7 +49,7 @@ def add_to(commands: Any) -> None:
         required=True,
         help="a SavedModel's folder of versions, or else a file",
     )
-    parser.add_argument("--overwrite", action="store_true", help="replace a file that exists")
+    parser.add_argument("--overwrite", action="store_true", help="replace a litert or onnx file")
     _arguments.add_recipe_flags(
         parser, sfreq="the device's rate (default: that of the training recordings)"
     )
@@ -76,18 +79,23 @@ def _open_run(arguments: argparse.Namespace, **how_to_read: Any) -> "Decoder":
     )
 
 
+def _check_predict(arguments: argparse.Namespace) -> None:
+    recordings = [*arguments.path, arguments.calibration]
+    check_not_an_input(arguments.out, recordings=recordings, run=arguments.folder)
+    check_output(arguments.out, overwrite=arguments.overwrite, folder=False)
+
+
 def _predict(arguments: argparse.Namespace) -> None:
     out = Path(arguments.out)
-    if out.resolve() == Path(arguments.path).resolve():
-        raise StorageError(f"{out} is the recording itself. Choose another --out.")
-    decoder = _open_run(arguments, sfreq=arguments.sfreq, units=arguments.units)
+    decoder = _open_run(arguments, **{name: getattr(arguments, name) for name in _HOW_TO_READ})
     settings = _arguments.recipe_settings(arguments)
-    table = decoder.predict(
-        arguments.path, alarm=arguments.alarm, stream=arguments.stream, **settings
-    )
+    source = arguments.path[0] if len(arguments.path) == 1 else arguments.path
+    table = decoder.predict(source, alarm=arguments.alarm, stream=arguments.stream, **settings)
     with staged(out, overwrite=arguments.overwrite, folder=False) as file:
         write_csv(table, file)
     print(f"Wrote {counted(len(table), 'window')} to {out}; {table['rejected'].sum():,} flagged.")
+    if len(reasons := table.loc[table["rejected"], "reason"].value_counts()):
+        print("Flagged: " + listing(f"{why} ({count:,})" for why, count in reasons.items()))
     if decoder.spec.classes:
         counts = table.loc[~table["rejected"], "prediction"].value_counts()
         print("Predicted: " + listing(f"{name} ({count:,})" for name, count in counts.items()))
@@ -100,6 +108,9 @@ def _predict(arguments: argparse.Namespace) -> None:
 
 def _check_export(arguments: argparse.Namespace) -> None:
     versions = arguments.format == "savedmodel"
+    if not versions:
+        check_not_an_input(arguments.out, recordings=[arguments.calibration], run=arguments.folder)
+        check_is_ours(f"{arguments.out}.json")
     check_output(arguments.out, overwrite=arguments.overwrite or versions, folder=versions)
 
 

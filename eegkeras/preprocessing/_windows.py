@@ -78,9 +78,15 @@ class Windows:
     pieces: np.ndarray
     notes: list[str]
 
-    def cut(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """Yield `(rows of the table, windows, which of them the recipe's `reject` drops)`."""
-        rows = np.flatnonzero(self.table["reason"].to_numpy(object) == "")
+    def cut(
+        self, chosen: np.ndarray | None = None
+    ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """Yield `(rows of the table, windows, which of them the recipe's `reject` drops)`.
+
+        `chosen` is a mask of the rows to cut; by default those without a `reason`.
+        """
+        usable = self.table["reason"].to_numpy(object) == ""
+        rows = np.flatnonzero(usable if chosen is None else chosen)
         starts = self.table["start"].to_numpy(int)
         owners = np.searchsorted(self.pieces[:, 1], starts + self.path.extent[0], side="right")
         faulty = self.table["faulty"].to_numpy(object).astype(bool) & bool(self.recipe.reject)

@@ -9,9 +9,10 @@ import numpy as np
 
 from eegkeras._messages import listing, suggestion
 from eegkeras.errors import DataError
+from eegkeras.preprocessing._quality import NOT_FINITE
 from eegkeras.recordings._channels import find_channel, normalise_names
 
-NOT_FINITE, GAP = "NaN or infinite samples", "a gap in the time stamps"
+GAP = "a gap in the time stamps"
 _GRID_TOLERANCE = 0.01  # samples
 
 

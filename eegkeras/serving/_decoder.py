@@ -1,8 +1,9 @@
 """A trained model together with its preprocessing."""
 
+import copy
 import dataclasses
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,16 +12,21 @@ import numpy as np
 import pandas as pd
 
 from eegkeras import _display, models
-from eegkeras._messages import listing
-from eegkeras._storage import PathLike, check_output, staged
+from eegkeras._messages import listing, warn
+from eegkeras._storage import DECODER_FILES, PathLike, check_not_an_input, check_output, staged
 from eegkeras.datasets import Dataset, Spec
-from eegkeras.errors import ModelError, RecipeError
+from eegkeras.errors import DataError, ModelError, RecipeError
+from eegkeras.models._checking import check_probabilities, check_shapes
 from eegkeras.preprocessing import Recipe
 from eegkeras.serving import _edge, _prediction, _run_folder
+from eegkeras.serving._amplitude_range import AmplitudeRange
+from eegkeras.serving._flags import Flags
 from eegkeras.serving._graph import Graph
-from eegkeras.serving._raw_input import RawInput
+from eegkeras.serving._prepared import predict_prepared
+from eegkeras.serving._raw_input import RawInput, recipe_of_model
 from eegkeras.serving._replay import replay
 from eegkeras.serving._saved_model import export_next_version
+from eegkeras.serving._saving import write_checked_run
 
 _FORMATS = ("savedmodel", "litert", "onnx")
 
@@ -29,14 +35,16 @@ _FORMATS = ("savedmodel", "litert", "onnx")
 class Decoder:
     """A trained model with the Spec and Recipe of its data. `train` returns one.
 
-    After a `model.fit` of your own, make one with `Decoder(model, train.spec, train.recipe)`.
+    After a `model.fit` of your own, make one with
+    `Decoder(model, train.spec, train.recipe).with_amplitude_range(train)`. The model must take
+    `(batch, channels, times)`, and end in a softmax over the classes or in one number.
 
     Attributes:
         model: The Keras model.
         spec: What it takes and gives.
         recipe: How a recording becomes its input.
-        run: How it was trained: `model`, `settings`, `seed`, `versions`, `simulated`, and the
-            `history` of each stage.
+        run: How it was trained: `model`, `settings`, `seed`, `versions`, `simulated`, the
+            `history` of each stage, and the `amplitude_range` of its training data.
         alignment: After `calibrate`, the matrix that aligns the person's windows.
     """
 
@@ -46,6 +54,17 @@ class Decoder:
     run: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     alignment: np.ndarray | None = None
     _folder: Path | None = dataclasses.field(default=None, init=False)
+
+    def __post_init__(self) -> None:
+        parts = {"model": keras.Model, "spec": Spec, "recipe": Recipe, "run": Mapping}
+        for name, kind in parts.items():
+            if not isinstance(part := getattr(self, name), kind):
+                raise ModelError(
+                    f"A Decoder's {name} must be a {kind.__name__}; got {type(part).__name__}. "
+                    "Write Decoder(model, train.spec, train.recipe)."
+                )
+        check_shapes(self.model, self._name, self.spec)
+        check_probabilities(self.model, self._name, self.spec)
 
     def __repr__(self) -> str:
         predicts = ", ".join(self.spec.classes) if self.spec.classes else "a number"
@@ -77,6 +96,24 @@ class Decoder:
             return _display.plot("plot_learning_curves", self)
         return _display.plot("plot_attributions", self, data)
 
+    def with_amplitude_range(self, data: Dataset) -> "Decoder":
+        """A Decoder that flags windows whose amplitude is far from that of this data.
+
+        `train` and `fine_tune` do this for theirs. The range is saved and exported with the model.
+
+        Args:
+            data: The data that the model was trained on.
+        """
+        if not isinstance(data, Dataset):
+            raise DataError(
+                "The range comes from a Dataset, as `load` and `from_arrays` make them; got "
+                f"{type(data).__name__}."
+            )
+        _prediction.check_prepared_alike(data, self.spec, self.recipe)
+        decoder = copy.copy(self)
+        decoder.run = {**self.run, "amplitude_range": AmplitudeRange.of(data).to_dict()}
+        return decoder
+
     def predict(
         self,
         source: Any,
@@ -86,6 +123,10 @@ class Decoder:
         include: Any = None,
         sfreq: float | None = None,
         units: str | None = None,
+        channel_names: Sequence[str] | str | None = None,
+        exclude: Sequence[str] | str | None = None,
+        montage: PathLike | None = None,
+        trigger_mask: int | str | None = None,
         alarm: float | None = None,
         stream: bool = False,
     ) -> pd.DataFrame:
@@ -96,42 +137,74 @@ class Decoder:
         Unless it is calibrated, a model of aligned data aligns each person by these recordings.
 
         Args:
-            source: A file, a folder, an MNE Raw or Epochs; or prepared windows, as a Dataset or
-                an array `(windows, channels, times)`.
-            events: Cut windows at these events instead.
+            source: A file, a folder, a glob or a list of them; an MNE Raw or Epochs; or prepared
+                windows, as a Dataset or an array `(windows, channels, times)`. Those are filtered
+                and aligned already, and take none of the options for recordings.
+            events: Cut windows at these events instead. Of pre-cut trials, take only these.
             stride: Tile the recording at this step instead.
             include: Use only the paths that match these glob patterns.
             sfreq: The rate of a table that doesn't say; by default as in training.
-            units: Its units, likewise.
+            units: The units of a file that doesn't say; by default as in training. Also those of
+                an MNE object that is not in volts, or of an array that is not in microvolts.
+            channel_names: The channels of a file that names none; by default as in training.
+            exclude: Channels that are not EEG; by default as in training.
+            montage: Electrode positions, for a recipe that interpolates or cleans; by default as
+                in training.
+            trigger_mask: The bits of a trigger channel that hold the code; by default as in
+                training.
             alarm: For a model that traces reaction times: the threshold, by default 2.1 s.
             stream: Replay each recording through a `Stream`.
 
         Returns:
             A row a window: `recording`, `onset`, `prediction`, `p_<class>` for each class,
-            `rejected` and `reason`. A window over the rejection threshold is flagged and still
-            predicted; one that can't be cut is flagged and has no prediction. Where `prediction`
-            is a traced reaction time, there are also `alarm` and the segment's own `proposal`.
+            `rejected` and `reason`. A window is flagged and still predicted if it is over the
+            rejection threshold, has a flat or railed channel, or is far from the amplitudes of
+            training. One that can't be cut or has no signal is flagged and has no prediction.
+            Where `prediction` is a traced reaction time, there are also `alarm` and the segment's
+            own `proposal`.
         """
         threshold = _prediction.alarm_threshold(self.model, alarm)
+        options = _prediction.given(
+            events=events,
+            stride=stride,
+            include=include,
+            sfreq=sfreq,
+            units=units,
+            channel_names=channel_names,
+            exclude=exclude,
+            montage=montage,
+            trigger_mask=trigger_mask,
+        )
         if isinstance(source, Dataset | np.ndarray):
             if stream:
                 raise RecipeError("stream=True replays recordings, not prepared windows. Drop it.")
-            table = _prediction.predict_prepared(self.model, self.spec, self.recipe, source)
+            table = predict_prepared(self.model, self._flags(), source, options)
         else:
-            recipe = _prediction.recipe_for_new_data(
-                self.recipe, events=events, stride=stride, include=include, sfreq=sfreq, units=units
-            )
-            sources = _prediction.sources_of(source, recipe, units)
+            recipe = self._recipe_with(options)
+            sources = _prediction.sources_of(source, recipe, options)
             if stream:
                 played = functools.partial(replay, self, recipe, alarm)
                 return _prediction.predict_each(sources, recipe, lambda _, found: played(found))
             table = _prediction.predict_recordings(
-                self.model, self.spec, recipe, sources, self.alignment
+                self.model,
+                self._flags(),
+                recipe,
+                sources,
+                self.alignment,
+                every_trial=events is None,
             )
         return _prediction.with_alarms(self.model, table, threshold) if threshold else table
 
     def calibrate(
-        self, source: Any, *, sfreq: float | None = None, units: str | None = None
+        self,
+        source: Any,
+        *,
+        sfreq: float | None = None,
+        units: str | None = None,
+        channel_names: Sequence[str] | str | None = None,
+        exclude: Sequence[str] | str | None = None,
+        montage: PathLike | None = None,
+        trigger_mask: int | str | None = None,
     ) -> "Decoder":
         """For a model of aligned data: a Decoder that is fixed to one person. It needs no labels.
 
@@ -140,14 +213,29 @@ class Decoder:
                 events, or tile a recording that has none of them.
             sfreq: As in `predict`.
             units: As in `predict`.
+            channel_names: As in `predict`.
+            exclude: As in `predict`.
+            montage: As in `predict`.
+            trigger_mask: As in `predict`.
         """
         if not self.recipe.align:
             raise ModelError(
                 "Only a model trained with --align is calibrated. Use this one as it is."
             )
-        recipe = _prediction.recipe_for_new_data(self.recipe, sfreq=sfreq, units=units)
-        sources = _prediction.sources_of(source, recipe, units)
-        return dataclasses.replace(self, alignment=_prediction.alignment_of(sources, recipe))
+        options = _prediction.given(
+            sfreq=sfreq,
+            units=units,
+            channel_names=channel_names,
+            exclude=exclude,
+            montage=montage,
+            trigger_mask=trigger_mask,
+        )
+        recipe = self._recipe_with(options)
+        sources = _prediction.sources_of(source, recipe, options)
+        calibrated = copy.copy(self)
+        calibrated.alignment = _prediction.alignment_of(sources, recipe, self._flags())
+        calibrated._folder = None
+        return calibrated
 
     def export(
         self,
@@ -164,7 +252,8 @@ class Decoder:
             path: For a SavedModel, the folder that gets its next numbered version. Else a file;
                 `PATH.json` then describes it.
             format: `savedmodel`, or with the `edge` extra `litert` or `onnx`.
-            sfreq: The rate of the raw signal; by default that of the training recordings.
+            sfreq: The rate of the raw signal; by default that of the training recordings. For
+                LiteRT and ONNX it needs `raw`.
             raw: Make a LiteRT or ONNX model take raw signal, and not prepared windows. A
                 SavedModel takes both.
             overwrite: Replace a file that exists. A SavedModel's versions are never replaced.
@@ -178,31 +267,58 @@ class Decoder:
             raise ModelError(
                 f"{name} can't be exported as {format}. Give --format {listing(known)}."
             )
-        check_output(
-            path, overwrite=overwrite or format == "savedmodel", folder=format == "savedmodel"
-        )
         if format == "savedmodel":
+            check_output(path, overwrite=True)
+            _warn_of_needless_options(raw=raw, overwrite=overwrite)
             return export_next_version(self._graph(sfreq), path)
+        check_not_an_input(path, run=self._folder)
+        check_output(path, overwrite=overwrite, folder=False)
+        if not raw:
+            self._check_export_of_prepared(format, sfreq)
         return _edge.export_file(self._graph(sfreq), format, path, raw=raw, overwrite=overwrite)
+
+    def _check_export_of_prepared(self, format: str, sfreq: float | None) -> None:
+        if sfreq not in (None, self.spec.sfreq):
+            raise RecipeError(
+                f"--sfreq is the rate of raw signal, and this {format} model would take prepared "
+                f"windows at {self.spec.sfreq:g} Hz. Add --raw, or drop --sfreq."
+            )
+        if self.alignment is not None:
+            warn(
+                f"The calibration is no part of this {format} model, which takes windows that are "
+                "aligned already. Add --raw to include it."
+            )
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write a run folder: `model.keras`, `recipe.json`, `run.json` and `saved_model/1`.
 
+        It is opened again first, and nothing is written if that fails. Layers of your own must be
+        registered with `keras.saving.register_keras_serializable`, and imported before `load`.
+
         Args:
             path: A new or empty folder.
-            overwrite: Replace these four in a folder that exists. Other files stay.
+            overwrite: Replace what eegkeras wrote there before. Other files stay, and one that is
+                in the way is refused.
         """
-        with staged(path, overwrite=overwrite) as folder:
-            _run_folder.write_run(
-                folder, self.model, self.spec, self.recipe, self.run, self.alignment
-            )
+        recipe_of_model(self.spec, self.recipe)
+        with staged(path, overwrite=overwrite, writes=DECODER_FILES) as folder:
+            write_checked_run(folder, self)
             self.export(folder / "saved_model")
 
     @classmethod
     def load(cls, path: PathLike) -> "Decoder":
         """Open a run folder. The model loads in Keras's safe mode, which runs no stored code."""
-        decoder = cls(*_run_folder.read_run(path))
+        # Without the constructor's checks: a run that was saved opens, whatever its model gives.
+        decoder = cls.__new__(cls)
+        decoder.model, decoder.spec, decoder.recipe, decoder.run, decoder.alignment = (
+            _run_folder.read_run(path)
+        )
         decoder._folder = Path(path).absolute()
+        if "settings" not in decoder.run:  # `train` has checked its own
+            try:
+                check_probabilities(decoder.model, f"The model in {path}", decoder.spec)
+            except ModelError as error:
+                warn(f"{error} Until then, its p_ columns are only scores.")
         return decoder
 
     @property
@@ -213,6 +329,24 @@ class Decoder:
     def _simulated(self) -> bool:
         return bool(self.run.get("simulated"))
 
+    def _recipe_with(self, options: Mapping[str, Any]) -> Recipe:
+        return _prediction.recipe_for_new_data(recipe_of_model(self.spec, self.recipe), **options)
+
+    def _flags(self) -> Flags:
+        stored = self.run.get("amplitude_range")
+        known = None if stored is None else AmplitudeRange.from_dict(stored, self.spec)
+        return Flags(self.spec, self.recipe, known)
+
     def _graph(self, sfreq: float | None) -> Graph:
         raw = RawInput.of(self.spec, self.recipe, sfreq)
-        return Graph(self.model, self.spec, raw, self.alignment, self._simulated)
+        return Graph(self.model, self.spec, raw, self.alignment, self._simulated, self._flags())
+
+
+def _warn_of_needless_options(*, raw: bool, overwrite: bool) -> None:
+    """The SavedModel is right all the same, so they are not refused."""
+    if raw:
+        warn(
+            "--raw has no effect on a SavedModel, whose serve_raw always takes raw signal. Drop it."
+        )
+    if overwrite:
+        warn("--overwrite has no effect on a SavedModel, which always gets a new version. Drop it.")

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 
 import keras
 import numpy as np
@@ -12,9 +12,13 @@ import tensorflow as tf
 
 from eegkeras.datasets import Spec
 from eegkeras.layers._tracer import FIRST_TRACE, next_trace, tracer_of
+from eegkeras.serving._amplitude_range import amplitudes
+from eegkeras.serving._flags import REASONS, Flags
 from eegkeras.serving._raw_input import RawInput
 
 Tensors = dict[str, Any]
+Forward = Callable[[Any], Any]
+Reply = Literal["plain", "measured", "checked"]
 _FORMAT_VERSION = 1
 _LARGEST_CONSTANT = 2**16
 
@@ -31,6 +35,7 @@ class Graph:
     raw: RawInput
     alignment: np.ndarray | None
     simulated: bool
+    flags: Flags
 
     @property
     def output_name(self) -> str:
@@ -54,15 +59,25 @@ class Graph:
         return {name: tf.TensorSpec(shape, tf.float32, name) for name, shape in shapes.items()}
 
     def function(
-        self, *, raw: bool, batch_size: int | None = None, forward: Any = None, **options: Any
+        self,
+        *,
+        raw: bool,
+        reply: Reply = "plain",
+        batch_size: int | None = None,
+        forward: Any = None,
+        **options: Any,
     ) -> Any:
-        """A `tf.function` of `inputs`. `forward` stands in for the model, to share its trace."""
+        """A `tf.function` of `inputs`. `forward` stands in for the model, to share its trace.
+
+        A `measured` reply adds the `amplitudes` of the prepared windows, and a `checked` one
+        says which windows `Decoder.predict` would flag.
+        """
         specs = self.inputs(raw=raw, batch_size=batch_size)
+        replies = {"plain": self._plain, "measured": self._measured, "checked": self._checked}
+        compute = replies[reply]
 
         def serve(*tensors: Any) -> Tensors:
-            outputs = self._outputs(
-                dict(zip(specs, tensors, strict=True)), raw, forward or self.forward
-            )
+            outputs = compute(dict(zip(specs, tensors, strict=True)), raw, forward or self.forward)
 
             # ONNX allows no output of an input's name, so only a SavedModel has this one.
             return (
@@ -89,7 +104,39 @@ class Graph:
             return tf.einsum("dc,bct->bdt", self.alignment, windows), rejected
         return windows, rejected
 
-    def _outputs(self, inputs: Tensors, raw: bool, forward: Callable[[Any], Any]) -> Tensors:
+    def _plain(self, inputs: Tensors, raw: bool, forward: Forward) -> Tensors:
+        return self._outputs(inputs, raw, forward)[0]
+
+    def _measured(self, inputs: Tensors, raw: bool, forward: Forward) -> Tensors:
+        outputs, windows = self._outputs(inputs, raw, forward)
+        return outputs | {"amplitudes": amplitudes(keras.ops, windows, self.spec)}
+
+    def _checked(self, inputs: Tensors, raw: bool, forward: Forward) -> Tensors:
+        ops, finite = keras.ops, tf.math.is_finite(inputs["eeg"])
+        not_finite = ~ops.all(finite, axis=(1, 2))
+        eeg = ops.where(finite, inputs["eeg"], 0)  # NaN could make a layer fail for the whole batch
+        outputs = self._measured(inputs | {"eeg": eeg}, raw, forward)
+        judged = self.raw.without_margins(eeg) if raw else eeg
+        may_be_flat = self.flags.may_be_flat(self.raw.channels if raw else self.spec.ch_names)
+        sfreq = self.raw.sfreq if raw else self.spec.sfreq
+        faults, every, some = self.flags.faults(ops, judged, may_be_flat, sfreq)
+        ids = self.flags.reason_ids(
+            ops,
+            outputs.pop("amplitudes"),
+            not_finite=not_finite,
+            every=every,
+            some=some,
+            over_threshold=outputs.get("rejected", False),
+        )
+        if "state" in inputs:  # as in `predict`, a window without signal doesn't move the trace
+            skipped = not_finite if self.flags.predicts_without_signal else not_finite | every
+            traced = outputs["prediction"]
+            outputs["prediction"] = ops.where(skipped[:, None], inputs["state"], traced)
+        reasons = tf.gather(REASONS, ids)
+        return outputs | {"rejected": reasons != "", "reason": reasons, "faulty_channels": faults}
+
+    def _outputs(self, inputs: Tensors, raw: bool, forward: Forward) -> tuple[Tensors, Any]:
+        """The model's outputs, and the prepared windows."""
         windows, outputs = inputs["eeg"], {}
         if raw:
             windows, rejected = self.prepared(windows, inputs.get("alignment"))
@@ -99,7 +146,7 @@ class Graph:
         if tracer := tracer_of(self.model):
             state = next_trace(inputs["state"], output, tracer.beta)
             outputs["prediction"] = state
-        return outputs
+        return outputs, windows
 
     @functools.cached_property
     def facts(self) -> dict[str, Any]:

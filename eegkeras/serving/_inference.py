@@ -11,11 +11,11 @@ from eegkeras.datasets._sessions import sessions_of
 from eegkeras.layers._tracer import tracer_of
 from eegkeras.models._parts import BATCH_SIZE, predict_windows
 
-_CHUNK_SIZE = 16 * BATCH_SIZE
+CHUNK_SIZE = 16 * BATCH_SIZE
 
 
 def predict_dataset(model: keras.Model, data: Dataset) -> np.ndarray:
-    return np.concatenate([predict_windows(model, chunk) for chunk in data._chunks(_CHUNK_SIZE)])
+    return np.concatenate([predict_windows(model, chunk) for chunk in data._chunks(CHUNK_SIZE)])
 
 
 def traced(model: keras.Model, outputs: np.ndarray, places: pd.DataFrame) -> np.ndarray:

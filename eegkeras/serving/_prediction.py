@@ -1,11 +1,11 @@
 """From new data to a table of predictions."""
 
 import contextlib
+import dataclasses
 import functools
 import math
 import numbers
-import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import keras
@@ -14,35 +14,38 @@ import pandas as pd
 
 from eegkeras._messages import listing, warn
 from eegkeras.datasets import Dataset, Spec
-from eegkeras.datasets._arrays import checked_trials, mne_sources
-from eegkeras.datasets._loading import sources_for
+from eegkeras.datasets._arrays import mne_sources
+from eegkeras.datasets._loading import is_from_files, sources_for
 from eegkeras.errors import DataError, ModelError, RecipeError, RecordingError
 from eegkeras.layers._tracer import tracer_of
 from eegkeras.models._parts import BATCH_SIZE, predict_windows
 from eegkeras.preprocessing import Recipe
 from eegkeras.preprocessing._alignment import alignment_matrix
-from eegkeras.preprocessing._recipe import flag_of, without_labels
-from eegkeras.preprocessing._windows import OVER_THRESHOLD, unlabelled_windows
+from eegkeras.preprocessing._quality import ALL_FAULTY
+from eegkeras.preprocessing._recipe import flag_of, read_options, without_labels
+from eegkeras.preprocessing._windows import Windows, unlabelled_windows
 from eegkeras.recordings import Recording, Source
 from eegkeras.recordings._readers.base import NotARecordingError
-from eegkeras.recordings._units import amplitude_warning
-from eegkeras.serving._inference import (
-    output_table,
-    predict_dataset,
-    traced,
-)
+from eegkeras.recordings._sources import choose_sources
+from eegkeras.serving._amplitude_range import amplitudes
+from eegkeras.serving._flags import Flags
+from eegkeras.serving._inference import output_table, traced
 
 _DROWSY_OVER_SECONDS = 2.1
 _SHAPES_THE_SIGNAL = ("clean", "reference", "band", "notch", "causal", "baseline", "align")
 
 
+def given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
 def recipe_for_new_data(recipe: Recipe, **changes: Any) -> Recipe:
-    given = {name: value for name, value in changes.items() if value is not None}
-    if "events" in given and "stride" in given:
+    changes = given(**changes)
+    if "events" in changes and "stride" in changes:
         raise RecipeError("--events and --stride each say where the windows lie. Give one.")
-    if "events" in given:
-        given["stride"] = None
-    return without_labels(recipe).replace(**given)
+    if "events" in changes:
+        changes["stride"] = None
+    return without_labels(recipe).replace(**changes)
 
 
 def alarm_threshold(model: keras.Model, asked: float | None) -> float | None:
@@ -70,30 +73,6 @@ def alarm_columns(times: np.ndarray, proposals: np.ndarray, threshold: float) ->
     return {"prediction": times.astype(np.float32), "alarm": alarms, "proposal": proposals}
 
 
-def predict_prepared(
-    model: keras.Model, spec: Spec, recipe: Recipe, source: Dataset | np.ndarray
-) -> pd.DataFrame:
-    if isinstance(source, Dataset):
-        check_prepared_alike(source, spec, recipe)
-        places = source.metadata[["recording", "onset"]]
-        outputs = predict_dataset(model, source)
-    else:
-        windows = checked_trials(source, spec.n_channels)
-        if windows.shape[1:] != spec.shape:
-            raise DataError(
-                f"The model takes windows of {spec.n_times} samples at {spec.sfreq:g} Hz; got "
-                f"{windows.shape[2]}. Pass the recording itself, and the recipe will cut it."
-            )
-        side_by_side = np.hstack(list(windows[:: max(1, len(windows) // 16)]))
-        if spec.kind == "signal" and amplitude_warning(side_by_side, spec.n_times):
-            warn("These windows are too small or too large to be microvolts. Convert them.")
-        places = pd.DataFrame({"recording": "X", "onset": np.arange(len(windows)) * spec.duration})
-        outputs = predict_windows(model, windows)
-    return pd.concat([places, output_table(outputs, spec)], axis=1).assign(
-        rejected=False, reason=""
-    )
-
-
 def check_prepared_alike(data: Dataset, spec: Spec, recipe: Recipe) -> None:
     if not len(data):
         raise DataError("There are no examples to predict. Check the split.")
@@ -108,18 +87,38 @@ def check_prepared_alike(data: Dataset, spec: Spec, recipe: Recipe) -> None:
         warn(f"This data was prepared unlike the training data: {listing(map(flag_of, other))}.")
 
 
-def sources_of(source: Any, recipe: Recipe, units: str | None) -> list[Source]:
-    from_files = isinstance(source, str | os.PathLike)
-    return sources_for(source, recipe) if from_files else mne_sources(source, units)
+def sources_of(source: Any, recipe: Recipe, options: Mapping[str, Any]) -> list[Source]:
+    """`options` are what the user gave in this call, which `recipe` holds among the stored ones."""
+    if is_from_files(source):
+        return sources_for(source, recipe)
+    sources = mne_sources(source, options.get("units"), read_options(recipe))
+    if "sfreq" in options:
+        sources = [_at_rate(source, recipe.sfreq) for source in sources]
+    return choose_sources(sources, include=recipe.include)
 
 
-def alignment_of(sources: Sequence[Source], recipe: Recipe) -> np.ndarray:
+def _at_rate(source: Source, sfreq: Any) -> Source:
+    def read() -> Recording:
+        recording = source.read()
+        if not math.isclose(recording.sfreq, sfreq, rel_tol=1e-4):
+            raise RecipeError(
+                f"{source.name} states its own rate, {recording.sfreq:g} Hz, and sfreq= says "
+                f"{sfreq:g}. Drop sfreq=: the recipe resamples to the model's rate."
+            )
+        return recording
+
+    return dataclasses.replace(source, read=read)
+
+
+def alignment_of(sources: Sequence[Source], recipe: Recipe, flags: Flags) -> np.ndarray:
+    windows_of = functools.partial(unlabelled_windows, excused=flags.dead_in_training)
+
     def usable_windows() -> Iterator[np.ndarray]:
         for source in sources:
             with contextlib.suppress(NotARecordingError):  # `predict_each` reports those
-                windows = unlabelled_windows(recording := source.read(), recipe)
+                windows = windows_of(recording := source.read(), recipe)
                 if windows.table.empty:
-                    windows = unlabelled_windows(recording, recipe.replace(events=None))
+                    windows = windows_of(recording, recipe.replace(events=None))
                 yield from (eeg[~rejected] for _, eeg, rejected in windows.cut())
 
     return alignment_matrix(usable_windows(), listing((source.name for source in sources), 3))
@@ -127,21 +126,27 @@ def alignment_of(sources: Sequence[Source], recipe: Recipe) -> np.ndarray:
 
 def predict_recordings(
     model: keras.Model,
-    spec: Spec,
+    flags: Flags,
     recipe: Recipe,
     sources: Sequence[Source],
     alignment: np.ndarray | None,
+    *,
+    every_trial: bool,
 ) -> pd.DataFrame:
     def owner(source: Source) -> tuple[str, str]:
         return source.subject, source.session if recipe.align == "session" else ""
 
     @functools.cache
     def own_alignment(whose: tuple[str, str]) -> np.ndarray:
-        return alignment_of([source for source in sources if owner(source) == whose], recipe)
+        theirs = [source for source in sources if owner(source) == whose]
+        return alignment_of(theirs, recipe, flags)
 
     def predict(source: Source, recording: Recording) -> pd.DataFrame:
         matrix = own_alignment(owner(source)) if recipe.align and alignment is None else alignment
-        return _predict_recording(model, spec, recipe, recording, matrix)
+        windows = unlabelled_windows(
+            recording, recipe, every_trial=every_trial, excused=flags.dead_in_training
+        )
+        return _predict_windows_of(model, flags, windows, matrix)
 
     return predict_each(sources, recipe, predict)
 
@@ -169,14 +174,10 @@ def predict_each(
     return table[["recording", *table.columns.drop("recording")]]
 
 
-def _predict_recording(
-    model: keras.Model,
-    spec: Spec,
-    recipe: Recipe,
-    recording: Recording,
-    alignment: np.ndarray | None,
+def _predict_windows_of(
+    model: keras.Model, flags: Flags, windows: Windows, alignment: np.ndarray | None
 ) -> pd.DataFrame:
-    windows = unlabelled_windows(recording, recipe)
+    recording, recipe, spec = windows.recording, windows.recipe, flags.spec
     for note in (*recording.doubts(), *windows.notes):
         warn(f"{recording.name}: {note}")
     if recording.layout != "trials" and not (recipe.events or recipe.stride):
@@ -186,9 +187,19 @@ def _predict_recording(
         )
     reasons = windows.table["reason"].to_numpy(dtype=object, copy=True)
     outputs = np.full((len(reasons), len(spec.classes) if spec.classes else 1), np.nan, np.float32)
-    for rows, eeg, rejected in _regrouped(windows.cut()):
-        outputs[rows] = predict_windows(model, eeg if alignment is None else alignment @ eeg)
-        reasons[rows[rejected]] = OVER_THRESHOLD
+    sizes = np.zeros((len(reasons), spec.n_channels), np.float32)
+    faulty = windows.table["faulty"].to_numpy(object)
+    some, every, has_signal = faulty.astype(bool), reasons == ALL_FAULTY, reasons == ""
+    chosen = has_signal | (every & flags.predicts_without_signal)
+    for rows, eeg, rejected in _regrouped(windows.cut(chosen)):
+        aligned = eeg if alignment is None else alignment @ eeg
+        outputs[rows] = predict_windows(model, aligned)
+        sizes[rows] = amplitudes(np, aligned, spec)
+        reasons[rows] = flags.reasons(
+            sizes[rows], every=every[rows], some=some[rows], over_threshold=rejected
+        )
+    flags.warn_of_faults(recording.name, faulty[has_signal])
+    flags.warn_of_range(recording.name, sizes[has_signal & ~some])
     parts = [windows.table[["onset"]], output_table(outputs, spec)]
     return pd.concat(parts, axis=1).assign(rejected=reasons != "", reason=reasons)
 

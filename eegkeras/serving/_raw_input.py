@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,31 @@ from eegkeras.datasets import Spec
 from eegkeras.errors import RecipeError
 from eegkeras.preprocessing import Recipe, _parsing
 from eegkeras.preprocessing._alignment import ALIGNED_UV, RIDGE
-from eegkeras.preprocessing._montage import raw_channels
+from eegkeras.preprocessing._montage import raw_channels, spelled_as_in
 from eegkeras.preprocessing._signal_path import SignalPath, signal_path
 
 _NARROWEST_BLOCK = 32
+
+
+def recipe_of_model(spec: Spec, recipe: Recipe) -> Recipe:
+    """The recipe, with what it leaves open taken from the Spec. It must give the Spec's windows."""
+    channels = spelled_as_in(spec.ch_names, recipe.channels or spec.ch_names)
+    if recipe.channels not in (None, spec.ch_names) and channels != spec.ch_names:
+        raise RecipeError(
+            f"The recipe chooses the channels {listing(channels)}, and the model takes "
+            f"{listing(spec.ch_names)}. Give the recipe of the model's training data."
+        )
+    rate = recipe.resample or spec.sfreq
+    window = recipe.window or (spec.tmin, spec.tmin + spec.duration)
+    recipe = recipe.replace(channels=spec.ch_names, window=window, resample=rate)
+    path = signal_path(recipe.replace(band=None, notch=None), rate)
+    if path.n_times != spec.n_times or not math.isclose(path.sfreq, spec.sfreq, rel_tol=1e-4):
+        raise RecipeError(
+            f"The recipe makes windows of {path.n_times} samples at {path.sfreq:g} Hz, and the "
+            f"model takes {spec.n_times} at {spec.sfreq:g} Hz. Give the recipe of the model's "
+            "training data."
+        )
+    return recipe
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -38,18 +60,10 @@ class RawInput:
     @classmethod
     def of(cls, spec: Spec, recipe: Recipe, sfreq: float | None) -> "RawInput":
         rate = _parsing.positive("--sfreq", sfreq) if sfreq is not None else spec.source_sfreq
-        recipe = recipe.replace(
-            window=recipe.window or (spec.tmin, spec.tmin + spec.duration),
-            resample=recipe.resample or spec.sfreq,
-        )
+        recipe = recipe_of_model(spec, recipe)
         rate = rate or recipe.resample
         assert rate
         path = signal_path(recipe, rate)
-        if path.n_times != spec.n_times:
-            raise RecipeError(
-                f"The recipe makes windows of {path.n_times} samples, and the model takes "
-                f"{spec.n_times}. Give the recipe of the model's training data."
-            )
         channels, references = raw_channels(spec.ch_names, recipe)
         return cls(recipe, rate, path, channels, references, spec.n_channels)
 
@@ -76,6 +90,11 @@ class RawInput:
                 f"{listing(self.steps_left_out)}. Apply them to the signal first, or use "
                 "`eegkeras predict`, which does."
             )
+
+    def without_margins(self, raw: Any) -> Any:
+        """From `(batch, *shape)` to the samples of the window and its baseline."""
+        before, after = self.path.margins
+        return raw[..., before : self.shape[1] - after]
 
     def windows(self, raw: Any) -> tuple[Any, Any]:
         """From `(batch, *shape)` to prepared windows, and which are over the threshold."""

@@ -15,6 +15,7 @@ from eegkeras.serving._warm_up import write_warm_up
 
 _ASSET = "eegkeras.json"
 _TAKES_RAW = {"serving_default": False, "serve_raw": True}
+_CHECKED_TAKES_RAW = {"serve_checked": False, "serve_raw_checked": True}
 
 
 def export_next_version(graph: Graph, folder: PathLike) -> Path:
@@ -44,6 +45,13 @@ def _save(graph: Graph, folder: Path) -> None:
     signatures = {
         name: graph.function(raw=raw, forward=forward) for name, raw in _TAKES_RAW.items()
     }
+    for name, raw in _CHECKED_TAKES_RAW.items():
+        signatures[name] = graph.function(raw=raw, reply="checked", forward=forward)
+    signatures["describe_rest"] = tf.function(
+        lambda request: _a_row_each(_described(graph), request),
+        input_signature=[tf.TensorSpec((None,), tf.int32, "request")],
+        autograph=False,
+    )
     signatures["describe"] = tf.function(
         lambda: _described(graph), input_signature=[], autograph=False
     )
@@ -70,3 +78,8 @@ def _described(graph: Graph) -> dict[str, Any]:
         name: tf.constant(value, tf.string if isinstance(value, list) else None)
         for name, value in facts.items()
     }
+
+
+def _a_row_each(facts: dict[str, Any], request: Any) -> dict[str, Any]:
+    """TensorFlow Serving's REST API needs an input, and for `instances` a row of each output."""
+    return {name: tf.repeat(fact[None], tf.size(request), axis=0) for name, fact in facts.items()}

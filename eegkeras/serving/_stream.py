@@ -14,7 +14,7 @@ from eegkeras.layers._tracer import FIRST_TRACE, tracer_of
 from eegkeras.preprocessing import _parsing
 from eegkeras.preprocessing._live import Due, LiveWindows
 from eegkeras.preprocessing._placement import ACROSS_BOUNDARY, OUTSIDE, tile_step
-from eegkeras.preprocessing._windows import OVER_THRESHOLD
+from eegkeras.preprocessing._quality import ALL_FAULTY, NOT_FINITE
 from eegkeras.recordings._events import match_events
 from eegkeras.recordings._units import amplitude_warning, microvolts_in
 from eegkeras.serving import _chunks, _prediction
@@ -24,6 +24,9 @@ if TYPE_CHECKING:
     from eegkeras.serving._decoder import Decoder
 
 _FARTHEST_EVENT_SECONDS = 600
+_DEFAULT_JITTER = 0.05
+# A blink or a movement is over by then, and another gain is not.
+_SECONDS_OUT_OF_RANGE_TO_WARN = 10
 
 
 class Stream:
@@ -60,7 +63,7 @@ class Stream:
         stride: float | None = None,
         units: str = "uV",
         alarm: float | None = None,
-        jitter: float = 0.05,
+        jitter: float = _DEFAULT_JITTER,
     ) -> None:
         _check_streamable(decoder)
         graph = decoder._graph(sfreq)
@@ -81,11 +84,11 @@ class Stream:
         self._gain, self._jitter = microvolts_in(units), _parsing.positive("jitter", jitter)
         self._spec, self._tracer = decoder.spec, tracer_of(decoder.model)
         self._alarm = _prediction.alarm_threshold(decoder.model, alarm)
-        self._output_name = graph.output_name
+        self._output_name, self._flags = graph.output_name, graph.flags
         # One window a call: its result then can't depend on the chunks, and XLA compiles once.
         compiles = getattr(decoder.model, "jit_compile", False) is True
         self._serve = graph.function(
-            raw=True, batch_size=1, jit_compile=compiles
+            raw=True, reply="measured", batch_size=1, jit_compile=compiles
         ).get_concrete_function()
         self._run(np.zeros(raw.shape, np.float32))  # the first call is slow
         self.reset()
@@ -103,7 +106,10 @@ class Stream:
         self._live = LiveWindows(self._raw.path, len(self._rows), self.sfreq, self._step)
         self._clock = _chunks.Clock(self.sfreq, self._jitter)
         self._count, self._trace = 0, FIRST_TRACE
-        self._fault, self._size_checked = "", False
+        self._fault = ""
+        self._may_be_flat = self._flags.may_be_flat(self._raw.channels)
+        self._out_of_range_since: float | None = None
+        self._settled: set[str] = set()
 
     def push(
         self,
@@ -116,19 +122,23 @@ class Stream:
         """Add samples, and return the predictions that have come due.
 
         NaN, a gap or wrong channels give a warning and a flagged row. The signal then starts
-        anew, as it does after a gap in a file.
+        anew, as it does after a gap in a file. Flat or railed channels, and amplitudes far from
+        those of training, flag their windows as in `Decoder.predict`.
 
         Args:
             chunk: `(channels, times)`.
             timestamps: Each sample's time in seconds. Without them, samples are counted from 0,
                 and no gap can be seen.
             events: `(onset, name)` pairs, with onsets on that same clock. They may come before
-                their samples, or up to 5 s after their window.
+                their samples, or up to 5 s after their window. Only those at which the stream
+                predicts are used, so a stream with a stride uses none.
             ch_names: The rows of this chunk, if they differ from the stream's.
 
         Returns:
             The columns of `Decoder.predict` but `recording`. Often there is no row.
         """
+        if timestamps is None and self._jitter != _DEFAULT_JITTER and self._first_time("jitter"):
+            warn("jitter= has no effect on chunks without time stamps. Pass timestamps=.")
         for onset in self._chosen(events):
             self._live.mark(onset)
         try:
@@ -149,6 +159,12 @@ class Stream:
         """End the signal, and return the windows that were waiting for their margin."""
         self._clock.last = math.nan
         return self._answer(self._live.close(OUTSIDE))
+
+    def _first_time(self, matter: str) -> bool:
+        """True once a session: a warning at every chunk would bury the predictions."""
+        is_new = matter not in self._settled
+        self._settled.add(matter)
+        return is_new
 
     def _chosen(self, events: Iterable[tuple[float, Any]]) -> list[float]:
         try:
@@ -186,7 +202,7 @@ class Stream:
         for run, fault in _chunks.runs(signal, self._clock.jumps(times)):
             if fault:
                 yield from self._break(fault, times[run.start])
-            if fault != _chunks.NOT_FINITE:
+            if fault != NOT_FINITE:
                 self._fault = ""
                 yield from self._live.extend(signal[:, run], times[run])
         if self._live.waiting and self._live.waiting[0] > times[-1] + _FARTHEST_EVENT_SECONDS:
@@ -207,17 +223,48 @@ class Stream:
     def _predicted(self, due: Due) -> tuple[float, Any, str]:
         if due.stretch is None:
             return due.onset, np.nan, due.reason
-        if not self._size_checked:
-            self._size_checked = True
-            if doubt := amplitude_warning(due.stretch, self.sfreq):
-                warn(f"In the stream, {doubt.replace('--units', 'units=')}")
-        return due.onset, *self._run(due.stretch)
+        flags, judged = self._flags, self._raw.without_margins(due.stretch[None])
+        if flags.dead_in_training is None and self._may_be_flat.any():
+            self._may_be_flat &= ~judged[0].any(axis=1)  # a reference never has a signal
+        faults, every, some = flags.faults(np, judged, self._may_be_flat, self.sfreq)
+        if every[0] and not flags.predicts_without_signal:
+            return due.onset, np.nan, ALL_FAULTY
+        reply = self._run(due.stretch)
+        sizes, over = reply["amplitudes"], reply.get("rejected", False)
+        reason = flags.reasons(sizes, every=every, some=some, over_threshold=over)[0]
+        if not every[0]:
+            self._check_units(due.stretch)
+            self._tell_of_channels(faults[0])
+        if not some[0]:
+            self._tell_of_range(due.onset, sizes, is_flagged=bool(reason))
+        return due.onset, reply[self._output_name][0], reason
 
-    def _run(self, stretch: np.ndarray) -> tuple[np.ndarray, str]:
+    def _check_units(self, stretch: np.ndarray) -> None:
+        if self._first_time("units") and (doubt := amplitude_warning(stretch, self.sfreq)):
+            self._settled.add("range")
+            warn(f"In the stream, {doubt.replace('--units', 'units=')}")
+
+    def _tell_of_channels(self, faults: np.ndarray) -> None:
+        """Only where the rows don't show it."""
+        if faults.any() and not self._flags.one_fault_is_enough and self._first_time("channels"):
+            names = np.array(self._raw.channels)[faults].tolist()
+            self._flags.warn_of_faults("The stream", [names])
+
+    def _tell_of_range(self, onset: float, sizes: np.ndarray, *, is_flagged: bool) -> None:
+        known = self._flags.amplitude_range
+        if not (known and is_flagged and known.outside(np, sizes)[0]):
+            self._out_of_range_since = None
+            return
+        if self._out_of_range_since is None:
+            self._out_of_range_since = onset
+        has_lasted = onset - self._out_of_range_since >= _SECONDS_OUT_OF_RANGE_TO_WARN
+        if has_lasted and self._first_time("range"):
+            warn(f"The stream's windows are flagged, since {known.comparison(sizes, self._spec)}")
+
+    def _run(self, stretch: np.ndarray) -> dict[str, np.ndarray]:
         unused_state = [tf.zeros((1, 1))] if self._tracer else []
         outputs = self._serve(tf.constant(np.ascontiguousarray(stretch[None])), *unused_state)
-        rejected = "rejected" in outputs and outputs["rejected"].numpy()[0]
-        return outputs[self._output_name].numpy()[0], OVER_THRESHOLD if rejected else ""
+        return {name: output.numpy() for name, output in outputs.items()}
 
     def _table(self, rows: list[tuple[float, Any, str]]) -> pd.DataFrame:
         outputs = np.empty((len(rows), len(self._spec.classes or "1")), np.float32)

@@ -7,7 +7,7 @@ from typing import Any
 
 import keras
 
-from eegkeras._storage import PathLike, check_output
+from eegkeras._storage import PathLike, check_output, local_path
 from eegkeras.datasets import Dataset
 from eegkeras.errors import DataError
 from eegkeras.serving import Decoder
@@ -65,7 +65,7 @@ class ExportSavedModel(keras.callbacks.Callback):
 
     Args:
         path: The folder of the versions, as TensorFlow Serving takes it.
-        data: The training data, whose Spec and Recipe go into the export.
+        data: The training data, whose Spec, Recipe and range of amplitudes go into the export.
         sfreq: The rate that `serve_raw` takes; by default that of the training recordings.
 
     Attributes:
@@ -75,10 +75,13 @@ class ExportSavedModel(keras.callbacks.Callback):
     def __init__(self, path: PathLike, data: Dataset, *, sfreq: float | None = None) -> None:
         super().__init__()
         check_output(path, overwrite=True)
-        self.path = Path(path)
+        self.path = local_path(path)
         self.exported: Path | None = None
         self._data, self._sfreq = data, sfreq
         RawInput.of(data.spec, data.recipe, sfreq)  # a wrong rate is named before training
+
+    def on_train_begin(self, logs: dict[str, Any] | None = None) -> None:
+        Decoder(self.model, self._data.spec, self._data.recipe)  # and so is a model that won't do
 
     def on_train_end(self, logs: dict[str, Any] | None = None) -> None:
         for stopper in list(_STOPPERS):
@@ -86,4 +89,4 @@ class ExportSavedModel(keras.callbacks.Callback):
                 self.model.set_weights(stopper.best_weights)
         data = self._data
         decoder = Decoder(self.model, data.spec, data.recipe, {"simulated": data.summary.simulated})
-        self.exported = decoder.export(self.path, sfreq=self._sfreq)
+        self.exported = decoder.with_amplitude_range(data).export(self.path, sfreq=self._sfreq)

@@ -1,0 +1,126 @@
+"""Predicting on windows that are prepared already: a Dataset or an array."""
+
+import contextlib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import keras
+import numpy as np
+import pandas as pd
+
+from eegkeras._messages import listing, warn
+from eegkeras.datasets import Dataset, Spec
+from eegkeras.datasets._arrays import checked_trials
+from eegkeras.errors import DataError, RecipeError
+from eegkeras.models._parts import predict_windows
+from eegkeras.preprocessing import _parsing
+from eegkeras.recordings._units import amplitude_warning, microvolts_in
+from eegkeras.serving._amplitude_range import amplitudes
+from eegkeras.serving._flags import Flags
+from eegkeras.serving._inference import CHUNK_SIZE, output_table
+from eegkeras.serving._prediction import check_prepared_alike
+
+
+def predict_prepared(
+    model: keras.Model, flags: Flags, source: Dataset | np.ndarray, options: Mapping[str, Any]
+) -> pd.DataFrame:
+    """`options` are those that `Decoder.predict` was given."""
+    spec = flags.spec
+    _check_options(options, source, spec)
+    if isinstance(source, Dataset):
+        check_prepared_alike(source, spec, flags.recipe)
+        places = source.metadata[["recording", "onset"]]
+        dead = [_dead_channels(source, name, flags) for name in places["recording"]]
+        table = _predicted(model, flags, source._chunks(CHUNK_SIZE), dead, "The data", True)
+    else:
+        windows = _checked_array(source, spec, options.get("units"))
+        places = pd.DataFrame({"recording": "X", "onset": np.arange(len(windows)) * spec.duration})
+        chunks = np.split(windows, range(CHUNK_SIZE, len(windows), CHUNK_SIZE))
+        plausible = _check_microvolts(windows, spec)
+        table = _predicted(model, flags, chunks, [()] * len(windows), "X", plausible)
+    return pd.concat([places, table], axis=1)
+
+
+def _check_options(options: Mapping[str, Any], source: Dataset | np.ndarray, spec: Spec) -> None:
+    sfreq = options.get("sfreq")
+    if sfreq is not None and not np.isclose(_parsing.positive("sfreq", sfreq), spec.sfreq):
+        raise RecipeError(
+            f"Prepared windows are at the model's {spec.sfreq:g} Hz, not at sfreq={sfreq}. To "
+            "resample and filter raw trials, pass from_arrays(X, sfreq=..., ch_names=..., "
+            "recipe=decoder.recipe)."
+        )
+    usable = {"sfreq"} if isinstance(source, Dataset) else {"sfreq", "units"}
+    if unusable := [f"{name}=" for name in options if name not in usable]:
+        raise RecipeError(
+            f"{listing(unusable)} is for recordings, and these are prepared windows. Drop it, or "
+            "pass the recordings themselves."
+        )
+
+
+def _checked_array(source: np.ndarray, spec: Spec, units: str | None) -> np.ndarray:
+    """float32 microvolts. Unlike in training data, NaN may stay: it costs its windows."""
+    finite = source
+    with contextlib.suppress(TypeError, ValueError):  # `checked_trials` words those
+        source = np.asarray(source, np.float32)
+        finite = source if np.isfinite(source).all() else np.zeros_like(source)
+    if checked_trials(finite, spec.n_channels).shape[1:] != spec.shape:
+        raise DataError(
+            f"The model takes windows of {spec.n_times} samples at {spec.sfreq:g} Hz; got "
+            f"{source.shape[2]}. Pass the recording itself, and the recipe will cut it."
+        )
+    if units is None:
+        return source
+    if spec.kind != "signal":
+        raise RecipeError("units= is for a signal, and this model takes band powers. Drop it.")
+    return source * np.float32(microvolts_in(units))
+
+
+def _check_microvolts(windows: np.ndarray, spec: Spec) -> bool:
+    side_by_side = np.hstack(list(windows[:: max(1, len(windows) // 16)]))
+    if spec.kind == "signal" and amplitude_warning(side_by_side, spec.n_times):
+        warn("These windows are too small or too large to be microvolts. Name their units=.")
+        return False
+    return True
+
+
+def _dead_channels(data: Dataset, recording: str, flags: Flags) -> tuple[str, ...]:
+    """Re-referencing hides them in the windows, but the build saw the raw signal."""
+    dead = data.summary.dead_channels.get(recording, ())
+    return tuple(name for name in dead if name not in (flags.dead_in_training or ()))
+
+
+def _predicted(
+    model: keras.Model,
+    flags: Flags,
+    chunks: Iterable[np.ndarray],
+    known_faults: list[tuple[str, ...]],
+    where: str,
+    warn_of_range: bool,
+) -> pd.DataFrame:
+    spec = flags.spec
+    parts = zip(*(_measured(model, flags, chunk) for chunk in chunks), strict=True)
+    outputs, sizes, not_finite, every, faults = map(np.concatenate, parts)
+    names = np.array(spec.ch_names)
+    faulty = [
+        tuple(dict.fromkeys([*names[found].tolist(), *known]))
+        for found, known in zip(faults, known_faults, strict=True)
+    ]
+    some = np.array([bool(channels) for channels in faulty])
+    reasons = flags.reasons(sizes, not_finite=not_finite, every=every, some=some)
+    has_signal = ~(not_finite | every)
+    flags.warn_of_faults(where, (faulty[row] for row in np.flatnonzero(has_signal)))
+    if warn_of_range:
+        flags.warn_of_range(where, sizes[has_signal & ~some])
+    return output_table(outputs, spec).assign(rejected=reasons != "", reason=reasons)
+
+
+def _measured(model: keras.Model, flags: Flags, windows: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The outputs, amplitudes, masks of the windows with NaN and without signal, and faults."""
+    spec = flags.spec
+    not_finite = ~np.isfinite(windows).all(axis=(1, 2))
+    if not_finite.any():
+        windows = np.where(not_finite[:, None, None], 0, windows)
+    faults, every, _ = flags.faults(np, windows, flags.may_be_flat(spec.ch_names), spec.sfreq)
+    outputs = predict_windows(model, windows).astype(np.float32)
+    outputs[not_finite if flags.predicts_without_signal else not_finite | every] = np.nan
+    return outputs, amplitudes(np, windows, spec), not_finite, every, faults
