@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,8 +10,9 @@ import numpy as np
 
 from eegkeras.datasets import Dataset, Spec
 from eegkeras.errors import DataError
+from eegkeras.preprocessing._quality import is_usual_reference
 
-# Factors beyond the quartiles of training, set with benchmarks/amplitude_range.py. Another gain
+# Factors beyond the quartiles of training, set with benchmarks/flags.py. Another gain
 # moves all channels, and people differ little in that. One channel alone varies far more, most of
 # all upwards, with blinks and loose contacts.
 _MOST_CHANNELS_FACTOR = 3.5
@@ -18,6 +20,8 @@ _ONE_CHANNEL_FACTOR_BELOW = 20
 _ONE_CHANNEL_FACTOR_ABOVE = 50
 # A filter leaves a flat channel with rounding errors, which are far under this share of the others.
 _DEAD_SHARE = 1e-3
+# The standard deviation of fewer samples, as after --time-bin, is often near zero by chance.
+_FEWEST_SAMPLES = 8
 _VALUES_TO_MEASURE = 2**24
 _FEWEST_WINDOWS_TO_MEASURE = 512
 _WINDOWS_AT_ONCE = 64
@@ -30,16 +34,19 @@ def amplitudes(xp: Any, windows: Any, spec: Spec) -> Any:
     """
     if spec.kind == "signal":
         return xp.std(windows, axis=-1)
-    return xp.mean(xp.abs(windows), axis=-1)
+    return xp.sqrt(xp.mean(xp.abs(windows), axis=-1))  # power is the square of amplitude
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class AmplitudeRange:
     """Each channel's quartiles of `amplitudes` in training.
 
+    They are taken for each class, since a rare one, such as seizures, can be far larger than the
+    others.
+
     Attributes:
-        low: The lower quartiles; NaN for a channel that is not judged.
-        high: The upper quartiles, likewise.
+        low: The lowest of the classes' lower quartiles; NaN for a channel that is not judged.
+        high: The highest of their upper quartiles, likewise.
         dead_channels: Those that were flat or railed in most windows, such as a reference.
     """
 
@@ -49,19 +56,21 @@ class AmplitudeRange:
 
     @classmethod
     def of(cls, data: Dataset) -> "AmplitudeRange":
-        count = max(_FEWEST_WINDOWS_TO_MEASURE, _VALUES_TO_MEASURE // math.prod(data.spec.shape))
-        sample = data[np.linspace(0, len(data) - 1, min(count, len(data))).astype(int)]
-        sizes = [amplitudes(np, chunk, data.spec) for chunk in sample._chunks(_WINDOWS_AT_ONCE)]
-        low, median, high = np.quantile(np.concatenate(sizes), [0.25, 0.5, 0.75], axis=0)
+        classes = data.labels if data.spec.classes else np.zeros(len(data))
+        parts = [data[classes == label] for label in np.unique(classes)]
+        sizes = [_amplitudes_of_a_sample(part, _VALUES_TO_MEASURE // len(parts)) for part in parts]
+        low = np.min([np.quantile(part, 0.25, axis=0) for part in sizes], axis=0)
+        high = np.max([np.quantile(part, 0.75, axis=0) for part in sizes], axis=0)
 
-        # Re-referencing fills a flat channel with the others, so only the build knows of it.
-        half = sum(data.summary.kept.values()) / 2
-        dead = [name for name, windows in data.summary.faulty_channels.items() if windows > half]
         names = np.array(data.spec.ch_names)
-        tiny = median <= _DEAD_SHARE * np.median(median)
-        dead_channels = tuple(dict.fromkeys([*dead, *names[tiny].tolist()]))
-        is_dead = np.isin(names, dead_channels)
-        low[is_dead] = high[is_dead] = np.nan
+        is_dead = np.isin(names, _dead_in_the_build(data))
+        if data.spec.kind == "signal" and data.spec.n_times < _FEWEST_SAMPLES:
+            low[:] = high[:] = np.nan
+        else:
+            median = np.median(np.concatenate(sizes), axis=0)
+            is_dead |= median <= _DEAD_SHARE * np.median(median)
+            low[is_dead] = high[is_dead] = np.nan
+        dead_channels = tuple(names[is_dead].tolist())
         return cls(low.astype(np.float32), high.astype(np.float32), dead_channels)
 
     def outside(self, xp: Any, sizes: Any) -> Any:
@@ -113,3 +122,26 @@ class AmplitudeRange:
                 f"The run's amplitude_range is not one of {spec.n_channels} channels ({error}). "
                 "Remove it, or measure it again with Decoder.with_amplitude_range."
             ) from error
+
+
+def _amplitudes_of_a_sample(data: Dataset, n_values: int) -> np.ndarray:
+    count = max(_FEWEST_WINDOWS_TO_MEASURE, n_values // math.prod(data.spec.shape))
+    sample = data[np.linspace(0, len(data) - 1, min(count, len(data))).astype(int)]
+    chunks = sample._chunks(_WINDOWS_AT_ONCE)
+    return np.concatenate([amplitudes(np, chunk, data.spec) for chunk in chunks])
+
+
+def _dead_in_the_build(data: Dataset) -> list[str]:
+    """Re-referencing fills a flat channel with the others, so only the build knows of it."""
+    summary = data.summary  # that of the whole dataset, of which `data` may be a part
+    windows: Counter[str] = Counter()
+    for recording, count in data.metadata["recording"].value_counts().items():
+        windows.update(dict.fromkeys(summary.dead_channels.get(str(recording), ()), count))
+    dead = [name for name, count in windows.items() if count > len(data) / 2]
+    half_of_all = sum(summary.kept.values()) / 2
+    references = [
+        name
+        for name, count in summary.faulty_channels.items()
+        if is_usual_reference(name) and count > half_of_all
+    ]
+    return dead + references

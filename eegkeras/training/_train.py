@@ -139,7 +139,8 @@ def train(
         "choices": trained.choices,
         "history": trained.history,
     }
-    return Decoder(trained.model, data.spec, data.recipe, as_stored(run))
+    decoder = Decoder(trained.model, data.spec, data.recipe, as_stored(run))
+    return decoder.with_amplitude_range(data)
 
 
 def _given(
