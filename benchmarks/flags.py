@@ -4,11 +4,12 @@
 
 DATA holds the public recordings. Flags don't depend on a model's weights, so nothing is trained.
 Each person is left out in turn, and the range of amplitudes is measured on the others. The
-person's files are then predicted as they are, and their prepared windows with each fault. The
-column `from one person` instead measures the range on that person, and predicts everyone else.
+person's files are then predicted as they are, and 30 of their prepared windows with each fault.
+For the column `from one person`, the range is that person's, and the others' 30 are predicted.
 """
 
 import argparse
+import sys
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -21,6 +22,7 @@ import pandas as pd
 import eegkeras as ek
 
 OUT_OF_RANGE = "amplitude far from that of training"
+WINDOWS_A_PERSON = 30
 
 
 class Task(NamedTuple):
@@ -42,7 +44,7 @@ TASKS = {
     "ssvep": Task(
         "tasks/ssvep", {"events": "rest,13hz,17hz,21hz", "window": (2, 4), "band": (5, 45)}
     ),
-    "eyes": Task("eegmmidb", {}, "eegmmidb/eyes"),
+    "eyes": Task("eegmmidb", by_path("R01", "R02") | {"window": (0, 1)}),
     "uci": Task("uci-eeg", {"baseline": (0, 1)}, "uci_alcoholism"),
     "p300": Task("muse-p300", MUSE | {"resample": 128, "reject": 100}),
     "p300-no-reject": Task("muse-p300", MUSE | {"resample": 128}),
@@ -50,9 +52,12 @@ TASKS = {
 
 
 def in_one_channel(gain: float) -> Callable[[np.ndarray], np.ndarray]:
+    random = np.random.default_rng(0)
+
     def damage(windows: np.ndarray) -> np.ndarray:
-        damaged, rows = windows.copy(), np.arange(len(windows))
-        damaged[rows, rows % windows.shape[1]] *= gain  # the channels take turns
+        damaged = windows.copy()
+        channels = random.integers(windows.shape[1], size=len(windows))
+        damaged[np.arange(len(windows)), channels] *= gain
         return damaged
 
     return damage
@@ -90,18 +95,25 @@ def measure(task: Task, root: Path) -> tuple[dict[str, Any], dict[str, float]]:
         data = ek.load(task.dataset, source_dir=folder, verbose=False, **task.settings)
     else:
         data = ek.load(folder, verbose=False, **task.settings)
-    windows, table = data.arrays()[0], data.metadata
+    table = data.metadata
+    sample = table.sample(frac=1, random_state=0).groupby("subject").head(WINDOWS_A_PERSON)
+    windows = data[sample.index.to_numpy()].arrays()[0]
     blank = untrained_decoder(data)
     as_recorded, from_one = [], []
     caught: dict[str, list[pd.Series]] = {fault: [] for fault in FAULTS}
     for person in table["subject"].unique():
         own = (table["subject"] == person).to_numpy()
+        own_in_sample = (sample["subject"] == person).to_numpy()
         decoder = blank.with_amplitude_range(data[~own])
-        files = [folder / name for name in table["recording"][own].unique()]
-        as_recorded.append(decoder.predict(files).assign(person=person))
+        if task.dataset:  # only its builder reads the files, and it doesn't filter them
+            predicted = decoder.predict(data[own])
+        else:
+            predicted = decoder.predict(folder, include=f"*{person}*")
+        as_recorded.append(predicted.assign(person=person))
         for fault, damage in FAULTS.items():
-            caught[fault].append(decoder.predict(damage(windows[own]))["rejected"])
-        from_one.append(blank.with_amplitude_range(data[own]).predict(windows[~own])["reason"])
+            caught[fault].append(decoder.predict(damage(windows[own_in_sample]))["rejected"])
+        personal = blank.with_amplitude_range(data[own])
+        from_one.append(personal.predict(windows[~own_in_sample])["reason"])
 
     rows = pd.concat(as_recorded)
     out_of_range = rows["reason"] == OUT_OF_RANGE
@@ -125,6 +137,7 @@ def main() -> None:
     ordinary, caught = {}, {}
     for name in arguments.tasks:
         ordinary[name], caught[name] = measure(TASKS[name], arguments.data)
+        print(f"Measured {name}.", file=sys.stderr)
     print("Ordinary new people: % of windows flagged")
     print(pd.DataFrame.from_dict(ordinary, orient="index").round(2).to_string())
     print("\nFaulty input: % of windows flagged")

@@ -330,7 +330,9 @@ class Decoder:
         return bool(self.run.get("simulated"))
 
     def _recipe_with(self, options: Mapping[str, Any]) -> Recipe:
-        return _prediction.recipe_for_new_data(recipe_of_model(self.spec, self.recipe), **options)
+        recipe = _prediction.recipe_for_new_data(recipe_of_model(self.spec, self.recipe), **options)
+        _prediction.check_options_take_effect(options, recipe)
+        return recipe
 
     def _flags(self) -> Flags:
         stored = self.run.get("amplitude_range")

@@ -21,6 +21,7 @@ from eegkeras.layers._tracer import tracer_of
 from eegkeras.models._parts import BATCH_SIZE, predict_windows
 from eegkeras.preprocessing import Recipe
 from eegkeras.preprocessing._alignment import alignment_matrix
+from eegkeras.preprocessing._montage import raw_channels, spelled_as_in
 from eegkeras.preprocessing._quality import ALL_FAULTY
 from eegkeras.preprocessing._recipe import flag_of, read_options, without_labels
 from eegkeras.preprocessing._windows import Windows, unlabelled_windows
@@ -46,6 +47,28 @@ def recipe_for_new_data(recipe: Recipe, **changes: Any) -> Recipe:
     if "events" in changes:
         changes["stride"] = None
     return without_labels(recipe).replace(**changes)
+
+
+def check_options_take_effect(options: Mapping[str, Any], recipe: Recipe) -> None:
+    """`options` are what the user gave in this call, which `recipe` holds among the stored ones."""
+    if "trigger_mask" in options and (recipe.stride or not recipe.events):
+        warn("--trigger-mask has no effect, since the windows don't lie at events. Drop it.")
+    if recipe.interpolate:
+        return
+    if "exclude" in options:
+        needed = raw_channels(recipe.channels or (), recipe)[0]
+        excluded = spelled_as_in(needed, recipe.exclude or ())
+        if lost := [name for name in excluded if name in needed]:
+            raise RecipeError(
+                f"--exclude names {listing(lost)}, which the model takes. Drop it, or train anew "
+                "with --exclude or --interpolate."
+            )
+    for name in ("exclude", "montage"):
+        if name in options and not recipe.clean:
+            warn(
+                f"{flag_of(name)} has no effect, since the model's channels are taken by name and "
+                "its recipe neither interpolates nor cleans. Drop it."
+            )
 
 
 def alarm_threshold(model: keras.Model, asked: float | None) -> float | None:

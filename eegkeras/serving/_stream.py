@@ -131,7 +131,7 @@ class Stream:
                 and no gap can be seen.
             events: `(onset, name)` pairs, with onsets on that same clock. They may come before
                 their samples, or up to 5 s after their window. Only those at which the stream
-                predicts are used, so a stream with a stride uses none.
+                predicts are used. A stream with a stride uses none, and warns of them.
             ch_names: The rows of this chunk, if they differ from the stream's.
 
         Returns:
@@ -173,6 +173,8 @@ class Stream:
             ]
         except (TypeError, ValueError) as error:
             raise DataError(f"events must be (onset, name) pairs; got {events!r}.") from error
+        if pairs and not self._codes and self._first_time("events"):
+            warn("events= has no effect on a stream that predicts at a stride. Leave it out.")
         if not pairs or not self._codes:
             return []
         table = pd.DataFrame(pairs, columns=["onset", "name"])
