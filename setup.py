@@ -18,30 +18,32 @@ setup(
         "eegkeras": ["py.typed"],
         "eegkeras.explain": ["*.jinja"],
     },
+    # A library has an upper bound where eegkeras uses hooks that it does not promise to keep.
     install_requires=[
         "charset-normalizer>=3.3",
         "cloudpickle>=3.0",
         "edfio>=0.4.10",
         "filelock>=3.13",
         "gymnasium>=1.0",
+        "h5py>=3.11",
         "importlib-resources>=6.4",  # TFDS imports it without declaring it
         "jinja2>=3.1",
         "joblib>=1.4",
-        "keras>=3.16",
+        "keras>=3.16,<3.17",
         "matplotlib>=3.9",
-        "mne>=1.13",
+        "mne>=1.13,<1.14",
         "mne-bids>=0.17",
-        "numpy>=2.0",
+        "numpy>=2.1",
         "openpyxl>=3.1",
         "pandas>=3.0",
         "pyarrow>=16",
         "pymatreader>=1.0",
         "pyriemann>=0.12",
-        "pyxdf>=1.17",
+        "pyxdf>=1.17.1",  # 1.17.0 loses events
         "scikit-learn>=1.8",
         "scipy>=1.14",
         "tensorflow>=2.22",
-        "tensorflow-datasets>=4.9.10",
+        "tensorflow-datasets>=4.9.10,<4.10",
         "threadpoolctl>=3.5",
         "tqdm>=4.66",
         "wrapt>=1.16",
@@ -49,8 +51,8 @@ setup(
     extras_require={
         "clean": ["mne-icalabel>=0.8", "onnxruntime>=1.20", "pyprep>=0.5", "python-picard>=0.8"],
         "cluster": ["dask[distributed]>=2025.1"],
-        "edge": ["ai-edge-litert>=2.0", "onnxruntime>=1.20", "tf2onnx>=1.17"],
-        "tune": ["keras-tuner>=1.4.8"],
+        "edge": ["ai-edge-litert>=2.0.2", "onnxruntime>=1.20", "tf2onnx>=1.17"],
+        "tune": ["keras-tuner>=1.4.8,<1.5"],
         "dev": [
             *(
                 "ipykernel",
