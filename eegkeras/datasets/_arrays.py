@@ -1,6 +1,5 @@
 """Datasets from what is already in memory: arrays and MNE objects."""
 
-import dataclasses
 import functools
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -18,9 +17,10 @@ from eegkeras.errors import DataError
 from eegkeras.preprocessing import _parsing
 from eegkeras.preprocessing._labels import class_name
 from eegkeras.preprocessing._recipe import Recipe, as_recipe, read_options, without_labels
+from eegkeras.recordings._channel_options import as_given
 from eegkeras.recordings._identity import UNKNOWN
 from eegkeras.recordings._readers.base import ReadOptions
-from eegkeras.recordings._recording import Recording
+from eegkeras.recordings._recording import Recording, in_unit
 from eegkeras.recordings._sources import Source, choose_sources, with_participants
 from eegkeras.recordings._units import microvolts_in
 
@@ -73,7 +73,9 @@ def from_arrays(
     unused = dict.fromkeys(("events", "label_column", "target", "units", "sfreq"))
     recipe = without_labels(as_recipe(recipe, {})).replace(**unused | settings)
     sfreq = _parsing.positive("sfreq", sfreq)
-    names = None if ch_names is None else _parsing.names("ch_names", ch_names)
+    if ch_names is not None and settings.get("channel_names") is not None:
+        raise DataError("ch_names and channel_names both name the channels of X. Give one.")
+    names = recipe.channel_names if ch_names is None else _parsing.names("ch_names", ch_names)
     trials = checked_trials(X, None if names is None else len(names))
     if recipe.units:
         trials = trials * np.float32(microvolts_in(recipe.units))
@@ -101,6 +103,7 @@ def from_arrays(
         bands=None if bands is None else tuple(bands),
         **fields,
     )
+    recording = as_given(recording, read_options(recipe))
     sources = [Source("X", lambda: recording)]
     data = _in_memory(Assembly(sources, recipe, BuildOptions(), keep_unlabelled=True))
     data.recipe = data.recipe.replace(units=None)  # files to predict on need not share them
@@ -230,8 +233,7 @@ def _in_units(
     recording = read(data, name, options=options)
     if units is None:
         return recording
-    gain = np.float32(microvolts_in(units) / microvolts_in("V"))
-    return dataclasses.replace(recording, signal=recording.signal * gain, unit=units)
+    return in_unit(recording, units, microvolts_in(units) / microvolts_in("V"))
 
 
 def from_mne(objects: Any, recipe: Recipe, options: BuildOptions, units: str | None) -> Dataset:

@@ -13,13 +13,16 @@ from eegkeras.recordings._triggers import Line, decode_channel
 BOUNDARY = "EDGE boundary"
 
 _NUMBERED = re.compile(r"(?:s\s*)?([+-]?\d{1,30})(?:\.0*)?")
-_CODE = re.compile(r"-?[0-9]{1,15}")
+_CODE = re.compile(r"(?P<stimulus>(?:Stimulus/)?S)?(?P<number> *-?[0-9]{1,15})")
+_LISTED_CODES = re.compile(r"\[?[0-9]{1,15}(?:(?: ?[:;|,+] ?| )[0-9]{1,15})*\]?")
+_POINT_ZERO = re.compile(r"(?<=[0-9])\.0(?![0-9.])")
 _BOUNDARY = re.compile(
     r"(?:bad[ _]|edge[ _])?boundary|edge|new segment(?:/.*)?|bad_acq_skip", re.IGNORECASE
 )
 # Channels that are named so carry numbers, even in a file that has only one of them.
 _LINE_OF_CODES = re.compile(
-    r"(?:status|d?trig(?:ger)?|stim?|marker|event)s?(?:[ _]?channel)?|sti ?(?:014|101)",
+    r"(?:status|d?trig(?:ger)?|stim?|marker|event)s?(?:[ _]?channel)?|sti ?(?:014|101)"
+    r"|marker_?(?:value(?:_?int)?|hardware)",
     re.IGNORECASE,
 )
 _SWITCH_LEVELS = (1, 5)  # true, or the volts of TTL
@@ -47,12 +50,33 @@ def text_of(value: object) -> str:
 
 
 def masked_name(name: str, mask: int | None) -> str:
-    """A marker that is a whole number, with only the bits of `mask`. Empty if none is left."""
-    return str(int(name) & mask or "") if mask and is_code(name) else name
+    """A marker with only the bits of `mask` in its code, if it has one. Empty if none is left."""
+    written = _CODE.fullmatch(name)
+    if not (mask and written):
+        return name
+    prefix, number = written["stimulus"] or "", int(written["number"])
+    if not number & mask:
+        return ""
+    # BrainVision pads its numbers to three places, as in `S  1`.
+    return f"{prefix}{number & mask:{len(written['number']) if prefix else 1}}"
 
 
-def is_code(name: str) -> bool:
+def masked_events(events: pd.DataFrame, mask: int | None) -> pd.DataFrame:
+    if not mask or events.empty:
+        return events
+    events = events.assign(name=[masked_name(name, mask) for name in events["name"]])
+    return events[events["name"] != ""]
+
+
+def has_code(name: str) -> bool:
     return _CODE.fullmatch(name) is not None
+
+
+def codes_in(name: str) -> list[str]:
+    """The numbers of a marker that lists them, as `1;7` and `[1, 7]` do. Any other has none."""
+    name = _POINT_ZERO.sub("", name)
+    is_list = _LISTED_CODES.fullmatch(name) is not None and not name.isdecimal()
+    return re.findall("[0-9]+", name) if is_list else []
 
 
 def _category(name: str) -> str:
@@ -88,7 +112,8 @@ def _alike(code: str, names: list[str]) -> list[str]:
     if _NUMBERED.fullmatch(key):
         # Buttons have numbers of their own. Even in a file without that stimulus, none is meant.
         stimuli = [name for name in alike if _category(name) in ("", "stimulus")]
-        return stimuli or [name for name in alike if _category(name) != "response"]
+        numbered = stimuli or [name for name in alike if _category(name) != "response"]
+        return numbered or [name for name in names if key in codes_in(name)]
     return alike or [name for name in names if key and key in map(_key, name.split("/"))]
 
 
@@ -164,26 +189,35 @@ def pulse_events(
         for row, channel in zip(rows, channels, strict=True)
     )
     lines = {channel: line for channel, line in decoded if line is not None}
-    by_name = _named_by_channel(lines)
     tables = []
-    for channel, line in lines.items():
-        numbers = line.codes.levels.astype(str)
-        table = event_table(line.codes.starts / sfreq, numbers)
-        if channel in by_name:
-            table = table.assign(name=channel, code=numbers)
-        elif line.is_switch and not _LINE_OF_CODES.fullmatch(channel):
-            table = table.assign(code=channel)  # as it is named in a file with more such lines
-        tables.append(table)
-        if len(line.pauses):
-            tables.append(event_table(line.pauses / sfreq, [BOUNDARY] * len(line.pauses)))
+    for channel, names in names_of_codes(lines).items():
+        line = lines[channel]
+        tables.append(event_table(line.codes.starts / sfreq, names["name"]).assign(**names))
+        tables.append(event_table(line.pauses / sfreq, [BOUNDARY] * len(line.pauses)))
     tables = [table for table in tables if len(table)]
     return pd.concat(tables, ignore_index=True) if tables else event_table([], [])
 
 
+def names_of_codes(lines: dict[str, Line]) -> dict[str, pd.DataFrame]:
+    """For each line, the `name` of each event, and as `code` what else it answers to."""
+    by_name, named = _named_by_channel(lines), {}
+    for channel, line in lines.items():
+        names = pd.DataFrame({"name": pd.Series(line.codes.levels, dtype=str)})
+        if channel in by_name:
+            names = names.assign(code=names["name"], name=channel)
+        elif line.is_switch and not _LINE_OF_CODES.fullmatch(channel):
+            names = names.assign(code=channel)  # as it is named in a file with more such lines
+        named[channel] = names
+    return named
+
+
 def _named_by_channel(lines: dict[str, Line]) -> set[str]:
     """The on/off lines whose level doesn't tell them from the others."""
-    levels = {channel: line.codes.levels[0] for channel, line in lines.items() if line.is_switch}
-    uses = Counter(levels.values())
+    switches = {name: line.codes for name, line in lines.items() if line.is_switch}
+    levels = {name: codes.levels[0] for name, codes in switches.items() if len(codes)}
+    # Two lines that always switch together are one kind of event, recorded twice.
+    distinct = {(level, switches[name].starts.tobytes()) for name, level in levels.items()}
+    uses = Counter(level for level, _ in distinct)
     return {
         channel
         for channel, level in levels.items()

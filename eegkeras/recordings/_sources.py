@@ -9,10 +9,10 @@ from pathlib import Path
 from eegkeras._messages import listing, suggestion
 from eegkeras.errors import RecipeError, RecordingError
 from eegkeras.recordings import _participants
-from eegkeras.recordings._finding import Found, Paths, describe, find_files
+from eegkeras.recordings._finding import Found, Paths, describe, find_files, unclaimed_event_tables
 from eegkeras.recordings._identity import UNKNOWN, by_option, identify, natural_key
 from eegkeras.recordings._participants_table import Participants
-from eegkeras.recordings._readers import SUFFIXES
+from eegkeras.recordings._readers import SUFFIXES, arrays
 from eegkeras.recordings._readers.base import ReadOptions
 from eegkeras.recordings._reading import companions, read_recording
 from eegkeras.recordings._recording import Recording
@@ -34,7 +34,7 @@ class Source:
         subject: Whose it is.
         session: Which of that person's sessions.
         files: Every file that `read` opens. A change to one outdates a built dataset.
-        doubts: Why `subject` may be wrong, if it is a guess.
+        doubts: What looks wrong about the paths, such as why `subject` is only a guess.
     """
 
     name: str
@@ -78,6 +78,7 @@ def find_sources(
             f"{describe(path)} holds no recording. Point at a folder with files that end in "
             f"{listing(SUFFIXES, most=30)}. {PUBLIC_STUDY_HINT}"
         )
+    files = _without_stray_arrays(files, include)
     included = _included(list(files), include)
     tables = _participants.tables_for(Found(found.root, files), options.label_column, named)
 
@@ -96,10 +97,16 @@ def find_sources(
             identities[name].session = by_option(Path(name), session_from, "--session-from")
 
     sources = {}
+    unclaimed = unclaimed_event_tables(files.values()) if for_labels else {}
     for name in included:
         file, one = files[name], identities[name]
         read = functools.partial(read_recording, file, options)
-        doubts = (one.doubt,) if one.doubt else ()
+        doubts: tuple[str, ...] = (one.doubt,) if one.doubt else ()
+        if strays := unclaimed.get(file):
+            doubts += (
+                f"no table of events is named after it, and {listing([s.name for s in strays], 3)} "
+                "beside it is not used. The table of NAME.edf is NAME_events.csv or .tsv.",
+            )
         sources[name] = Source(
             name, read, one.subject, one.session, (file, *companions(file)), doubts
         )
@@ -133,6 +140,16 @@ def _joined(
         files = (*source.files, table.file) if source.files else ()
         joined[source.name] = dataclasses.replace(source, read=read, files=files)
     return joined
+
+
+def _without_stray_arrays(files: dict[str, Path], include: Sequence[str] | None) -> dict[str, Path]:
+    """`.npy` files are often labels or a cache. `include` can ask for them all the same."""
+    asked = [files[name] for name in _included(list(files), include)]
+    kept = set(arrays.without_stray_arrays(asked))
+    reads_arrays = any(map(arrays.is_npy, kept))
+    others = set(files.values()).difference(asked)  # they still count towards the ids
+    kept.update(file for file in others if reads_arrays or not arrays.is_npy(file))
+    return {name: file for name, file in files.items() if file in kept}
 
 
 def _is_same(file: Path, other: Path) -> bool:

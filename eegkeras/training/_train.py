@@ -127,7 +127,8 @@ def train(
         "choices": trained.choices,
         "history": trained.history,
     }
-    return Decoder(trained.model, data.spec, data.recipe, as_stored(run))
+    decoder = Decoder(trained.model, data.spec, data.recipe, as_stored(run))
+    return decoder.with_amplitude_range(data)
 
 
 def _training_and_validation(

@@ -8,9 +8,10 @@ import numpy as np
 from eegkeras._limits import MOST_CHANNELS
 from eegkeras.errors import RecordingError
 from eegkeras.recordings import _events
-from eegkeras.recordings._readers import eeglab
+from eegkeras.recordings._readers import eeglab, sizes
 from eegkeras.recordings._readers.arrays import axes, labels
 from eegkeras.recordings._readers.arrays.numpy_files import (
+    is_npy,
     labels_beside,
     read_npy,
     read_npz,
@@ -19,11 +20,11 @@ from eegkeras.recordings._readers.arrays.numpy_files import (
 from eegkeras.recordings._readers.arrays.runs import Run, joined, runs_in
 from eegkeras.recordings._readers.arrays.variables import Variables
 from eegkeras.recordings._readers.base import Contents, NotARecordingError, Reader, ReadOptions
-from eegkeras.recordings._readers.lazy import LazyRaw, epochs_of, gains_to_volts, raw_over
+from eegkeras.recordings._readers.lazy import LazyRaw, codes_in, epochs_of, gains_to_volts, raw_over
 from eegkeras.recordings._readers.matlab import read_variables, scalar
 from eegkeras.recordings._units import microvolts_in, unit_named
 
-__all__ = ["READER", "without_stray_arrays"]
+__all__ = ["READER", "is_npy", "without_stray_arrays"]
 
 _LOADERS = {".npy": read_npy, ".npz": read_npz, ".mat": read_variables}
 
@@ -57,6 +58,9 @@ def _run(variables: Variables, options: ReadOptions, one_of_many: bool = False) 
             f"{variables.path}: its signal has {signal.shape[-2]:,} channels, and the limit is "
             f"{MOST_CHANNELS:,}. Save it with time as the last axis."
         )
+    # Small integers grow as they become floats.
+    stored_bytes, n_channels = variables.path.stat().st_size, signal.shape[-2]
+    sizes.check_signal_size(variables.path, n_channels, signal.size // n_channels, stored_bytes)
     names = names or [f"ch{number + 1}" for number in range(signal.shape[-2])]
     if signal.ndim == 3:
         if one_of_many:
@@ -71,7 +75,7 @@ def _run(variables: Variables, options: ReadOptions, one_of_many: bool = False) 
 
 
 def _no_rate(path: Path) -> RecordingError:
-    if path.suffix.lower() == ".npy":  # any array may lie in a folder, so this stops no build
+    if is_npy(path):  # any array may lie in a folder, so this stops no build
         return NotARecordingError(f"{path} states no sampling rate. If it is EEG, give --sfreq.")
     return RecordingError(
         f"{path} doesn't state its sampling rate. Give it with --sfreq, or add a variable "
@@ -86,7 +90,12 @@ def _trials(run: Run, variables: Variables) -> Contents:
     epochs = epochs_of(microvolts, mne.create_info(run.names, run.sfreq, "eeg"), tmin)
     events = labels.of_trials(variables, len(run.signal))
     return Contents(
-        epochs, events, attributes=variables.scalars(), unit=unit, unit_is_stated=bool(run.unit)
+        epochs,
+        events,
+        attributes=variables.scalars(),
+        unit=unit,
+        unit_is_stated=bool(run.unit),
+        facts=codes_in("uV", run.names),
     )
 
 
@@ -95,7 +104,13 @@ def _continuous(run: Run, boundaries: np.ndarray, path: Path) -> Contents:
     raw = _raw(run, unit, path)
     _events.mark_boundaries(raw, boundaries)
     return Contents(
-        raw, run.events, run.states, run.attributes, unit=unit, unit_is_stated=bool(run.unit)
+        raw,
+        run.events,
+        run.states,
+        run.attributes,
+        unit=unit,
+        unit_is_stated=bool(run.unit),
+        facts=codes_in(unit, run.names),
     )
 
 
