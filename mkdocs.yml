@@ -27,7 +27,14 @@ nav:
       - your-data.md
       - formats.md
       - tables.md
+      - arrays.md
+      - channels.md
+      - events.md
+      - labels.md
+      - sleep-and-seizures.md
       - recipes.md
+      - signal-quality.md
+      - limits.md
       - datasets.md
       - adding-a-builder.md
   - Models:
@@ -44,6 +51,7 @@ nav:
       - evaluation.md
       - explaining.md
       - serving.md
+      - output-folders.md
       - studies.md
       - performance.md
   - architecture.md

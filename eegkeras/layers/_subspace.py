@@ -56,7 +56,7 @@ def live_channels(windows: np.ndarray, *, of_power: bool = False) -> np.ndarray:
 
 def onto_span(windows: np.ndarray, first: ChannelMap, *, of_power: bool = False) -> ChannelMap:
     """`first`, and then the orthogonal projection onto the directions that its output spans."""
-    live = first.matrix.any(axis=1)
+    live = np.asarray(first.matrix.any(axis=1))
     signal = first(windows)[:, live]  # (windows, live channels, times)
     if signal[:, 0].size < _FEWEST_SAMPLES_FOR_EACH_DIRECTION * live.sum():
         return first  # so few samples leave directions empty by chance

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
 
 import keras
 import numpy as np
@@ -36,11 +37,11 @@ def _layer_of(model: keras.Model | None) -> SignalSubspace | None:
     return next((layer for layer in named if isinstance(layer, SignalSubspace)), None)
 
 
-def ignored_channels(model: keras.Model, ch_names: tuple[str, ...]) -> list[str]:
+def ignored_channels(model: keras.Model, ch_names: Sequence[str]) -> list[str]:
     """The channels that have no say in the model, since they were dead in its training."""
     if not (layer := _layer_of(model)):
         return []
-    has_say = np.asarray(layer.matrix).any(axis=0)
+    has_say = np.count_nonzero(np.asarray(layer.matrix), axis=0)
     return [name for name, heard in zip(ch_names, has_say, strict=True) if not heard]
 
 

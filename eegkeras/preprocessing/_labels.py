@@ -62,7 +62,7 @@ def label_windows(
     values: Iterable[Any]
     if recipe.label_from:
         values = [class_of_path(recipe, name)] * len(windows)
-    elif column in recording.traces and not recipe.participants:
+    elif column and column in recording.traces and not recipe.participants:
         values = _from_trace(windows, recording, recipe, recording.traces[column])
     elif column:
         values = _column(windows, recording, column, is_of_person=recipe.participants is not None)

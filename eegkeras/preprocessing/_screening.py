@@ -98,7 +98,7 @@ def with_quality(
         every, some = _quality.all_and_some(np, faults, is_excused, n_chosen)
         no_signal[rows[every]] = _quality.ALL_FAULTY
         for row, channels in zip(rows[some], faults[some] & ~is_excused, strict=True):
-            faulty[row] = tuple(names[channel] for channel in np.flatnonzero(channels))
+            faulty[row] = tuple(names[channel] for channel in np.flatnonzero(channels).tolist())
     reason = np.where(reason == "", no_signal, reason)
     return table.assign(reason=reason, no_signal=no_signal, faulty=faulty)
 

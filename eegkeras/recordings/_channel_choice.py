@@ -135,7 +135,8 @@ class ChannelChoice:
         places = self._places([names[row] for row in self.rows], measured, verdicts)
         is_bad = [channel in self._info["bads"] for channel in self._info.ch_names]
 
-        spare, kept = {}, []
+        spare = {}
+        kept: list[int] = []
         for index, row in enumerate(self.rows):
             if not verdicts[row].is_eeg:
                 spare[names[row]] = Spare(signal[index].copy(), places[index], is_bad[row])

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import mne
 import numpy as np
@@ -19,7 +19,7 @@ from eegkeras.recordings._read_options import ReadOptions
 from eegkeras.recordings._recording import Recording
 
 Names = str | Sequence[str] | None
-Montage = PathLike | mne.channels.DigMontage | Mapping[str, Sequence[float]] | None
+Montage: TypeAlias = PathLike | mne.channels.DigMontage | Mapping[str, Sequence[float]] | None
 
 _NOT_CHOSEN = Verdict("misc", "--channels doesn't name it", "user")
 

@@ -7,6 +7,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import mne
 
@@ -126,7 +127,7 @@ def _as_recording(contents: Contents, path: Path, options: ReadOptions) -> tuple
     data, name = contents.data, str(path)
     facts = _with_sidecars(contents, path)
     table = _event_files.read_table(path, data, contents.states, options.label_column)
-    fields = {
+    fields: dict[str, Any] = {
         "events": contents.events,
         "options": options,
         "facts": facts,

@@ -109,7 +109,8 @@ def train(
     exports = [callback for callback in callbacks if isinstance(callback, ExportSavedModel)]
     during_training = [callback for callback in callbacks if callback not in exports]
     entry._warn_of_unused_options(data.spec, options)
-    unused = unused_by(entry, data.spec, options or {}, validates=validation.has_label.any())
+    validates = bool(validation.has_label.any())
+    unused = unused_by(entry, data.spec, options or {}, validates=validates)
     given = warn_of_unused(_given(settings, during_training, checkpoint), {entry.name: unused})
     trained = Trainer(entry, options or {}, settings).fit(
         data,

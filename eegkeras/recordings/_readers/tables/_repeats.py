@@ -25,7 +25,8 @@ def repeated_rows(
         rows = _by_clock(eeg, clock)
     if not len(rows):
         return rows, rows
-    keys = _fingerprints([*eeg, clock if counter is None else counter])
+    stamps = clock if counter is None else counter
+    keys = _fingerprints(eeg if stamps is None else [*eeg, stamps])
     twins = np.arange(len(keys))
     twins[rows] -= _rows_since_twin(keys)[rows]
     while (twins[twins] != twins).any():  # a row may have been written three times or more
