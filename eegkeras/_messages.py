@@ -37,6 +37,11 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     return f" Did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
 
 
+def flag_of(keyword: str) -> str:
+    """The command line's flag for a keyword: `--time-bin` for `time_bin`."""
+    return "--" + keyword.replace("_", "-")
+
+
 def check_count(name: str, value: object, error: type[EEGKerasError], least: int = 1) -> None:
     """Raise `error` unless `value` is a whole number of at least `least`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:

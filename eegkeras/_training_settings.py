@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-from eegkeras._messages import check_count, listing, suggestion
+from eegkeras._messages import check_count, flag_of, listing, suggestion
 from eegkeras.errors import ModelError
 
 AUGMENTATIONS = ("shift", "noise", "channel-dropout", "mask", "mixup")
@@ -102,10 +102,10 @@ SETTINGS_OF_NETWORKS = tuple(
 )
 
 
-def flag_of(name: str) -> str:
+def flag_of_setting(name: str) -> str:
     """The flag of a setting, or of any other keyword."""
     own_flag = SETTINGS[name].metadata["flag"] if name in SETTINGS else None
-    return own_flag or "--" + name.replace("_", "-")
+    return own_flag or flag_of(name)
 
 
 def takes_training_settings(function: _Function) -> _Function:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import pandas as pd
 
 import eegkeras as ek
-from eegkeras.datasets._assembly import Assembly, BuildOptions
+from eegkeras.datasets._building.build import Build, BuildOptions
 from eegkeras.datasets._loading import sources_for
 
 
@@ -27,7 +27,7 @@ class Labelled(NamedTuple):
 def labelled(source, **settings):
     recipe = ek.Recipe(**settings)
     sources = sources_for(source, recipe, for_labels=True)
-    assembly = Assembly(sources, recipe, BuildOptions(verbose=False))
+    assembly = Build(sources, recipe, BuildOptions(verbose=False))
     windows = pd.concat([pd.DataFrame(columns) for _, columns in assembly.blocks()])
     if classes := assembly.spec.classes:
         windows["label"] = [classes[index] for index in windows["label"]]

@@ -13,7 +13,7 @@ import numpy as np
 from helpers import rhythm_dataset
 
 import eegkeras as ek
-from eegkeras._training_settings import SETTINGS, flag_of
+from eegkeras._training_settings import SETTINGS, flag_of_setting
 from eegkeras.cli._main import build_parser
 
 PACKAGE = Path(ek.__file__).parent
@@ -66,7 +66,7 @@ def test_each_training_setting_is_a_keyword_and_a_flag():
             assert name in inspect.signature(function).parameters
             assert f"{name}: " in function.__doc__
         for command in ("train", "evaluate"):
-            assert flag_of(name) in commands[command].format_help()
+            assert flag_of_setting(name) in commands[command].format_help()
 
 
 def test_a_seed_gives_the_same_weights_in_threads_and_patches_nothing():

@@ -4,7 +4,7 @@ import pytest
 
 import eegkeras as ek
 from eegkeras.cli import main
-from eegkeras.recordings._channels import positions_of
+from eegkeras.recordings._channels.channel_names import positions_of
 
 
 def near(channel, source):

@@ -10,7 +10,7 @@ import pytest
 from helpers import noise, run_python, write_edf, write_study
 
 import eegkeras as ek
-from eegkeras.datasets import _shards
+from eegkeras.datasets._building import shards
 from eegkeras.errors import RecipeError, RecordingError, StorageError
 
 RECIPE = {"events": "a,b", "window": (0, 0.5), "verbose": False}
@@ -25,7 +25,7 @@ def study(tmp_path):
 def test_tfds_reads_what_we_wrote(study, monkeypatch, settings):
     import tensorflow_datasets as tfds
 
-    monkeypatch.setattr(_shards, "_SHARD_BYTES", 4000)
+    monkeypatch.setattr(shards, "_SHARD_BYTES", 4000)
     data = ek.load(study, **RECIPE | settings)
     builder = tfds.builder_from_directory(data.path)
     assert builder.info.splits["train"].num_shards > 2

@@ -9,13 +9,13 @@ from hypothesis import strategies as st
 
 from eegkeras.errors import EEGKerasWarning
 from eegkeras.recordings import Recording
-from eegkeras.recordings._channels import (
+from eegkeras.recordings._channels.channel_names import (
     kind_from_name,
     normalise_name,
     normalise_names,
     positions_of,
 )
-from eegkeras.recordings._events import event_table, match_events
+from eegkeras.recordings._events.event_tables import event_table, match_events
 
 SPELLINGS = {
     "Oz": [

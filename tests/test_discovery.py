@@ -10,7 +10,7 @@ from helpers import noise
 
 import eegkeras as ek
 from eegkeras.errors import EEGKerasWarning, RecipeError, RecordingError
-from eegkeras.recordings._identity import identify
+from eegkeras.recordings._people.path_identity import identify
 from eegkeras.recordings._readers.base import ReadOptions
 from eegkeras.recordings._sources import choose_sources, find_sources
 

@@ -11,7 +11,7 @@ from table_files import marks, read
 
 import eegkeras as ek
 from eegkeras.errors import EEGKerasWarning, RecordingError
-from eegkeras.recordings._events import match_events
+from eegkeras.recordings._events.event_tables import match_events
 from eegkeras.recordings._readers.base import NotARecordingError
 
 CLASSES = ["left hand", "right hand"]

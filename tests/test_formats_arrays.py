@@ -10,11 +10,11 @@ from format_writers import NAMES, RATE, SIGNAL
 from helpers import noise
 
 import eegkeras as ek
-from eegkeras.datasets._processing import Rules, process
+from eegkeras.datasets._building.processing import Rules, process
 from eegkeras.errors import RecordingError
 from eegkeras.preprocessing import Recipe
 from eegkeras.preprocessing._windows import resolve
-from eegkeras.recordings._events import match_events
+from eegkeras.recordings._events.event_tables import match_events
 from eegkeras.recordings._readers.base import NotARecordingError, ReadOptions
 from eegkeras.recordings._sources import find_sources
 

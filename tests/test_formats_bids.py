@@ -11,7 +11,7 @@ import pytest
 from eegkeras.errors import RecordingError
 from eegkeras.preprocessing import Recipe
 from eegkeras.preprocessing._windows import labelled_windows, resolve
-from eegkeras.recordings._events import match_events
+from eegkeras.recordings._events.event_tables import match_events
 from eegkeras.recordings._readers.base import ReadOptions
 from eegkeras.recordings._sources import find_sources
 

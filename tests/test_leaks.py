@@ -7,7 +7,7 @@ from helpers import noise
 from small_models import NETWORKS, SMALL, data_for
 
 import eegkeras as ek
-from eegkeras.datasets._splits import PROTOCOLS
+from eegkeras.datasets._splitting.protocols import PROTOCOLS
 from eegkeras.evaluation import _evaluate, _learner
 from eegkeras.models._core.entry import SUPERVISED
 from eegkeras.runs._train_and_test import train_and_test

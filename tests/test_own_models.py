@@ -10,7 +10,7 @@ from keras import layers
 
 import eegkeras as ek
 from eegkeras.errors import ModelError, RecipeError, StorageError
-from eegkeras.serving._run_folder import write_run
+from eegkeras.serving._run_folder import StoredRun, write_stored_run
 
 DATA = rhythm_dataset(count=12, n_times=16)
 
@@ -84,7 +84,7 @@ def test_model_that_gives_no_probabilities_is_refused(build, message):
 
 def test_stored_run_of_logits_still_opens(tmp_path):
     model = model_of(layers.Dense(2))
-    write_run(tmp_path, model, DATA.spec, DATA.recipe, {}, None)
+    write_stored_run(tmp_path, StoredRun(model, DATA.spec, DATA.recipe, {}, None))
     with pytest.warns(ek.EEGKerasWarning, match="only scores"):
         table = ek.Decoder.load(tmp_path).predict(DATA)
     np.testing.assert_allclose(table[["p_0", "p_1"]], model(DATA.arrays()[0]), atol=1e-4)

@@ -7,8 +7,8 @@ from labelling import labelled
 
 import eegkeras as ek
 from eegkeras.errors import RecipeError, RecordingError
-from eegkeras.recordings._participant_ids import match_ids
-from eegkeras.recordings._participants_table import value_of
+from eegkeras.recordings._people.participant_ids import match_ids
+from eegkeras.recordings._people.participants_table import value_of
 
 TABLE = "participant_id,group,age\nS01,patient,34.5\nS02,control,51\nS10,patient,28\n"
 GROUPS = {"S01": {"patient"}, "S02": {"control"}, "S10": {"patient"}}

@@ -7,8 +7,12 @@ import pytest
 from helpers import noise, write_edf
 
 import eegkeras as ek
-from eegkeras.datasets._inner_folds import inner_folds
-from eegkeras.datasets._splits import default_protocol, make_folds, split_off_validation
+from eegkeras.datasets._splitting.inner_folds import inner_folds
+from eegkeras.datasets._splitting.protocols import (
+    default_protocol,
+    make_folds,
+    split_off_validation,
+)
 from eegkeras.errors import DataError, EEGKerasWarning
 
 QUIET = {"verbose": False}

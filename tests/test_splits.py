@@ -5,7 +5,7 @@ import pytest
 from helpers import noise
 
 import eegkeras as ek
-from eegkeras.datasets._splits import PROTOCOLS, make_folds
+from eegkeras.datasets._splitting.protocols import PROTOCOLS, make_folds
 from eegkeras.errors import DataError
 
 

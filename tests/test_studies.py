@@ -9,7 +9,7 @@ from helpers import rhythm_dataset, write_study
 
 import eegkeras as ek
 from eegkeras.cli import _reproduce_command, main
-from eegkeras.datasets._splits import make_folds
+from eegkeras.datasets._splitting.protocols import make_folds
 from eegkeras.studies import Reproduction, _data, _reproduce
 
 EXPERIMENTS = _reproduce._EXPERIMENTS

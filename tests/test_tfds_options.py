@@ -5,7 +5,7 @@ import tensorflow_datasets as tfds
 
 import data_builders  # noqa: F401
 import eegkeras as ek
-from eegkeras.datasets import _shards
+from eegkeras.datasets._building import shards
 from eegkeras.errors import StorageError
 
 TINY = {"source_options": {"subjects": 1, "trials": 12}, "verbose": False}
@@ -17,7 +17,7 @@ def onsets(examples):
 
 
 def test_files_are_shuffled_only_on_request(tmp_path, monkeypatch):
-    monkeypatch.setattr(_shards, "_SHARD_BYTES", 2 * EXAMPLE_BYTES)
+    monkeypatch.setattr(shards, "_SHARD_BYTES", 2 * EXAMPLE_BYTES)
     data = ek.load("simulated/eyes", data_dir=tmp_path, **TINY)
     in_order = list(data.metadata["onset"])
     how = {"split": "train", "data_dir": tmp_path, "builder_kwargs": TINY}

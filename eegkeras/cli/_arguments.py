@@ -7,77 +7,22 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from eegkeras._storage import EVALUATION_FILES, FOLDS, Layout, check_output
-from eegkeras._training_settings import SETTINGS, flag_of
+from eegkeras._training_settings import SETTINGS, flag_of_setting
+from eegkeras.cli._recipe_flags import RECIPE_FLAGS, add_recipe_flags, recipe_settings
 
 if TYPE_CHECKING:
     from eegkeras.datasets import Dataset
     from eegkeras.preprocessing import Recipe
 
 PROTOCOLS = "cross-subject, cross-session, within-subject, pooled"
-_SPAN = {"nargs": 2, "metavar": ("START", "END")}
-_RECIPE_FLAGS: dict[str, dict[str, Any]] = {
-    "events": {
-        "metavar": "NAME=CODE,...",
-        "help": "cut a window at these events: target=2,standard=1; drift=251+252 joins codes",
-    },
-    "label_from": {
-        "metavar": "NAME=GLOB,...",
-        "help": "classes by path: 'open=*R01*,closed=*R02*'; windows then tile each recording",
-    },
-    "label_column": {"metavar": "COLUMN", "help": "classes from this column"},
-    "target": {"metavar": "COLUMN", "help": "predict the number in this column"},
-    "time_to": {"metavar": "CODE", "help": "predict the time from each event to the next of these"},
-    "target_range": {**_SPAN, "help": "drop windows whose number is outside; an end may be none"},
-    "window": {**_SPAN, "help": "seconds from the event; half-open"},
-    "stride": {"metavar": "SECONDS", "help": "step between tiled windows (default: their length)"},
-    "channels": {"metavar": "A,B", "help": "any channels, in this order (default: all EEG)"},
-    "interpolate": {"action": "store_const", "const": True, "help": "rebuild bad or missing ones"},
-    "clean": {"metavar": "prep,ica", "help": "clean each recording first (needs the clean extra)"},
-    "reference": {"metavar": "average|A,B", "help": "re-reference"},
-    "band": {
-        "nargs": 2,
-        "metavar": ("LOW", "HIGH"),
-        "help": "pass band in Hz; an edge may be none",
-    },
-    "notch": {"metavar": "HZ[,HZ]", "help": "remove mains hum"},
-    "causal": {"action": "store_const", "const": True, "help": "use no future sample in filters"},
-    "resample": {"metavar": "HZ", "help": "the rate of the examples"},
-    "baseline": {**_SPAN, "help": "subtract the mean over these seconds from the event"},
-    "reject": {"metavar": "UV", "help": "drop windows over this many µV, peak to peak"},
-    "time_bin": {"metavar": "SECONDS", "help": "average over bins of this length"},
-    "align": {"metavar": "subject|session", "help": "whiten each by its own unlabelled signal"},
-    "include": {"metavar": "GLOB", "action": "append", "help": "only these paths; may be repeated"},
-    "subjects": {"metavar": "A,B", "help": "only these subjects"},
-    "subject_from": {"metavar": "REGEX", "help": "its first group, in a path, is the subject"},
-    "session_from": {"metavar": "REGEX", "help": "the same for the session"},
-    "sfreq": {"metavar": "HZ", "type": float, "help": "the rate of tables that don't say"},
-    "units": {"metavar": "V|mV|uV|nV", "help": "the units of files that don't say"},
-    "exclude": {"metavar": "A,B", "help": "these channels are not EEG"},
-    "channel_names": {"metavar": "A,B", "help": "in order, for files that have no names"},
-    "montage": {"metavar": "NAME|FILE", "help": "electrode positions: a montage of MNE, or a file"},
-    "trigger_mask": {"metavar": "BITS", "help": "the trigger bits that hold the code: 255, 0xFF"},
-    "participants": {"metavar": "FILE", "help": "a table with a row a person: CSV, TSV or xlsx"},
-    "background": {"metavar": "CLASS", "help": "the class of the signal outside the --events"},
-}
 
 
 def add_command(commands: Any, name: str, run: Any, summary: str) -> argparse.ArgumentParser:
+    """`main` calls the parser's default `check`, if it has one, and then `run`."""
     # No abbreviations: a flag added later would make users' scripts ambiguous.
     parser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
     parser.set_defaults(run=run, needs_tensorflow=True, check=None)
     return parser
-
-
-def add_recipe_flags(parser: Any, *names: str, **helps: str) -> None:
-    """Add these flags of the recipe; those given as keywords get another help text."""
-    for name in (*helps, *names):
-        options = _RECIPE_FLAGS[name] | ({"help": helps[name]} if name in helps else {})
-        parser.add_argument("--" + name.replace("_", "-"), **options)
-
-
-def recipe_settings(arguments: argparse.Namespace) -> dict[str, Any]:
-    given = {name: getattr(arguments, name, None) for name in _RECIPE_FLAGS}
-    return {name: value for name, value in given.items() if value is not None}
 
 
 def as_source(words: list[str]) -> str | list[str] | None:
@@ -110,7 +55,7 @@ def add_source(parser: argparse.ArgumentParser, *, optional: bool = False) -> No
     )
     recipe = parser.add_argument_group("recipe")
     recipe.add_argument("--recipe", metavar="FILE", help="a recipe as JSON; flags win over it")
-    add_recipe_flags(recipe, *_RECIPE_FLAGS)
+    add_recipe_flags(recipe, *RECIPE_FLAGS)
     building = parser.add_argument_group("building")
     add_data_dir(building)
     building.add_argument(
@@ -193,7 +138,10 @@ def add_training(parser: argparse.ArgumentParser) -> Any:
     group = parser.add_argument_group("training")
     for name, setting in SETTINGS.items():
         group.add_argument(
-            flag_of(name), dest=name, default=setting.default, **setting.metadata["argparse"]
+            flag_of_setting(name),
+            dest=name,
+            default=setting.default,
+            **setting.metadata["argparse"],
         )
     group.add_argument(
         "--freeze",
@@ -205,11 +153,18 @@ def add_training(parser: argparse.ArgumentParser) -> Any:
 
 
 def add_option(parser: Any, metavar: str, what: str) -> None:
-    how = {"type": _option, "action": "append", "default": [], "metavar": metavar}
-    parser.add_argument("--option", help=f"{what}; may be repeated", **how)
+    parser.add_argument(
+        "--option",
+        type=_option,
+        action="append",
+        default=[],
+        metavar=metavar,
+        help=f"{what}; may be repeated",
+    )
 
 
 def _option(text: str) -> tuple[str, Any]:
+    """From `NAME=VALUE`. The value is a Python literal, `true` or `false`, or else text."""
     name, equals, value = text.partition("=")
     if not equals:
         raise argparse.ArgumentTypeError(f"give NAME=VALUE, as in dropout=0.5; got {text!r}")

@@ -6,6 +6,7 @@ from typing import Any
 
 from eegkeras._messages import counted, listing, warn
 from eegkeras.cli import _arguments
+from eegkeras.cli._recipe_flags import HOW_TO_READ, add_recipe_flags, recipe_settings
 from eegkeras.errors import EEGKerasError
 
 _LONGEST_NAME = 60
@@ -16,11 +17,8 @@ def add_to(commands: Any) -> None:
     parser.add_argument("path", metavar="PATH", nargs="+", help="recordings, folders or a glob")
     parser.set_defaults(needs_tensorflow=False)
     parser.add_argument("--json", action="store_true", help="print a JSON list")
-    _arguments.add_recipe_flags(
-        parser,
-        *("include", "subjects", "subject_from", "session_from", "sfreq", "units", "label_column"),
-        *("channels", "exclude", "channel_names", "montage", "trigger_mask"),
-    )
+    add_recipe_flags(parser, "include", "subjects", "subject_from", "session_from")
+    add_recipe_flags(parser, "label_column", "channels", *HOW_TO_READ)
 
     summary = "cut recordings into a TFDS dataset, and count what is kept and dropped"
     _arguments.add_source(_arguments.add_command(commands, "build", _build, summary))
@@ -33,13 +31,13 @@ def add_to(commands: Any) -> None:
 def _inspect(arguments: argparse.Namespace) -> None:
     from eegkeras.recordings import inspect
 
-    rows = inspect(arguments.path, **_arguments.recipe_settings(arguments))
+    rows = inspect(arguments.path, **recipe_settings(arguments))
     if arguments.json:
         print(json.dumps(rows, indent=2))
         return
     totals: dict[str, int] = {}
     for row in rows:
-        print(row["path"] + " (simulated)" * row["simulated"])
+        print(f"{row['path']} (simulated)" if row["simulated"] else row["path"])
         if row["sfreq"] is not None:
             _print_recording(row)
         for warning in row["warnings"]:

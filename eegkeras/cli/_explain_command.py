@@ -7,6 +7,7 @@ from typing import Any
 from eegkeras._messages import listing
 from eegkeras._storage import REPORT, check_is_ours, check_output, local_path
 from eegkeras.cli import _arguments
+from eegkeras.cli._recipe_flags import add_recipe_flags, recipe_settings
 from eegkeras.errors import RecipeError
 
 
@@ -27,9 +28,10 @@ def add_to(commands: Any) -> None:
         metavar="N",
         help="of the windows chosen, noise, t-SNE and clustering; default: 0",
     )
-    _arguments.add_recipe_flags(
+    add_recipe_flags(
         parser,
-        *("sfreq", "units"),
+        "sfreq",
+        "units",
         events="cut windows at these events, instead of those of training",
         stride="tile the recording at this step instead",
     )
@@ -37,7 +39,7 @@ def add_to(commands: Any) -> None:
 
 
 def _check(arguments: argparse.Namespace) -> None:
-    settings = _arguments.recipe_settings(arguments)
+    settings = recipe_settings(arguments)
     if settings and arguments.path is None:
         flags = listing(f"--{name}" for name in settings)
         raise RecipeError(f"There is no recording for {flags} to apply to. Give one after DIR.")
@@ -53,6 +55,6 @@ def _explain(arguments: argparse.Namespace) -> None:
 
     decoder = Decoder.load(arguments.folder)
     report = Path(arguments.folder, REPORT)
-    settings = _arguments.recipe_settings(arguments)
+    settings = recipe_settings(arguments)
     write_explanation(decoder, report, arguments.path, seed=arguments.seed, **settings)
     print(f"{verdict_of(decoder)}\nReport: {report}")

@@ -55,13 +55,19 @@ def _evaluate(arguments: argparse.Namespace) -> None:
     from eegkeras.models import entry
 
     models = [entry(name.strip()) for name in arguments.model.split(",")]
-    shared = ("folds", "adapt_to_test", "freeze", "ratios", "positive", "seed", "jobs", "scheduler")
     result = evaluate(
         _arguments.load_source(arguments),
         models,
         arguments.protocol,
         checkpoint=Path(arguments.out, FOLDS),
-        **{name: getattr(arguments, name) for name in shared},
+        folds=arguments.folds,
+        ratios=arguments.ratios,
+        adapt_to_test=arguments.adapt_to_test,
+        freeze=arguments.freeze,
+        positive=arguments.positive,
+        seed=arguments.seed,
+        jobs=arguments.jobs,
+        scheduler=arguments.scheduler,
         **_arguments.training_settings(arguments),
     )
     print(f"\n{result}\n", flush=True)

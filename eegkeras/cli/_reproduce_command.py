@@ -6,6 +6,7 @@ from typing import Any
 
 from eegkeras._storage import FOLDS
 from eegkeras.cli import _arguments
+from eegkeras.cli._recipe_flags import recipe_settings
 from eegkeras.errors import StorageError
 
 _STUDIES = (
@@ -45,25 +46,22 @@ def _reproduce(arguments: argparse.Namespace) -> None:
     from eegkeras.studies._reproduce import protocols_of
 
     saves_folds = arguments.out and protocols_of(arguments.study)
-    plain = (
-        "source_dir",
-        "quick",
-        "epochs",
-        "seed",
-        "jobs",
-        "scheduler",
-        "recipe",
-        "data_dir",
-        "skip_bad",
-    )
     outcome = reproduce(
         arguments.study,
         arguments.source,
         options=dict(arguments.option),
         source_options=dict(arguments.source_option),
         checkpoint=Path(arguments.out, FOLDS) if saves_folds else None,
-        **{name: getattr(arguments, name) for name in plain},
-        **_arguments.recipe_settings(arguments),
+        quick=arguments.quick,
+        epochs=arguments.epochs,
+        seed=arguments.seed,
+        source_dir=arguments.source_dir,
+        recipe=arguments.recipe,
+        data_dir=arguments.data_dir,
+        jobs=arguments.jobs,
+        scheduler=arguments.scheduler,
+        skip_bad=arguments.skip_bad,
+        **recipe_settings(arguments),
     )
     print(f"\n{outcome}", flush=True)
     if arguments.out:

@@ -7,22 +7,26 @@ from typing import TYPE_CHECKING, Any
 from eegkeras._messages import counted, listing
 from eegkeras._storage import check_is_ours, check_not_an_input, check_output, staged, write_csv
 from eegkeras.cli import _arguments
+from eegkeras.cli._recipe_flags import HOW_TO_READ, add_recipe_flags, recipe_settings
 
 if TYPE_CHECKING:
     from eegkeras.serving import Decoder
 
-_HOW_TO_READ = ("sfreq", "units", "channel_names", "exclude", "montage", "trigger_mask")
-
 
 def add_to(commands: Any) -> None:
+    _add_predict(commands)
+    _add_export(commands)
+
+
+def _add_predict(commands: Any) -> None:
     parser = _arguments.add_command(commands, "predict", _predict, "apply a model to recordings")
     _add_run(parser)
     parser.add_argument("path", metavar="PATH", nargs="+", help="recordings, folders or globs")
     _arguments.add_output(parser, "FILE.csv")
-    _arguments.add_recipe_flags(
+    add_recipe_flags(
         parser,
         "include",
-        *_HOW_TO_READ,
+        *HOW_TO_READ,
         events="cut windows at these events, instead of those of training",
         stride="tile each recording at this step instead",
     )
@@ -35,6 +39,8 @@ def add_to(commands: Any) -> None:
     parser.add_argument("--stream", action="store_true", help="replay it as a live stream")
     parser.set_defaults(check=_check_predict)
 
+
+def _add_export(commands: Any) -> None:
     parser = _arguments.add_command(commands, "export", _export, "write a model for use elsewhere")
     _add_run(parser)
     parser.add_argument(
@@ -50,9 +56,7 @@ def add_to(commands: Any) -> None:
         help="a SavedModel's folder of versions, or else a file",
     )
     parser.add_argument("--overwrite", action="store_true", help="replace a litert or onnx file")
-    _arguments.add_recipe_flags(
-        parser, sfreq="the device's rate (default: that of the training recordings)"
-    )
+    add_recipe_flags(parser, sfreq="the device's rate (default: that of the training recordings)")
     parser.add_argument("--raw", action="store_true", help="make litert or onnx take raw signal")
     parser.set_defaults(check=_check_export)
 
@@ -72,11 +76,9 @@ def _open_run(arguments: argparse.Namespace, **how_to_read: Any) -> "Decoder":
     decoder = Decoder.load(arguments.folder)
     if decoder._simulated:
         print("This model was trained on simulated data.")
-    return (
-        decoder.calibrate(arguments.calibration, **how_to_read)
-        if arguments.calibration
-        else decoder
-    )
+    if arguments.calibration:
+        return decoder.calibrate(arguments.calibration, **how_to_read)
+    return decoder
 
 
 def _check_predict(arguments: argparse.Namespace) -> None:
@@ -87,9 +89,9 @@ def _check_predict(arguments: argparse.Namespace) -> None:
 
 def _predict(arguments: argparse.Namespace) -> None:
     out = Path(arguments.out)
-    decoder = _open_run(arguments, **{name: getattr(arguments, name) for name in _HOW_TO_READ})
-    settings = _arguments.recipe_settings(arguments)
-    source = arguments.path[0] if len(arguments.path) == 1 else arguments.path
+    decoder = _open_run(arguments, **{name: getattr(arguments, name) for name in HOW_TO_READ})
+    settings = recipe_settings(arguments)
+    source = _arguments.as_source(arguments.path)
     table = decoder.predict(source, alarm=arguments.alarm, stream=arguments.stream, **settings)
     with staged(out, overwrite=arguments.overwrite, folder=False) as file:
         write_csv(table, file)
@@ -107,30 +109,39 @@ def _predict(arguments: argparse.Namespace) -> None:
 
 
 def _check_export(arguments: argparse.Namespace) -> None:
-    versions = arguments.format == "savedmodel"
-    if not versions:
+    is_saved_model = arguments.format == "savedmodel"
+    if not is_saved_model:
         check_not_an_input(arguments.out, recordings=[arguments.calibration], run=arguments.folder)
         check_is_ours(f"{arguments.out}.json")
-    check_output(arguments.out, overwrite=arguments.overwrite or versions, folder=versions)
+    check_output(
+        arguments.out, overwrite=arguments.overwrite or is_saved_model, folder=is_saved_model
+    )
 
 
 def _export(arguments: argparse.Namespace) -> None:
     decoder = _open_run(arguments)
-    how = {name: getattr(arguments, name) for name in ("sfreq", "raw", "overwrite")}
-    written = decoder.export(arguments.out, arguments.format, **how)
-    graph, saved_model = decoder._graph(arguments.sfreq), arguments.format == "savedmodel"
-    facts = graph.facts
+    written = decoder.export(
+        arguments.out,
+        arguments.format,
+        sfreq=arguments.sfreq,
+        raw=arguments.raw,
+        overwrite=arguments.overwrite,
+    )
     print(f"Wrote {written}; its outputs equal the model's.")
-    if saved_model or not arguments.raw:
-        print(
-            f"{'serving_default' if saved_model else 'It'} takes prepared windows: "
-            f"{counted(len(facts['channels']), 'channel')} x {facts['n_times']} samples at "
-            f"{facts['sfreq']:g} Hz." + ("" if saved_model else " For raw signal, add --raw.")
-        )
-    if saved_model or arguments.raw:
-        print(
-            f"{'serve_raw' if saved_model else 'It'} takes raw signal ({facts['units']}): "
-            f"{counted(len(facts['raw_channels']), 'channel')} x {facts['raw_n_times']} samples at "
-            f"{facts['raw_sfreq']:g} Hz, with margins of {facts['margin_before']} and "
-            f"{facts['margin_after']}."
-        )
+    facts = decoder._graph(arguments.sfreq).facts
+    prepared = (
+        f"prepared windows: {counted(len(facts['channels']), 'channel')} x {facts['n_times']} "
+        f"samples at {facts['sfreq']:g} Hz"
+    )
+    raw = (
+        f"raw signal ({facts['units']}): {counted(len(facts['raw_channels']), 'channel')} x "
+        f"{facts['raw_n_times']} samples at {facts['raw_sfreq']:g} Hz, with margins of "
+        f"{facts['margin_before']} and {facts['margin_after']}"
+    )
+    if arguments.format == "savedmodel":
+        print(f"serving_default takes {prepared}.")
+        print(f"serve_raw takes {raw}.")
+    elif arguments.raw:
+        print(f"It takes {raw}.")
+    else:
+        print(f"It takes {prepared}. For raw signal, add --raw.")

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 from eegkeras._default_models import MOST_ACCURATE
 from eegkeras._messages import listing
 from eegkeras._storage import REPORT, Unfinished, check_run_folder, local_path
-from eegkeras._training_settings import flag_of
+from eegkeras._training_settings import flag_of_setting
 from eegkeras.cli import _arguments
+from eegkeras.cli._recipe_flags import recipe_settings
 from eegkeras.errors import RecipeError
 
 if TYPE_CHECKING:
@@ -90,7 +91,7 @@ def _start(arguments: argparse.Namespace, writing: dict[str, Any]) -> "Run":
     check_choice_of_model(arguments.model, arguments.start, arguments.freeze)  # loading is slow
     recipe = None
     if arguments.start:
-        recipe = recipe_for_tuning(arguments.start, _arguments.recipe_settings(arguments))
+        recipe = recipe_for_tuning(arguments.start, recipe_settings(arguments))
     else:
         arguments.model = arguments.model or MOST_ACCURATE
     return runs.start(
@@ -112,7 +113,7 @@ def _loading(arguments: argparse.Namespace) -> dict[str, Any]:
     """The flags that say where a stored run's data is now. Any other is refused."""
     given = {name for name, value in vars(arguments).items() if value != arguments.default_of(name)}
     if refused := sorted(given - {*_LOADING, *_WRITING}):
-        flags = listing("--from" if name == "start" else flag_of(name) for name in refused)
+        flags = listing("--from" if name == "start" else flag_of_setting(name) for name in refused)
         raise RecipeError(
             f"The stored run says how to train, so {flags} can't apply. Leave it out."
         )

@@ -4,17 +4,17 @@ import importlib as _importlib
 import typing as _typing
 
 from eegkeras.datasets._arrays import from_arrays
-from eegkeras.datasets._catalogue import names, study
+from eegkeras.datasets._building.summary import BuildSummary
 from eegkeras.datasets._dataset import Dataset
 from eegkeras.datasets._loading import load
-from eegkeras.datasets._smoothing import smooth_reaction_times
 from eegkeras.datasets._spec import Spec
-from eegkeras.datasets._study import Study, StudyConfig
-from eegkeras.datasets._summary import BuildSummary
+from eegkeras.datasets._studies.catalogue import names, study
+from eegkeras.datasets._studies.reaction_times import smooth_reaction_times
+from eegkeras.datasets._studies.study import Study, StudyConfig
 
 if _typing.TYPE_CHECKING:
-    from eegkeras.datasets._builder import EEGBuilder
-    from eegkeras.datasets._study_builder import StudyBuilder
+    from eegkeras.datasets._building.tfds_builder import EEGBuilder
+    from eegkeras.datasets._studies.study_builder import StudyBuilder
 
 __all__ = [
     "BuildSummary",

@@ -1,6 +1,7 @@
 """Examples that are aligned as they are read."""
 
 import functools
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -15,19 +16,20 @@ class AlignedStore:
     """Like the store that it wraps, with each subject's or session's matrix applied."""
 
     def __init__(self, store: Any, table: pd.DataFrame, by: str) -> None:
-        self._store, self.shape = store, store.shape
-        owners = table["subject"] + (" " + table["session"] if by == "session" else "")
-        self._owner, self._names = pd.factorize(owners)
+        self._store = store
+        self.shape = store.shape
+        owners = table["subject"] + " " + table["session"] if by == "session" else table["subject"]
+        self._owner_of_row, self._owners = pd.factorize(owners)
 
     @functools.cached_property
     def _matrices(self) -> np.ndarray:
-        def blocks(owner: int) -> Any:
-            rows = np.flatnonzero(self._owner == owner)
-            return (
-                self._store[rows[i : i + _CHUNK_SIZE]] for i in range(0, len(rows), _CHUNK_SIZE)
-            )
+        owners = enumerate(self._owners)
+        return np.stack([alignment_matrix(self._examples_of(i), name) for i, name in owners])
 
-        return np.stack([alignment_matrix(blocks(i), name) for i, name in enumerate(self._names)])
+    def _examples_of(self, owner: int) -> Iterator[np.ndarray]:
+        rows = np.flatnonzero(self._owner_of_row == owner)
+        for first in range(0, len(rows), _CHUNK_SIZE):
+            yield self._store[rows[first : first + _CHUNK_SIZE]]
 
     def __getitem__(self, rows: np.ndarray) -> np.ndarray:
-        return self._matrices[self._owner[rows]] @ self._store[rows]
+        return self._matrices[self._owner_of_row[rows]] @ self._store[rows]

@@ -1,27 +1,25 @@
-"""Datasets from what is already in memory: arrays and MNE objects."""
+"""Datasets from arrays of pre-cut trials."""
 
-import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-import mne
 import numpy as np
 import pandas as pd
 
 from eegkeras._messages import warn
 from eegkeras._storage import PathLike
-from eegkeras.datasets._assembly import Assembly, BuildOptions
+from eegkeras.datasets._building.build import Build, BuildOptions
 from eegkeras.datasets._dataset import Dataset
+from eegkeras.datasets._in_memory import in_memory
 from eegkeras.datasets._spec import Task
 from eegkeras.errors import DataError
 from eegkeras.preprocessing import _parsing
 from eegkeras.preprocessing._labels import class_name
 from eegkeras.preprocessing._recipe import Recipe, as_recipe, read_options, without_labels
 from eegkeras.recordings._channel_options import as_given
-from eegkeras.recordings._identity import UNKNOWN
-from eegkeras.recordings._readers.base import ReadOptions
-from eegkeras.recordings._recording import Recording, in_unit
-from eegkeras.recordings._sources import Source, choose_sources, with_participants
+from eegkeras.recordings._people.path_identity import UNKNOWN
+from eegkeras.recordings._recording import Recording
+from eegkeras.recordings._sources import Source
 from eegkeras.recordings._units import microvolts_in
 
 _MOST_CLASSES_AMONG_FLOATS = 10
@@ -81,15 +79,15 @@ def from_arrays(
         trials = trials * np.float32(microvolts_in(recipe.units))
     count = len(trials)
     events = _identity(count, subject_ids, session_ids, recording_ids)
-    events["onset"] = (
-        events.groupby("recording").cumcount() * trials.shape[-1] / sfreq
-        if onsets is None
-        else _one_each("onsets", onsets, count).astype(float)
-    )
+    if onsets is None:
+        events["onset"] = events.groupby("recording").cumcount() * trials.shape[-1] / sfreq
+    else:
+        events["onset"] = _one_each("onsets", onsets, count).astype(float)
     if y is not None:
         labels = _labels(y, count)
         if _task_of(labels, task) == "regression":
-            events["y"], recipe = labels, recipe.replace(target="y")
+            events["y"] = labels
+            recipe = recipe.replace(target="y")
         else:
             events["name"] = ["" if label is None else class_name(label) for label in labels]
     fields: dict[str, Any] = {} if positions is None else {"positions": np.array(positions, float)}
@@ -105,7 +103,7 @@ def from_arrays(
     )
     recording = as_given(recording, read_options(recipe))
     sources = [Source("X", lambda: recording)]
-    data = _in_memory(Assembly(sources, recipe, BuildOptions(), keep_unlabelled=True))
+    data = in_memory(Build(sources, recipe, BuildOptions(), keep_unlabelled=True))
     data.recipe = data.recipe.replace(units=None)  # files to predict on need not share them
     return data
 
@@ -119,7 +117,11 @@ def checked_trials(X: Any, n_channels: int | None) -> np.ndarray:
     if trials.ndim != 3 or not trials.size:
         raise DataError(f"X must have the shape (trials, channels, times); got {trials.shape}.")
     _, channels, times = trials.shape
-    if channels > times if n_channels is None else channels != n_channels == times:
+    if n_channels is None:
+        looks_swapped = channels > times
+    else:
+        looks_swapped = times == n_channels and channels != n_channels
+    if looks_swapped:
         raise DataError(
             f"X has the shape {trials.shape}, so its last two axes look swapped: they must be "
             "(trials, channels, times). Pass X.transpose(0, 2, 1)"
@@ -196,61 +198,3 @@ def _task_of(labels: np.ndarray, task: str | None) -> str:
     if len(values) > 2:
         warn(f"y holds {len(values)} whole numbers, taken as classes. Say which with task=.")
     return "classification"
-
-
-def mne_sources(
-    objects: Any, units: str | None = None, options: ReadOptions | None = None
-) -> list[Source]:
-    """Sources from a Raw or Epochs, a list of them, or a dict of them by subject."""
-    by_subject = objects if isinstance(objects, Mapping) else {None: objects}
-    sources = []
-    for subject, given in by_subject.items():
-        members = given if isinstance(given, list | tuple) else [given]
-        for number, data in enumerate(members, start=1):
-            if not isinstance(data, mne.BaseEpochs | mne.io.BaseRaw):
-                raise DataError(
-                    f"The source must be a path, an mne.Epochs or a Raw; got "
-                    f"{type(data).__name__}. For arrays, use from_arrays."
-                )
-            epoched = isinstance(data, mne.BaseEpochs)
-            name = ("epochs" if epoched else "raw") + (str(number) if len(members) > 1 else "")
-            name = name if subject is None else f"{subject}/{name}"
-            read = Recording.from_epochs if epoched else Recording.from_raw
-            own_id = (data.info["subject_info"] or {}).get("his_id", UNKNOWN)
-            whose = str(own_id if subject is None else subject)
-            sources.append(
-                Source(name, functools.partial(_in_units, read, data, name, units, options), whose)
-            )
-    if not sources:
-        raise DataError("The source is empty. Give at least one recording.")
-    return sources
-
-
-def _in_units(
-    read: Any, data: Any, name: str, units: str | None, options: ReadOptions | None
-) -> Recording:
-    """MNE's values are volts, unless the user says that these are not."""
-    recording = read(data, name, options=options)
-    if units is None:
-        return recording
-    return in_unit(recording, units, microvolts_in(units) / microvolts_in("V"))
-
-
-def from_mne(objects: Any, recipe: Recipe, options: BuildOptions, units: str | None) -> Dataset:
-    """What a stored recipe says of its files' rate and units doesn't hold for these objects."""
-    recipe = recipe.replace(sfreq=None, units=None)
-    sources = choose_sources(
-        mne_sources(objects, units, read_options(recipe)),
-        include=recipe.include,
-        subjects=recipe.subjects,
-    )
-    sources = with_participants(sources, read_options(recipe))
-    return _in_memory(Assembly(sources, recipe, options))
-
-
-def _in_memory(assembly: Assembly) -> Dataset:
-    windows, columns = zip(*assembly.blocks(), strict=True)
-    table = pd.DataFrame({name: np.concatenate([c[name] for c in columns]) for name in columns[0]})
-    for message in assembly.summary.warnings:
-        warn(message)
-    return Dataset(np.concatenate(windows), table, assembly.spec, assembly.recipe, assembly.summary)

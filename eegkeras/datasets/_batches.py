@@ -18,7 +18,7 @@ class Sampler:
     """The order of the examples in each epoch. It depends on the seed and the epoch alone."""
 
     def __init__(
-        self, labels: np.ndarray, labelled: np.ndarray, shuffle: bool, balanced: bool, seed: int
+        self, labels: np.ndarray, labelled: np.ndarray, *, shuffle: bool, balanced: bool, seed: int
     ) -> None:
         check_count("seed", seed, DataError, least=0)
         self.count = len(labels)
@@ -32,10 +32,12 @@ class Sampler:
         rng = np.random.default_rng([self._seed, next(self._epochs)])
         if not self._pools:
             return rng.permutation(self.count)
-        share = -(-self.count // len(self._pools))
+        share = math.ceil(self.count / len(self._pools))
         # A class is used up before any of it comes again, and every batch holds all in turn.
         draws = [
-            np.concatenate([rng.permutation(pool) for _ in range(-(-share // len(pool)))])[:share]
+            np.concatenate([rng.permutation(pool) for _ in range(math.ceil(share / len(pool)))])[
+                :share
+            ]
             for pool in self._pools
         ]
         return rng.permuted(np.column_stack(draws), axis=1).ravel()[: self.count]
@@ -44,12 +46,17 @@ class Sampler:
 def batches(
     read: Callable[[np.ndarray], np.ndarray],
     example_shape: tuple[int, ...],
+    *,
     labels: np.ndarray | None,
     weights: np.ndarray | None,
     sampler: Sampler,
     batch_size: int,
     drop_remainder: bool,
 ) -> tf.data.Dataset:
+    """Batches of `eeg`, with `labels` and `weights` where there are any.
+
+    `read` gives the examples at some positions. It is called once if they all fit into memory.
+    """
     check_count("batch_size", batch_size, DataError)
     count = sampler.count
     if count < (batch_size if drop_remainder else 1):
@@ -59,8 +66,8 @@ def batches(
         extras.append(tf.constant(labels if weights is None else np.where(weights, labels, 0)))
     if weights is not None:
         extras.append(tf.constant(weights, tf.float32))
-    fits = 4 * count * math.prod(example_shape) <= IN_MEMORY_BYTES
-    everything = tf.constant(read(np.arange(count))) if fits else None
+    fits_in_memory = 4 * count * math.prod(example_shape) <= IN_MEMORY_BYTES
+    everything = tf.constant(read(np.arange(count))) if fits_in_memory else None
 
     def epoch(trigger: tf.Tensor) -> tf.data.Dataset:
         order = tf.numpy_function(sampler.next_epoch, [trigger], tf.int64)

@@ -4,6 +4,7 @@ import copy
 import dataclasses
 import hashlib
 import json
+import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,12 +14,13 @@ import pandas as pd
 
 from eegkeras import _display
 from eegkeras._messages import counted, listing
-from eegkeras.datasets import _records, _splits
 from eegkeras.datasets._aligned import AlignedStore
-from eegkeras.datasets._holdout import Holdout
-from eegkeras.datasets._processing import IDENTITY
+from eegkeras.datasets._building import records
+from eegkeras.datasets._building.processing import IDENTITY
+from eegkeras.datasets._building.summary import BuildSummary
 from eegkeras.datasets._spec import Spec
-from eegkeras.datasets._summary import BuildSummary
+from eegkeras.datasets._splitting import protocols
+from eegkeras.datasets._splitting.holdout import Holdout
 from eegkeras.errors import DataError
 from eegkeras.preprocessing._recipe import Recipe
 from eegkeras.preprocessing._signal_path import samples_in
@@ -52,16 +54,19 @@ class Dataset:
         summary: BuildSummary,
         path: Path | None = None,
     ) -> None:
-        self.spec, self.recipe, self.summary, self.path = spec, recipe, summary, path
-        self._origin: dict[str, Any] | None = None
-        self._rows = np.arange(len(table))
+        self.spec = spec
+        self.recipe = recipe
+        self.summary = summary
+        self.path = path
+        self._origin: dict[str, Any] | None = None  # what `load_again` needs
+        self._rows = np.arange(len(table))  # each example's row in the store
         label_type = np.float32 if spec.regression else np.int64
         self._table = table.astype({"label": label_type} | dict.fromkeys(IDENTITY, str))
         self._store = AlignedStore(store, self._table, recipe.align) if recipe.align else store
 
     @classmethod
     def _open(cls, folder: Path) -> "Dataset":
-        return cls(*_records.open_records(folder), path=folder)
+        return cls(*records.open_records(folder), path=folder)
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -96,11 +101,11 @@ class Dataset:
             "labels": spec.task or "none",
             "recipe": self.recipe.replace(channels=None),
         }
-        counts = [table["label"].value_counts().sort_index().to_frame("examples").T] * bool(
-            spec.classes
-        )
-        title = f"Dataset: {counted(len(self), 'example')}"
-        return _display.card(title, facts, counts, ["Simulated data."] * self.summary.simulated)
+        tables = []
+        if spec.classes:
+            tables.append(table["label"].value_counts().sort_index().to_frame("examples").T)
+        notes = ["Simulated data."] if self.summary.simulated else []
+        return _display.card(f"Dataset: {counted(len(self), 'example')}", facts, tables, notes)
 
     def plot(self, channel: str | None = None) -> Any:
         """A Matplotlib figure of each class's mean and spectrum: `explain.plot_dataset`."""
@@ -153,7 +158,7 @@ class Dataset:
         Args:
             protocol: `cross-subject` holds out people; `cross-session` each person's last
                 sessions; `within-subject` the end of each person's data, in contiguous blocks;
-                `pooled` shuffled trials, which flatters.
+                `pooled` shuffled trials, which overestimates the score.
             ratios: Shares of the three parts, as `(7, 1, 2)` or `"7:1:2"`; by default 70:15:15.
                 A share of 0 leaves that part empty.
             folds: Instead of `ratios`, take one of the folds of `evaluate`: their number, or
@@ -162,9 +167,9 @@ class Dataset:
             seed: Chooses the people or trials that are held out.
         """
         if folds is None:
-            chosen = _splits.split_once(self._holdout(), protocol, ratios, seed)
+            chosen = protocols.split_once(self._holdout(), protocol, ratios, seed)
         else:
-            every = _splits.make_folds(self._holdout(), protocol, folds, ratios, seed)
+            every = protocols.make_folds(self._holdout(), protocol, folds, ratios, seed)
             if not 0 <= fold < len(every):
                 raise DataError(f"fold must be from 0 to {len(every) - 1}; got {fold!r}.")
             chosen = every[fold]
@@ -195,14 +200,18 @@ class Dataset:
 
         if balanced and not self.spec.classes:
             raise DataError("balanced=True draws classes equally, and this data has no classes.")
+        is_partly_labelled = self.spec.task and not self.has_label.all()
+        sampler = _batches.Sampler(
+            self.labels, self.has_label, shuffle=shuffle, balanced=balanced, seed=seed
+        )
         return _batches.batches(
             self._read,
             self._example_shape,
-            self.labels if self.spec.task else None,
-            None if self.has_label.all() or not self.spec.task else self.has_label,
-            _batches.Sampler(self.labels, self.has_label, shuffle, balanced, seed),
-            batch_size,
-            drop_remainder,
+            labels=self.labels if self.spec.task else None,
+            weights=self.has_label if is_partly_labelled else None,
+            sampler=sampler,
+            batch_size=batch_size,
+            drop_remainder=drop_remainder,
         )
 
     def _filled_batches(self, batch_size: int, balanced: bool = False) -> "tf.data.Dataset":
@@ -212,14 +221,20 @@ class Dataset:
         """
         from eegkeras.datasets import _batches
 
-        rows = np.arange(-(-len(self) // batch_size) * batch_size) % len(self)
+        n_batches = math.ceil(len(self) / batch_size)
+        rows = np.arange(n_batches * batch_size) % len(self)
         labels = self.labels[rows]
         weights = 1 / np.bincount(self.labels)[labels] if balanced else np.ones(len(rows))
         weights[len(self) :] = 0
         sampler = _batches.Sampler(labels, weights > 0, shuffle=False, balanced=False, seed=0)
-        read, shape = self[rows]._read, self._example_shape
         return _batches.batches(
-            read, shape, labels, weights / weights.mean(), sampler, batch_size, True
+            self[rows]._read,
+            self._example_shape,
+            labels=labels,
+            weights=weights / weights.mean(),
+            sampler=sampler,
+            batch_size=batch_size,
+            drop_remainder=True,
         )
 
     @property
@@ -235,16 +250,17 @@ class Dataset:
     def _with_examples(self, examples: np.ndarray) -> "Dataset":
         """The same labels and metadata, over other values: the output of a front end."""
         other = copy.copy(self)
-        other._store, other._rows = examples, np.arange(len(self))
+        other._store = examples
+        other._rows = np.arange(len(self))
         return other
 
     def _joined(self, other: "Dataset") -> "Dataset":
         """Both, with each recording's examples in time order if they share their storage."""
-        both, table = copy.copy(self), pd.concat([self._table, other._table], ignore_index=True)
+        both = copy.copy(self)
+        both._table = pd.concat([self._table, other._table], ignore_index=True)
         if other._store is self._store:
-            both._rows, both._table = np.concatenate([self._rows, other._rows]), table
+            both._rows = np.concatenate([self._rows, other._rows])
             return both[np.argsort(both._rows, kind="stable")]
-        both._table = table
         return both._with_examples(np.concatenate([self.arrays()[0], other.arrays()[0]]))
 
     def _fingerprint(self) -> str:
@@ -266,6 +282,7 @@ class Dataset:
         return other
 
     def _holdout(self) -> Holdout:
+        """What a split needs to know. A window's span of signal includes its baseline."""
         assert self.recipe.window and self.recipe.resample
         start, end = self.recipe.window
         rate = self.recipe.resample

@@ -9,15 +9,16 @@ import mne
 import numpy as np
 import pandas as pd
 
-from eegkeras._messages import listing, suggestion, warn
+from eegkeras._messages import flag_of, listing, suggestion, warn
 from eegkeras._storage import PathLike, local_path
-from eegkeras.datasets import _cache, _catalogue, _records
-from eegkeras.datasets._arrays import from_mne
-from eegkeras.datasets._assembly import BuildOptions
+from eegkeras.datasets._building import cache, records
+from eegkeras.datasets._building.build import BuildOptions
 from eegkeras.datasets._dataset import Dataset
-from eegkeras.datasets._plan import Plan
+from eegkeras.datasets._in_memory import from_mne
+from eegkeras.datasets._studies import catalogue
+from eegkeras.datasets._studies.request import StudyRequest
 from eegkeras.errors import RecipeError, RecordingError
-from eegkeras.preprocessing._recipe import Recipe, as_recipe, flag_of, read_options
+from eegkeras.preprocessing._recipe import Recipe, as_recipe, read_options
 from eegkeras.recordings._finding import Paths, as_list, is_glob, matches_of
 from eegkeras.recordings._sources import Source, choose_sources, find_sources
 
@@ -63,9 +64,10 @@ def load(
     if isinstance(source, str):
         local_path(source)
         name, _, config = source.partition("/")
-        if name in _catalogue.names():
-            study = _catalogue.study(name)(config or None, source_options, recipe, **settings)
-            folder = _build_study(Plan(study, source_dir, _cache.cache_root(data_dir), options))
+        if name in catalogue.names():
+            study = catalogue.study(name)(config or None, source_options, recipe, **settings)
+            request = StudyRequest(study, source_dir, cache.cache_root(data_dir), options)
+            folder = _build_study(request)
             return _open(folder, _origin(source, study.recipe, skip_bad, source_dir, study.options))
         _check_not_a_misspelt_name(source, name)
     if source_dir is not None or source_options:
@@ -84,11 +86,19 @@ def load(
             "MNE objects, which stay in memory and name their subjects by the keys of a dict",
         )
         return from_mne(source, recipe, options, settings.get("units"))
+    return _load_paths(source, recipe, data_dir, options)
+
+
+def _load_paths(
+    source: Paths, recipe: Recipe, data_dir: PathLike | None, options: BuildOptions
+) -> Dataset:
+    """Build recordings, or open the folder of a built dataset."""
     paths = as_list(source)
     folder = paths[0]
-    if not any((path / _records.MANIFEST).is_file() for path in paths):
+    skip_bad = options.skip_bad
+    if not any((path / records.MANIFEST).is_file() for path in paths):
         sources = sources_for(source, recipe, for_labels=True)
-        folder = _build(sources, recipe, _cache.cache_root(data_dir), options)
+        folder = _build(sources, recipe, cache.cache_root(data_dir), options)
     elif len(paths) > 1:
         raise RecordingError(
             "A built dataset can't be joined with other sources. List the recordings themselves."
@@ -131,17 +141,17 @@ def _check_not_a_misspelt_name(source: str, name: str) -> None:
     if name.replace("-", "_").isidentifier() and not os.path.lexists(name):
         raise RecordingError(
             f"{source}: there is no such file or folder, and no dataset of that name."
-            f"{suggestion(name, _catalogue.names())} Check the path, or see `eegkeras datasets`."
+            f"{suggestion(name, catalogue.names())} Check the path, or see `eegkeras datasets`."
         )
 
 
-def _build_study(plan: Plan) -> Path:
-    _, folder = plan.locate()
+def _build_study(request: StudyRequest) -> Path:
+    _, folder = request.locate()
     if folder.exists():
         return folder
-    from eegkeras.datasets._study_builder import build
+    from eegkeras.datasets._studies.study_builder import build
 
-    return build(plan)
+    return build(request)
 
 
 def _absolute(path: PathLike) -> str:
@@ -168,22 +178,22 @@ def _origin(
 
 
 def load_again(origin: Mapping[str, Any], **changes: Any) -> Dataset:
-    """Every setting is named, so that one which was turned off in a config stays off."""
-    settings = vars(Recipe.from_dict(origin["recipe"]))
-    return load(
-        **{name: value for name, value in origin.items() if name != "recipe"} | settings | changes
-    )
+    """Load a dataset as its `_origin` says, with some arguments of `load` changed."""
+    arguments = dict(origin)
+    # Every setting is named, so that one which was turned off in a config stays off.
+    settings = vars(Recipe.from_dict(arguments.pop("recipe")))
+    return load(**(arguments | settings | changes))
 
 
 def is_at_hand(origin: Mapping[str, Any]) -> bool:
     """Whether `load_again` needs no download, and no files that have moved."""
     source = origin["source"]
     name = source.partition("/")[0] if isinstance(source, str) else None
-    if name is None or name not in _catalogue.names():
+    if name is None or name not in catalogue.names():
         return all(matches_of(p) if is_glob(p) else p.exists() for p in as_list(source))
     if origin["source_dir"]:
         return Path(origin["source_dir"]).exists()
-    return not _catalogue.study(name).NEEDS_FILES
+    return not catalogue.study(name).NEEDS_FILES
 
 
 def _open(folder: Path, origin: dict[str, Any]) -> Dataset:
@@ -209,10 +219,10 @@ def sources_for(path: Paths, recipe: Recipe, *, for_labels: bool = False) -> lis
 
 
 def _build(sources: list[Source], recipe: Recipe, root: Path, options: BuildOptions) -> Path:
-    key = _cache.cache_key(sources, recipe, options.skip_bad)
-    folder = root / _cache.RECORDINGS / key / _cache.TFDS_VERSION
+    key = cache.cache_key(sources, recipe, options.skip_bad)
+    folder = root / cache.RECORDINGS / key / cache.TFDS_VERSION
     if not folder.exists():
-        from eegkeras.datasets._builder import EegkerasRecordings
+        from eegkeras.datasets._building.tfds_builder import EegkerasRecordings
 
         builder = EegkerasRecordings(sources, recipe, key, data_dir=root, **vars(options))
         builder.download_and_prepare()

@@ -9,7 +9,7 @@ import numpy as np
 
 from eegkeras._messages import check_count
 from eegkeras.errors import DataError
-from eegkeras.recordings._channels import positions_of
+from eegkeras.recordings._channels.channel_names import positions_of
 
 Task = Literal["classification", "regression"]
 InputKind = Literal["signal", "band-power"]
@@ -91,7 +91,9 @@ class Spec:
     @property
     def task(self) -> Task | None:
         """`classification`, `regression`, or None for data without labels."""
-        return "regression" if self.regression else "classification" if self.classes else None
+        if self.regression:
+            return "regression"
+        return "classification" if self.classes else None
 
     @property
     def kind(self) -> InputKind:

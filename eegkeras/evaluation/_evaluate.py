@@ -12,7 +12,7 @@ from eegkeras._storage import PathLike
 from eegkeras._training_settings import TrainingSettings, takes_training_settings
 from eegkeras._workers import Workers
 from eegkeras.datasets import Dataset, Spec
-from eegkeras.datasets._splits import FINE_TUNE, Fold, make_folds, make_tuning_folds
+from eegkeras.datasets._splitting.protocols import FINE_TUNE, Fold, make_folds, make_tuning_folds
 from eegkeras.errors import DataError, ModelError
 from eegkeras.evaluation._learner import EvaluatedModel, EvaluationSetup, FoldJob
 from eegkeras.evaluation._result import Result

@@ -11,13 +11,13 @@ import numpy as np
 
 from eegkeras._training_settings import TrainingSettings
 from eegkeras.datasets import Dataset
-from eegkeras.datasets._holdout import joined
-from eegkeras.datasets._splits import Fold
+from eegkeras.datasets._splitting.holdout import joined
+from eegkeras.datasets._splitting.protocols import Fold
 from eegkeras.evaluation._classical import classical_outputs
 from eegkeras.evaluation._result import FINE_TUNED, TRAINED
 from eegkeras.models import Entry, Scoring
 from eegkeras.models._core.fine_tuning import Freeze, tuning_entry
-from eegkeras.serving._inference import predict_dataset, traced
+from eegkeras.serving._inference import carried_through, predict_dataset
 from eegkeras.training._network_trainer import History, Trained, TrainingJob
 from eegkeras.training._trainer import Trainer, trainer_for
 
@@ -129,8 +129,8 @@ class _Fitted:
 
 
 def network_outputs(network: keras.Model, test: Dataset) -> np.ndarray:
-    """`(examples, classes or 1)`, traced through each recording if the network has a tracer."""
-    return traced(network, predict_dataset(network, test), test.metadata)
+    """`(examples, classes or 1)`, carried through each recording if it is a running output."""
+    return carried_through(network, predict_dataset(network, test), test.metadata)
 
 
 class FoldFitter:

@@ -1,5 +1,8 @@
-"""Euclidean alignment, from "Transfer Learning for Brain-Computer Interfaces: A Euclidean Space
-Data Alignment Approach"."""
+"""Euclidean alignment.
+
+He and Wu (2020), "Transfer Learning for Brain-Computer Interfaces: A Euclidean Space Data Alignment
+Approach".
+"""
 
 from collections.abc import Iterable
 

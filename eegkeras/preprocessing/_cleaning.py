@@ -31,7 +31,7 @@ def clean(recording: Recording, recipe: Recipe) -> tuple[Recording, list[str], l
     placed = np.flatnonzero(np.isfinite(recording.positions).all(axis=1))
     finite = np.isfinite(recording.signal[placed]).all(axis=0)
     whole = _only_samples(recording, finite)
-    _check(whole, placed)
+    _check_can_be_cleaned(whole, placed)
     raw = _as_raw(whole, placed)
     notes: list[str] = []
     rebuilt: list[str] = []
@@ -64,7 +64,7 @@ def _only_samples(recording: Recording, kept: np.ndarray) -> Recording:
     )
 
 
-def _check(recording: Recording, placed: np.ndarray) -> None:
+def _check_can_be_cleaned(recording: Recording, placed: np.ndarray) -> None:
     if recording.layout == "trials":
         raise RecipeError(f"{recording.name}: --clean needs a continuous recording. Drop it.")
     seconds = recording.signal.shape[1] / recording.sfreq

@@ -36,7 +36,7 @@ def design_filter(
     if band:
         kernels.append(mne.filter.create_filter(None, sfreq, *band, verbose="error"))
     for frequency in notch or ():
-        half_width = frequency / 400 + 0.5
+        half_width = frequency / 400 + 0.5  # as in MNE's notch_filter
         if frequency <= half_width:
             raise RecipeError(f"--notch {frequency:g} is too near 0 Hz. Use --band for drift.")
         _check_below_nyquist("--notch", frequency + half_width, sfreq)
@@ -163,14 +163,14 @@ class Resampler:
         taps = _minimum_phase(taps) if causal else taps
         # Every phase must pass a constant unchanged, or an electrode's offset becomes a ripple.
         phases = np.arange(len(taps)) % up
-        return cls(
-            up, down, taps / np.bincount(phases, taps)[phases], 0 if causal else len(taps) // 2
-        )
+        taps = taps / np.bincount(phases, taps)[phases]
+        return cls(up, down, taps, lead=0 if causal else len(taps) // 2)
 
     @property
     def reach(self) -> tuple[int, int]:
         """On how many source samples before and after it an output sample depends."""
-        return -(-(len(self.taps) - 1 - self.lead) // self.up), -(-self.lead // self.up)
+        past_taps = len(self.taps) - 1 - self.lead
+        return math.ceil(past_taps / self.up), math.ceil(self.lead / self.up)
 
     def __call__(self, stretches: np.ndarray, anchor: int, first: int, stop: int) -> np.ndarray:
         """Output samples `first` to `stop` of the grid whose sample 0 is input sample `anchor`."""

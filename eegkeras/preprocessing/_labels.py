@@ -8,8 +8,9 @@ import pandas as pd
 
 from eegkeras._messages import listing, suggestion
 from eegkeras.errors import RecipeError
+from eegkeras.preprocessing._parsing import codes_of
 from eegkeras.preprocessing._recipe import Recipe
-from eegkeras.recordings._events import match_events
+from eegkeras.recordings._events.event_tables import match_events
 from eegkeras.recordings._recording import Recording
 from eegkeras.recordings._sources import matches_glob
 
@@ -79,9 +80,13 @@ def label_windows(
             "use --label-column."
         ) from error
     windows = windows.assign(label=pd.Series(labels, dtype=object, index=windows.index))
+    return _with_reasons_to_drop(windows, recipe)
 
+
+def _with_reasons_to_drop(windows: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
+    """Set `reason` where a label is absent, out of range, or one of two for the same window."""
     reason = windows["reason"].to_numpy(dtype=object, copy=True)
-    if column or recipe.time_to:
+    if recipe.label_column or recipe.target or recipe.time_to:
         reason[windows["label"].isna()] = NO_LABEL
     if recipe.target_range:
         low, high = recipe.target_range
@@ -130,11 +135,12 @@ def _from_trace(
 def _column(
     windows: pd.DataFrame, recording: Recording, column: str, is_of_person: bool
 ) -> Iterable[Any]:
+    """Each window's value in a column of the participants or of the events, in any case."""
     of_events = [str(name) for name in recording.events.columns]
     for name in recording.attributes:
         if name.casefold() == column.casefold() and (is_of_person or column not in of_events):
             return [recording.attributes[name]] * len(windows)
-    for name in sorted(of_events, key=lambda name: name != column):
+    for name in sorted(of_events, key=lambda name: name != column):  # the exact spelling first
         if name.casefold() == column.casefold():
             if "event" not in windows:
                 raise RecipeError(
@@ -160,7 +166,7 @@ def _time_to_next(samples: np.ndarray, recording: Recording, recipe: Recipe) -> 
         return later[np.searchsorted(later, samples, side=side)]
 
     response = following(recipe.time_to or (), "left")
-    next_trial = following((c for codes in (recipe.events or {}).values() for c in codes), "right")
+    next_trial = following(codes_of(recipe.events), "right")
     breaks = np.append(recording.boundaries, np.inf)
     in_time = (response <= next_trial) & (response < breaks[breaks.searchsorted(samples, "right")])
     return np.where(in_time, (response - samples) / recording.sfreq, np.nan)

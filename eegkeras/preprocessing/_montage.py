@@ -9,7 +9,7 @@ import numpy as np
 from eegkeras._messages import listing, suggestion
 from eegkeras.errors import RecipeError
 from eegkeras.preprocessing._recipe import Recipe
-from eegkeras.recordings._channels import (
+from eegkeras.recordings._channels.channel_names import (
     find_channel,
     normalise_name,
     positions_of,
@@ -21,6 +21,7 @@ _FEWEST_TO_INTERPOLATE_FROM = 4
 
 
 def spelled_as_in(ch_names: Sequence[str], names: Sequence[str]) -> tuple[str, ...]:
+    """Each name as `ch_names` spells it; normalised, if it is not among them."""
     rows = (find_channel(name, ch_names) for name in names)
     return tuple(
         normalise_name(name) if row is None else ch_names[row]

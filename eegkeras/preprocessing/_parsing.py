@@ -1,4 +1,7 @@
-"""Turning what users type or pass into a recipe's immutable values."""
+"""Turning what users type or pass into a recipe's immutable values.
+
+Each parser takes the flag, which its error names, and the value.
+"""
 
 import itertools
 import math
@@ -40,6 +43,11 @@ class Groups(Mapping[str, tuple[str, ...]]):
         return repr(self._groups)
 
 
+def codes_of(events: Mapping[str, tuple[str, ...]] | None) -> list[str]:
+    """The event codes of all the classes."""
+    return [code for codes in (events or {}).values() for code in codes]
+
+
 def number(flag: str, value: Any) -> float:
     try:
         if not isinstance(value, bool) and math.isfinite(float(value)):
@@ -77,7 +85,8 @@ def interval(flag: str, value: Any) -> tuple[float, float]:
 
 def band(flag: str, value: Any) -> tuple[float | None, float | None] | None:
     low, high = open_interval(flag, value)
-    low, high = positive(flag, low) if low else None, None if high is None else positive(flag, high)
+    low = positive(flag, low) if low else None  # 0 Hz is no edge
+    high = None if high is None else positive(flag, high)
     return (low, high) if low or high else None
 
 

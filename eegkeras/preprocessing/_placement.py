@@ -6,9 +6,9 @@ import pandas as pd
 from eegkeras._messages import listing
 from eegkeras.errors import RecipeError
 from eegkeras.preprocessing._labels import CONFLICT
-from eegkeras.preprocessing._recipe import Recipe
+from eegkeras.preprocessing._recipe import LABEL_RULES, Recipe
 from eegkeras.preprocessing._signal_path import SignalPath
-from eegkeras.recordings._events import match_events
+from eegkeras.recordings._events.event_tables import match_events
 from eegkeras.recordings._recording import Recording
 
 OUTSIDE = "outside the recording"
@@ -91,7 +91,8 @@ def notes_on_unused_spans(
     if events is None or recipe.window is None or recording.layout == "trials":
         return []
     start, end = recipe.window
-    durations, length = events["duration"].fillna(0), end - start
+    length = end - start
+    durations = events["duration"].fillna(0)
     if recipe.events and recipe.stride:
         short = (durations < length - 0.5 / recording.sfreq) & (events["event"] != NO_EVENT)
         if not recipe.background:  # a short stage among long ones is usual, unlike a missed seizure
@@ -123,26 +124,8 @@ def place_windows(
 
     `reason` says why a window can't be cut, and is empty if it can.
     """
+    windows = _with_starts(recording, recipe, path, events)
     segments = recording.segments
-    if events is None:
-        first, stop = segments.T
-        spans = pd.DataFrame({"onset": first / recording.sfreq, "sample": first})
-        windows = _tile(spans, first, stop, recording, recipe, path)
-    elif recipe.stride is None:
-        windows = events.assign(start=events["sample"] + path.offset)
-    elif recording.layout == "trials":
-        first, stop = segments[events["event"].to_numpy()].T
-        windows = _tile(events, first, stop, recording, recipe, path)
-    else:
-        if len(events) and not (events["duration"] > 0).any():
-            raise RecipeError(
-                f"{recording.name}: with --events, --stride tiles the duration of each event, "
-                "and these have none. Drop --stride for one window an event."
-            )
-        first = events["sample"].to_numpy()
-        stop = first + (events["duration"].fillna(0) * recording.sfreq).round().to_numpy(int)
-        windows = _tile(events, first, stop, recording, recipe, path)
-
     first, stop = (windows["start"].to_numpy(int) + edge for edge in path.extent)
     segment = np.searchsorted(segments[:, 1], first, side="right").clip(max=len(segments) - 1)
     if recording.layout == "trials":
@@ -163,8 +146,31 @@ def place_windows(
     return windows.assign(segment=segment, reason=reason).reset_index(drop=True)
 
 
+def _with_starts(
+    recording: Recording, recipe: Recipe, path: SignalPath, events: pd.DataFrame | None
+) -> pd.DataFrame:
+    """A window at each event, or windows that tile each segment, trial or event."""
+    if events is None:
+        first, stop = recording.segments.T
+        spans = pd.DataFrame({"onset": first / recording.sfreq, "sample": first})
+        return _tile(spans, first, stop, recording, recipe, path)
+    if recipe.stride is None:
+        return events.assign(start=events["sample"] + path.offset)
+    if recording.layout == "trials":
+        first, stop = recording.segments[events["event"].to_numpy()].T
+        return _tile(events, first, stop, recording, recipe, path)
+    if len(events) and not (events["duration"] > 0).any():
+        raise RecipeError(
+            f"{recording.name}: with --events, --stride tiles the duration of each event, "
+            "and these have none. Drop --stride for one window an event."
+        )
+    first = events["sample"].to_numpy()
+    stop = first + (events["duration"].fillna(0) * recording.sfreq).round().to_numpy(int)
+    return _tile(events, first, stop, recording, recipe, path)
+
+
 def _tiles_spans_of_classes(recording: Recording, recipe: Recipe) -> bool:
-    has_other_labels = recipe.label_from or recipe.label_column or recipe.target or recipe.time_to
+    has_other_labels = any(getattr(recipe, rule) for rule in LABEL_RULES)
     return bool(recipe.stride) and recording.layout == "continuous" and not has_other_labels
 
 
@@ -202,11 +208,12 @@ def _tile(
     """Windows at every stride from `first` on, as many as end by `stop`, for each span."""
     step = tile_step(recipe, path, recording.sfreq)
     room = stop - first - (path.extent[1] - path.extent[0])
+    # Starts are rounded, so the last may lie just under half a sample beyond the room.
     counts = np.where(room < 0, 0, np.floor((room + 0.499) / step).astype(int) + 1)
-    owner = np.repeat(np.arange(len(spans)), counts)
-    rank = np.arange(len(owner)) - np.repeat(np.cumsum(counts) - counts, counts)
+    span_of_window = np.repeat(np.arange(len(spans)), counts)
+    place_in_span = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
     # Each start is rounded by itself, so a stride that is no whole number of samples can't drift.
-    starts = first[owner] - path.extent[0] + np.round(rank * step).astype(int)
-    windows = spans.iloc[owner]
+    starts = first[span_of_window] - path.extent[0] + np.round(place_in_span * step).astype(int)
+    windows = spans.iloc[span_of_window]
     onsets = windows["onset"] + (starts - windows["sample"]) / recording.sfreq
     return windows.assign(start=starts, onset=onsets)

@@ -5,23 +5,20 @@ import json
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from eegkeras._messages import listing, suggestion
+from eegkeras._messages import flag_of, listing, suggestion
 from eegkeras._storage import PathLike, check_format, read_json, write_json
 from eegkeras.errors import RecipeError
 from eegkeras.preprocessing import _parsing as parse
-from eegkeras.recordings._montages import Position, parse_montage
+from eegkeras.recordings._channels.montages import Position, parse_montage
 from eegkeras.recordings._read_options import ReadOptions
 from eegkeras.recordings._units import normalise_unit
 
 _FORMAT_VERSION = 1
+LABEL_RULES = ("label_from", "label_column", "target", "time_to")  # a recipe has at most one
 
 
 def _setting(parser: Callable[[str, Any], Any], default: Any = None) -> Any:
     return dataclasses.field(default=default, metadata={"parse": parser})
-
-
-def flag_of(setting: str) -> str:
-    return "--" + setting.replace("_", "-")
 
 
 @dataclasses.dataclass(frozen=True, init=False, repr=False)
@@ -60,7 +57,7 @@ class Recipe:
         include: Use only the paths that match one of these glob patterns.
         subjects: Use only these subjects.
         subject_from: A regular expression whose first group, in a path, is the subject.
-        session_from: The same for the session.
+        session_from: A regular expression whose first group, in a path, is the session.
         sfreq: The sampling rate of tables that don't say.
         units: `V`, `mV`, `uV` or `nV`, for files that don't say.
         exclude: Channels that are not EEG, whatever their names or a sidecar say.
@@ -118,14 +115,13 @@ class Recipe:
             )
         for name, field in fields.items():
             given = settings.get(name)
-            value = (
-                field.default if given is None else field.metadata["parse"](flag_of(name), given)
-            )
+            parse_value = field.metadata["parse"]
+            value = field.default if given is None else parse_value(flag_of(name), given)
             object.__setattr__(self, name, value)
         self._check_label_rules()
 
     def _check_label_rules(self) -> None:
-        rules = [r for r in ("label_from", "label_column", "target", "time_to") if getattr(self, r)]
+        rules = [rule for rule in LABEL_RULES if getattr(self, rule)]
         if len(rules) > 1:
             raise RecipeError(f"{' and '.join(map(flag_of, rules))} each set the label. Keep one.")
         if self.time_to and not self.events:
@@ -205,6 +201,7 @@ def without_labels(recipe: Recipe) -> Recipe:
 
 
 def read_options(recipe: Recipe) -> ReadOptions:
+    """The settings that the readers need."""
     return ReadOptions(
         sfreq=recipe.sfreq,
         units=recipe.units,

@@ -11,9 +11,10 @@ import math
 
 import numpy as np
 
+from eegkeras._messages import flag_of
 from eegkeras.errors import RecipeError
 from eegkeras.preprocessing._filters import Resampler, design_filter, filter_signal
-from eegkeras.preprocessing._recipe import Recipe, flag_of
+from eegkeras.preprocessing._recipe import Recipe
 
 _MOST_SAMPLES = 2**40  # 35 years at 1 kHz; sums and products of such counts still fit an int64
 
@@ -64,7 +65,8 @@ class SignalPath:
     @property
     def extent(self) -> tuple[int, int]:
         """The source samples that `grid` covers, counted from the window's start."""
-        (first, stop), up, down = self.grid, self.resampler.up, self.resampler.down
+        first, stop = self.grid
+        up, down = self.resampler.up, self.resampler.down
         return first * down // up, (stop - 1) * down // up + 1
 
     @property
@@ -85,7 +87,8 @@ class SignalPath:
 
     def cut(self, filtered: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Windows that start at these samples of the segment, and their peak-to-peak sizes."""
-        (first, stop), reach = self.extent, self.resampler.reach
+        first, stop = self.extent
+        reach = self.resampler.reach
         views = np.lib.stride_tricks.sliding_window_view(
             filtered, stop - first + sum(reach), axis=1
         )

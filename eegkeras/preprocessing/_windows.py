@@ -6,13 +6,13 @@ from collections.abc import Collection, Iterator
 import numpy as np
 import pandas as pd
 
-from eegkeras._messages import listing
+from eegkeras._messages import flag_of, listing
 from eegkeras.errors import RecipeError
 from eegkeras.preprocessing._cleaning import clean
 from eegkeras.preprocessing._labels import NO_LABEL, label_windows
 from eegkeras.preprocessing._montage import gather, raw_channels, referenced, spelled_as_in
 from eegkeras.preprocessing._placement import chosen_events, notes_on_unused_spans, place_windows
-from eegkeras.preprocessing._recipe import Recipe, flag_of
+from eegkeras.preprocessing._recipe import Recipe
 from eegkeras.preprocessing._screening import (
     finite_pieces,
     reference_of,
@@ -26,8 +26,15 @@ OVER_THRESHOLD = "over the rejection threshold"
 _SAMPLES_AT_ONCE = 2**21
 _ANY_EVENT = {"events": None, "time_to": None, "target_range": None}
 _SIGNAL_STEPS = (
-    *("band", "notch", "causal", "resample", "baseline"),
-    *("time_bin", "reference", "stride", "align"),
+    "band",
+    "notch",
+    "causal",
+    "resample",
+    "baseline",
+    "time_bin",
+    "reference",
+    "stride",
+    "align",
 )
 
 
@@ -40,7 +47,9 @@ def resolve(recipe: Recipe, recording: Recording) -> Recipe:
         raise RecipeError(
             f"{recording.name} has band powers, not a signal. Drop {listing(map(flag_of, steps))}."
         )
-    window, stride, rate = recipe.window, recipe.stride, recipe.resample or recording.sfreq
+    window = recipe.window
+    stride = recipe.stride
+    rate = recipe.resample or recording.sfreq
     if window is None and recording.layout == "trials":
         start = -int(recording.events["sample"].iloc[0]) / recording.sfreq
         window = (start, start + int(recording.segments[0, 1]) / recording.sfreq)
@@ -87,18 +96,22 @@ class Windows:
         """
         usable = self.table["reason"].to_numpy(object) == ""
         rows = np.flatnonzero(usable if chosen is None else chosen)
+        if not len(rows):
+            return
         starts = self.table["start"].to_numpy(int)
-        owners = np.searchsorted(self.pieces[:, 1], starts + self.path.extent[0], side="right")
+        piece_of = np.searchsorted(self.pieces[:, 1], starts + self.path.extent[0], side="right")
         faulty = self.table["faulty"].to_numpy(object).astype(bool) & bool(self.recipe.reject)
         window_size = len(self.signal) * (self.path.extent[1] - self.path.extent[0])
         at_once = max(1, _SAMPLES_AT_ONCE // window_size)
-        for run in np.split(rows, np.flatnonzero(np.diff(owners[rows])) + 1) if len(rows) else ():
-            first, stop = self.pieces[owners[run[0]]]
+        # Each piece is filtered once, for the run of windows that lie in it.
+        for run in np.split(rows, np.flatnonzero(np.diff(piece_of[rows])) + 1):
+            first, stop = self.pieces[piece_of[run[0]]]
             filtered = self.path.filter(self.signal[:, first:stop])
             for index in range(0, len(run), at_once):
                 part = run[index : index + at_once]
                 windows, peak_to_peak = self.path.cut(filtered, starts[part] - first)
-                yield part, windows, (peak_to_peak > (self.recipe.reject or np.inf)) | faulty[part]
+                over_threshold = peak_to_peak > (self.recipe.reject or np.inf)
+                yield part, windows, over_threshold | faulty[part]
 
 
 def labelled_windows(recording: Recording, recipe: Recipe, name: str) -> Windows:
@@ -158,6 +171,7 @@ def _windows(
     reference = reference_of(raw, names, recipe)
     spelled = dict(zip(spelled_as_in(recording.ch_names, names), names, strict=True))
     repaired = [spelled[name] for name in (*rebuilt, *interpolated) if name in spelled]
+    may_be_flat = [reference] if excused is None else excused
     table = with_quality(
         table.assign(reference=reference),
         recording,
@@ -166,7 +180,7 @@ def _windows(
         n_chosen=len(chosen),
         path=path,
         pieces=pieces,
-        excused=[*([reference] if excused is None else excused), *repaired],
+        excused=[*may_be_flat, *repaired],
         end=end,
     )
     signal = referenced(signal, len(chosen), references)

@@ -3,7 +3,8 @@
 import mne
 import numpy as np
 
-from eegkeras.recordings import _channels, _events
+from eegkeras.recordings._channels import channel_names
+from eegkeras.recordings._events import event_tables
 from eegkeras.recordings._readers.lazy import LazyRaw
 from eegkeras.recordings._recording import Recording
 
@@ -15,22 +16,22 @@ def as_raw(
     events = recording.events
     if isinstance(data, mne.BaseEpochs):
         raw = mne.io.RawArray(np.hstack(data.get_data(copy=False)), data.info)
-        _events.mark_boundaries(raw, recording.boundaries)
+        event_tables.mark_boundaries(raw, recording.boundaries)
         first, stop = recording.segments.T
         samples = events["sample"].to_numpy().clip(first, stop - 1)
         names = [name or "trial" for name in events["name"].fillna("")]
-        events = _events.event_table(samples / recording.sfreq, names)
+        events = event_tables.event_table(samples / recording.sfreq, names)
     else:
-        notes = _events.annotation_events(data)
+        notes = event_tables.annotation_events(data)
         raw = mne.io.RawArray(data.get_data(), data.info) if isinstance(data, LazyRaw) else data
         raw.set_annotations(None)
-        _events.annotate(raw, notes[notes["name"].map(_events.is_mark).astype(bool)])
+        event_tables.annotate(raw, notes[notes["name"].map(event_tables.is_mark).astype(bool)])
         # A trigger channel can mark pauses too.
-        marked = notes[notes["name"].map(_events.is_boundary).astype(bool)]
+        marked = notes[notes["name"].map(event_tables.is_boundary).astype(bool)]
         times = np.concatenate([marked["onset"], marked["onset"] + marked["duration"]])
         known = set((times * recording.sfreq + 0.01).round().astype(int))
-        _events.mark_boundaries(raw, [b for b in recording.boundaries if b not in known])
-    _events.annotate(raw, events)
+        event_tables.mark_boundaries(raw, [b for b in recording.boundaries if b not in known])
+    event_tables.annotate(raw, events)
 
     _describe_channels(raw, recording, gain)
     places = zip(recording.ch_names, recording.positions, strict=True)
@@ -45,10 +46,10 @@ def _describe_channels(raw: mne.io.BaseRaw, recording: Recording, gain: float) -
     names = list(recording.verdicts)[: len(raw.ch_names)]
     verdicts = [recording.verdicts[name] for name in names]
     kinds = [verdict.kind for verdict in verdicts]
-    _channels.set_kinds(raw, kinds)
+    channel_names.set_kinds(raw, kinds)
     raw.rename_channels(dict(zip(raw.ch_names, names, strict=True)), verbose="error")
     if gain != 1:
-        in_volts = (*_channels.EEG_KINDS, "eog", "ecg", "emg")
+        in_volts = (*channel_names.EEG_KINDS, "eog", "ecg", "emg")
         picks = [pick for pick, kind in enumerate(kinds) if kind in in_volts]
         raw.apply_function(lambda channel: channel * gain, picks)
     # A channel that was made EEG may have held the file's own numbers.

@@ -10,11 +10,11 @@ import numpy as np
 from eegkeras._messages import listing
 from eegkeras._storage import PathLike
 from eegkeras.errors import RecipeError, RecordingError
-from eegkeras.recordings import _channel_kinds, _channels
-from eegkeras.recordings._channel_choice import placed, unknown_names
-from eegkeras.recordings._channel_signals import Finding
-from eegkeras.recordings._channels import Verdict
-from eegkeras.recordings._montages import parse_montage
+from eegkeras.recordings._channels import kinds
+from eegkeras.recordings._channels.channel_names import Verdict, find_channel, is_trigger_name
+from eegkeras.recordings._channels.choice import placed, unknown_names
+from eegkeras.recordings._channels.montages import parse_montage
+from eegkeras.recordings._channels.signal_checks import Finding
 from eegkeras.recordings._read_options import ReadOptions
 from eegkeras.recordings._recording import Recording
 
@@ -72,7 +72,7 @@ def only_channels(recording: Recording, asked: Sequence[str] | None) -> Recordin
     """With the channels that a build would take of it, and a warning for any that it lacks."""
     if asked is None:
         return recording
-    found = (_channels.find_channel(name, recording.ch_names) for name in asked)
+    found = (find_channel(name, recording.ch_names) for name in asked)
     rows = list(dict.fromkeys(row for row in found if row is not None))
     unknown = unknown_names("--channels", asked, list(recording.verdicts))
     if not rows:
@@ -88,13 +88,13 @@ def as_given(recording: Recording, options: ReadOptions) -> Recording:
     One that looks like a trigger, by its name or its values, gets a warning.
     """
     names = recording.ch_names
-    excluded = {_channels.find_channel(name, names) for name in options.exclude or ()}
+    excluded = {find_channel(name, names) for name in options.exclude or ()}
     notes = [] if options.channels else unknown_names("--exclude", options.exclude, names)
     rows = [row for row in range(len(names)) if row not in excluded]
     if not rows:
         raise RecordingError(f"{recording.name}: --exclude leaves it no channel. Name fewer.")
     if len(rows) < len(names):
-        recording = _with_rows(recording, rows, _channel_kinds.EXCLUDED)
+        recording = _with_rows(recording, rows, kinds.EXCLUDED)
     is_signal = recording.bands is None
     if is_signal and not options.channels and (lines := _trigger_like(recording)):
         notes.append(
@@ -110,13 +110,13 @@ def as_given(recording: Recording, options: ReadOptions) -> Recording:
 def _trigger_like(recording: Recording) -> list[str]:
     names = recording.ch_names
     taken = [Verdict("eeg", "it is in the array", "user")] * len(names)
-    checked = _channel_kinds.check(names, taken, dict(enumerate(recording.signal)))
+    checked = kinds.check(names, taken, dict(enumerate(recording.signal)))
     stepped = (Finding.LEVELS.value, Finding.HELD.value, Finding.SWITCHES.value)
     has_eeg = any(verdict.doubt is None for verdict in checked)
     return [
         name
         for name, verdict in zip(names, checked, strict=True)
-        if _channels.is_trigger_name(name) or (has_eeg and verdict.doubt in stepped)
+        if is_trigger_name(name) or (has_eeg and verdict.doubt in stepped)
     ]
 
 

@@ -11,8 +11,6 @@ from typing import NamedTuple
 from eegkeras._messages import listing, warn
 from eegkeras._storage import PathLike, local_path
 from eegkeras.errors import RecordingError
-from eegkeras.recordings._event_files import table_for
-from eegkeras.recordings._hypnogram import hypnograms_for
 from eegkeras.recordings._readers import bids, is_folder_recording, reader_for
 from eegkeras.recordings._readers.tables.sidecar import (
     events_file_for,
@@ -20,7 +18,9 @@ from eegkeras.recordings._readers.tables.sidecar import (
     namesake_of_events,
 )
 from eegkeras.recordings._reading import companions
-from eegkeras.recordings._seizure_summary import summary_for
+from eegkeras.recordings._sidecars.event_files import table_for
+from eegkeras.recordings._sidecars.hypnogram import hypnograms_for
+from eegkeras.recordings._sidecars.seizure_summary import summary_for
 
 Paths = PathLike | Sequence[PathLike]
 _WILDCARD = re.compile(r"[*?]|\[.+\]")
@@ -84,7 +84,7 @@ def find_files(paths: Paths) -> Found:
 
     files = _without_files_of_events([file for path in given for file in _recordings_at(path)])
     _warn_of_those_left_out(given, files)
-    tops = [split_glob(p)[0] if is_glob(p) else p if _is_folder(p) else p.parent for p in given]
+    tops = [_top_folder(path) for path in given]
     if len(given) == 1:
         return Found(tops[0], {file.relative_to(tops[0]).as_posix(): file for file in files})
     try:
@@ -96,13 +96,20 @@ def find_files(paths: Paths) -> Found:
     return Found(root, {Path(os.path.relpath(file, root)).as_posix(): file for file in files})
 
 
+def _top_folder(path: Path) -> Path:
+    if is_glob(path):
+        return split_glob(path)[0]
+    return path if _is_folder(path) else path.parent
+
+
 def _is_folder(path: Path) -> bool:
     return path.is_dir() and not is_folder_recording(path)
 
 
 def _recordings_at(path: Path) -> list[Path]:
     if not is_glob(path):
-        return _walk(path) if _is_folder(path) else [path] if _is_recording(path) else []
+        files = _files_below(path) if _is_folder(path) else [path]
+        return [file for file in files if _is_recording(file)]
     if not (matches := matches_of(path)):
         raise RecordingError(f"{path}: no file or folder has this name or matches it. Check it.")
     return [file for match in matches for file in _recordings_at(match)]
@@ -137,10 +144,6 @@ def unclaimed_event_tables(files: Iterable[Path]) -> dict[Path, list[Path]]:
 
     without = (file for file in files if not (bids.is_named(file) or events_file_for(file)))
     return {file: unclaimed_in(file.parent) for file in without}
-
-
-def _walk(root: Path) -> list[Path]:
-    return [file for file in _files_below(root) if _is_recording(file)]
 
 
 def _files_below(root: Path) -> Iterator[Path]:

@@ -9,8 +9,8 @@ from eegkeras._messages import listing, warn
 from eegkeras.errors import RecordingError
 from eegkeras.recordings import _finding
 from eegkeras.recordings._channel_options import Montage, Names, only_channels, parsed_options
-from eegkeras.recordings._events import text_of
-from eegkeras.recordings._identity import natural_key
+from eegkeras.recordings._events.event_tables import text_of
+from eegkeras.recordings._people.path_identity import natural_key
 from eegkeras.recordings._readers.base import NotARecordingError
 from eegkeras.recordings._recording import Recording
 from eegkeras.recordings._sources import PUBLIC_STUDY_HINT, choose_sources, find_sources

@@ -14,13 +14,14 @@ import mne
 from eegkeras._messages import listing, warn
 from eegkeras._storage import PathLike
 from eegkeras.errors import EEGKerasError, EEGKerasWarning, RecordingError
-from eegkeras.recordings import _event_files, _units
+from eegkeras.recordings import _units
 from eegkeras.recordings._as_raw import as_raw
 from eegkeras.recordings._channel_options import Montage, Names, only_channels, parsed_options
-from eegkeras.recordings._channels import ChannelFacts
+from eegkeras.recordings._channels.channel_names import ChannelFacts
 from eegkeras.recordings._readers import SUFFIXES, bids, is_folder_recording, reader_for
 from eegkeras.recordings._readers.base import Contents, RawWithFacts, ReadOptions
 from eegkeras.recordings._recording import Recording, in_unit
+from eegkeras.recordings._sidecars import event_files
 
 _OPENED_THROUGH = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
 _RATES = (1e-3, 1e7)
@@ -96,7 +97,7 @@ def companions(path: Path) -> list[Path]:
     files = [
         *(reader.companions(path) if reader else ()),
         *bids.companions(path),
-        *_event_files.files_for(path),
+        *event_files.files_for(path),
     ]
     return [file for file in dict.fromkeys(files) if file and file != path and file.is_file()]
 
@@ -126,7 +127,7 @@ def _as_recording(contents: Contents, path: Path, options: ReadOptions) -> tuple
     """The recording, and the gain by which `--units` made it differ from `contents`."""
     data, name = contents.data, str(path)
     facts = _with_sidecars(contents, path)
-    table = _event_files.read_table(path, data, contents.states, options.label_column)
+    table = event_files.read_table(path, data, contents.states, options.label_column)
     fields: dict[str, Any] = {
         "events": contents.events,
         "options": options,
@@ -144,7 +145,7 @@ def _as_recording(contents: Contents, path: Path, options: ReadOptions) -> tuple
             data, name, layout=layout, mask_is_used=contents.mask_is_used, **fields
         )
     if table is not None:
-        recording = _event_files.with_table(recording, table, path)
+        recording = event_files.with_table(recording, table, path)
     if options.sfreq and not math.isclose(options.sfreq, recording.sfreq, rel_tol=1e-4):
         warn(
             f"--sfreq {options.sfreq:g} is not used, since the file states {recording.sfreq:g} Hz. "

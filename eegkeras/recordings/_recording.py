@@ -12,9 +12,10 @@ import pandas as pd
 
 from eegkeras._messages import listing, warn
 from eegkeras.errors import RecordingError
-from eegkeras.recordings import _channels, _events
-from eegkeras.recordings._channel_choice import ChannelChoice, Spare, check_size
-from eegkeras.recordings._channels import ChannelFacts, Verdict
+from eegkeras.recordings._channels import channel_names
+from eegkeras.recordings._channels.channel_names import ChannelFacts, Verdict
+from eegkeras.recordings._channels.choice import ChannelChoice, Spare, check_size
+from eegkeras.recordings._events import event_tables
 from eegkeras.recordings._read_options import ReadOptions
 from eegkeras.recordings._units import amplitude_warning
 
@@ -93,16 +94,16 @@ class Recording:
         choice = ChannelChoice(raw.info, name, options or ReadOptions(), facts or ChannelFacts())
         if not raw.n_times:
             raise RecordingError(f"{name} holds no samples. Copy or export it again.")
-        lines = _events.trigger_picks(choice.names, choice.kinds_for_triggers)
+        lines = event_tables.trigger_picks(choice.names, choice.kinds_for_triggers)
         lines = lines if events is None else []
         mask = options.trigger_mask if options else None
         if mask is not None and not (lines or mask_is_used):
             warn(_MASK_NOT_USED)
         signal, levels = _microvolts_and_triggers(raw, choice, lines)
 
-        notes = _events.annotation_events(raw)
-        boundary = notes["name"].map(_events.is_boundary).astype(bool)
-        bad = notes["name"].map(_events.is_bad).astype(bool)
+        notes = event_tables.annotation_events(raw)
+        boundary = notes["name"].map(event_tables.is_boundary).astype(bool)
+        bad = notes["name"].map(event_tables.is_bad).astype(bool)
         # EEGLAB puts a boundary halfway between two samples, and the later one starts anew.
         starts = (notes["onset"] * sfreq + 0.01).round().astype(int)
         stops = ((notes["onset"] + notes["duration"]) * sfreq + 0.01).round().astype(int)
@@ -110,13 +111,13 @@ class Recording:
         breaks = {*starts[boundary], *stops[boundary & bad]}
         if events is None:
             line_names = [choice.names[line] for line in lines]
-            triggers = _events.pulse_events(levels, line_names, sfreq, mask=mask)
-            pauses = triggers["name"] == _events.BOUNDARY
-            breaks.update(_events.with_samples(triggers[pauses], sfreq)["sample"])
-            events = _events.merge_events(notes[~boundary & ~bad], triggers[~pauses])
-            events = _events.with_samples(events, sfreq).drop_duplicates(["sample", "name"])
+            triggers = event_tables.pulse_events(levels, line_names, sfreq, mask=mask)
+            pauses = triggers["name"] == event_tables.BOUNDARY
+            breaks.update(event_tables.with_samples(triggers[pauses], sfreq)["sample"])
+            events = event_tables.merge_events(notes[~boundary & ~bad], triggers[~pauses])
+            events = event_tables.with_samples(events, sfreq).drop_duplicates(["sample", "name"])
         elif "sample" not in events:
-            events = _events.with_samples(events, sfreq)
+            events = event_tables.with_samples(events, sfreq)
         spans = bad & ~(boundary & (stops == starts))
         return cls(
             name=name,
@@ -187,11 +188,11 @@ class Recording:
         _check_has_trials(name, count)
         check_size(name, n_channels, sfreq)
         starts = np.arange(count) * length
-        table = _events.event_table(starts / sfreq, [""] * count, length / sfreq)
+        table = event_tables.event_table(starts / sfreq, [""] * count, length / sfreq)
         if events is not None:
             table = table.assign(**{str(c): events[c].to_numpy() for c in events.columns})
-        names = _channels.normalise_names(ch_names)
-        fields.setdefault("positions", _channels.positions_of(names))
+        names = channel_names.normalise_names(ch_names)
+        fields.setdefault("positions", channel_names.positions_of(names))
         return cls(
             name=name,
             signal=np.array(trials.transpose(1, 0, 2), np.float32, order="C").reshape(

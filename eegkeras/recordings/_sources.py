@@ -8,15 +8,15 @@ from pathlib import Path
 
 from eegkeras._messages import listing, suggestion
 from eegkeras.errors import RecipeError, RecordingError
-from eegkeras.recordings import _participants
 from eegkeras.recordings._finding import Found, Paths, describe, find_files, unclaimed_event_tables
-from eegkeras.recordings._identity import UNKNOWN, by_option, identify, natural_key
-from eegkeras.recordings._participants_table import Participants
+from eegkeras.recordings._people import participants
+from eegkeras.recordings._people.participants_table import Participants
+from eegkeras.recordings._people.path_identity import UNKNOWN, by_option, identify, natural_key
+from eegkeras.recordings._people.tree_identity import Identity, settle_sessions, settle_subjects
 from eegkeras.recordings._readers import SUFFIXES, arrays
 from eegkeras.recordings._readers.base import ReadOptions
 from eegkeras.recordings._reading import companions, read_recording
 from eegkeras.recordings._recording import Recording
-from eegkeras.recordings._tree_identity import Identity, settle_sessions, settle_subjects
 
 PUBLIC_STUDY_HINT = (
     "A public study in a layout of its own is read by name, with --source-dir: see "
@@ -68,7 +68,7 @@ def find_sources(
     Ids come from all of them, so that `include` changes none. `classes` are the names of
     `label_from`. Without `for_labels`, a participants table only says who is who.
     """
-    named = _participants.named_table(options)
+    named = participants.named_table(options)
     found = find_files(path)
     files = {name: found.files[name] for name in sorted(found.files, key=natural_key)}
     if named and len(files) > 1:
@@ -80,14 +80,55 @@ def find_sources(
         )
     files = _without_stray_arrays(files, include)
     included = _included(list(files), include)
-    tables = _participants.tables_for(Found(found.root, files), options.label_column, named)
+    tables = participants.tables_for(Found(found.root, files), options.label_column, named)
 
-    identities = {
-        name: Identity(name, *identify(found.root / name, found.root, None, None)) for name in files
-    }
+    identities = _identities(
+        found.root,
+        files,
+        included,
+        tables,
+        classes,
+        subject_from=subject_from,
+        session_from=session_from,
+    )
+
+    sources = {}
+    unclaimed = unclaimed_event_tables(files.values()) if for_labels else {}
+    for name in included:
+        file = files[name]
+        identity = identities[name]
+        read = functools.partial(read_recording, file, options)
+        doubts: tuple[str, ...] = (identity.doubt,) if identity.doubt else ()
+        if strays := unclaimed.get(file):
+            doubts += (
+                f"no table of events is named after it, and {listing([s.name for s in strays], 3)} "
+                "beside it is not used. The table of NAME.edf is NAME_events.csv or .tsv.",
+            )
+        sources[name] = Source(
+            name, read, identity.subject, identity.session, (file, *companions(file)), doubts
+        )
+    if for_labels:
+        for table in dict.fromkeys(tables.values()):
+            sharing = [identities[name] for name in tables if tables[name] is table]
+            sources |= _joined(sources, sharing, table, options)
+    return list(sources.values())
+
+
+def _identities(
+    root: Path,
+    files: Mapping[str, Path],
+    included: Sequence[str],
+    tables: Mapping[str, Participants],
+    classes: Collection[str],
+    *,
+    subject_from: str | None,
+    session_from: str | None,
+) -> dict[str, Identity]:
+    """Each file's subject and session: by the user's patterns, or else from all the paths."""
+    identities = {name: Identity(name, *identify(root / name, root, None, None)) for name in files}
     if subject_from is None:
         settle_subjects(list(identities.values()), classes)
-        _participants.name_the_unknown(identities.values(), tables)
+        participants.name_the_unknown(identities.values(), tables)
     else:
         for name in included:
             identities[name].subject = by_option(Path(name), subject_from, "--subject-from")
@@ -95,30 +136,12 @@ def find_sources(
     if session_from is not None:
         for name in included:
             identities[name].session = by_option(Path(name), session_from, "--session-from")
-
-    sources = {}
-    unclaimed = unclaimed_event_tables(files.values()) if for_labels else {}
-    for name in included:
-        file, one = files[name], identities[name]
-        read = functools.partial(read_recording, file, options)
-        doubts: tuple[str, ...] = (one.doubt,) if one.doubt else ()
-        if strays := unclaimed.get(file):
-            doubts += (
-                f"no table of events is named after it, and {listing([s.name for s in strays], 3)} "
-                "beside it is not used. The table of NAME.edf is NAME_events.csv or .tsv.",
-            )
-        sources[name] = Source(
-            name, read, one.subject, one.session, (file, *companions(file)), doubts
-        )
-    for table in dict.fromkeys(tables.values()) if for_labels else ():
-        sharing = [identities[name] for name in tables if tables[name] is table]
-        sources |= _joined(sources, sharing, table, options)
-    return list(sources.values())
+    return identities
 
 
 def with_participants(sources: Sequence[Source], options: ReadOptions) -> list[Source]:
     """Sources that are no files, with what the table that the user named says of their subjects."""
-    if (table := _participants.named_table(options)) is None:
+    if (table := participants.named_table(options)) is None:
         return list(sources)
     identities = [Identity(source.name, source.subject, source.session) for source in sources]
     return list(_joined({s.name: s for s in sources}, identities, table, options).values())
@@ -131,10 +154,11 @@ def _joined(
     options: ReadOptions,
 ) -> dict[str, Source]:
     """Those of the sources that are among the recordings `sharing` a table, joined with it."""
-    ids = _participants.ids_to_look_up(table, sharing)
-    everyone, joined = frozenset(ids.values()), {}
+    ids = participants.ids_to_look_up(table, sharing)
+    everyone = frozenset(ids.values())
+    joined = {}
     for source in (sources[name] for name in ids if name in sources):
-        read = _participants.Joined(
+        read = participants.Joined(
             source.read, table.file, options, everyone, ids[source.name], source.session
         )
         files = (*source.files, table.file) if source.files else ()

@@ -72,8 +72,14 @@ def amplitude_warning(signal: np.ndarray, sfreq: float, unit: str | None = None)
         return f"{fact} If the values are in another unit, name it with --units (V, mV, uV or nV)."
     fitting_uv = microvolts_in(unit) * _TYPICAL_STD_UV / spread
     nearest = 1000.0 ** round(math.log(fitting_uv, 1000))
-    names = (name for name, size in _MICROVOLTS_IN.items() if math.isclose(size, nearest))
     return (
         f"{fact} Its values were read as {unit}. Name their true unit: --units "
-        f"{next(names, f'{nearest / 1e6:.0f}V' if nearest > 1 else f'{nearest:g}uV')} would fit."
+        f"{_unit_of_size(nearest)} would fit."
     )
+
+
+def _unit_of_size(microvolts: float) -> str:
+    for name, size in _MICROVOLTS_IN.items():
+        if math.isclose(size, microvolts):
+            return name
+    return f"{microvolts / 1e6:.0f}V" if microvolts > 1 else f"{microvolts:g}uV"

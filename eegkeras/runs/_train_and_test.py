@@ -3,7 +3,7 @@
 from typing import Any
 
 from eegkeras.datasets import Dataset
-from eegkeras.datasets._splits import Fold, default_protocol, split_once
+from eegkeras.datasets._splitting.protocols import Fold, default_protocol, split_once
 from eegkeras.evaluation._learner import Outcome, examples_to_score, network_outputs
 from eegkeras.evaluation._result import FINE_TUNED, TRAINED, Result
 from eegkeras.evaluation._scoreboard import Scoreboard

@@ -10,7 +10,7 @@ import numpy as np
 from eegkeras._messages import listing, suggestion
 from eegkeras.errors import DataError
 from eegkeras.preprocessing._quality import NOT_FINITE
-from eegkeras.recordings._channels import find_channel, normalise_names
+from eegkeras.recordings._channels.channel_names import find_channel, normalise_names
 
 GAP = "a gap in the time stamps"
 _GRID_TOLERANCE = 0.01  # samples
@@ -40,8 +40,8 @@ def as_signal(chunk: Any, n_channels: int) -> np.ndarray:
         return np.empty((n_channels, 0), np.float32)
     signal = signal[:, None] if signal.shape == (n_channels,) else signal
     if signal.ndim != 2 or len(signal) != n_channels:
-        mend = "Transpose it" if signal.shape[1:] == (n_channels,) else "Name them with ch_names"
-        raise BadChunkError(f"a chunk that is not ({n_channels} channels, times). {mend}.")
+        remedy = "Transpose it" if signal.shape[1:] == (n_channels,) else "Name them with ch_names"
+        raise BadChunkError(f"a chunk that is not ({n_channels} channels, times). {remedy}.")
     return signal
 
 
@@ -58,30 +58,39 @@ def length_of(chunk: Any, n_channels: int) -> int:
         shape = np.shape(chunk)
     except ValueError:
         return 0
-    return 0 if len(shape) != 2 else shape[0] if shape[1] == n_channels != shape[0] else shape[1]
+    if len(shape) != 2:
+        return 0
+    is_transposed = shape[1] == n_channels and shape[0] != n_channels
+    return shape[0] if is_transposed else shape[1]
 
 
 class Clock:
     """Finds gaps in time stamps. While they keep to a grid, one lost sample is a gap."""
 
     def __init__(self, sfreq: float, jitter: float) -> None:
-        self._sfreq, self._jitter, self._jitters = sfreq, jitter, False
+        self._sfreq = sfreq
+        self._jitter = jitter
+        self._has_jittered = False
         self.last = math.nan
 
     def jumps(self, times: np.ndarray) -> np.ndarray:
         """The mask of the samples that follow a gap."""
         steps = np.diff(times, prepend=self.last) * self._sfreq
         off_grid = (np.abs(steps - steps.round()) > _GRID_TOLERANCE) | (steps < 0.5)
-        late = np.abs(steps - 1)
-        large = late > max(0.5, self._jitter * self._sfreq)
-        jitters = np.logical_or.accumulate(off_grid & ~large) | self._jitters
-        self.last, self._jitters = times[-1], jitters[-1]
-        return large | (~jitters & (late > 0.5))
+        samples_off = np.abs(steps - 1)
+        beyond_jitter = samples_off > max(0.5, self._jitter * self._sfreq)
+        has_jittered = np.logical_or.accumulate(off_grid & ~beyond_jitter) | self._has_jittered
+        self.last = times[-1]
+        self._has_jittered = has_jittered[-1]
+        return beyond_jitter | (~has_jittered & (samples_off > 0.5))
 
 
 def runs(signal: np.ndarray, jumps: np.ndarray) -> Iterator[tuple[slice, str]]:
-    """Part a chunk. Each run comes with the fault that it follows or, for NaN, consists of."""
+    """Split a chunk. Each run comes with the fault that it follows or, for NaN, consists of."""
     finite = np.isfinite(signal).all(axis=0)
     changes = np.flatnonzero(jumps[1:] | (finite[1:] != finite[:-1])) + 1
     for first, stop in itertools.pairwise([0, *changes, len(finite)]):
-        yield slice(first, stop), NOT_FINITE if not finite[first] else GAP if jumps[first] else ""
+        if not finite[first]:
+            yield slice(first, stop), NOT_FINITE
+        else:
+            yield slice(first, stop), GAP if jumps[first] else ""

@@ -16,18 +16,19 @@ from eegkeras._messages import listing, warn
 from eegkeras._storage import DECODER_FILES, PathLike, check_not_an_input, check_output, staged
 from eegkeras.datasets import Dataset, Spec
 from eegkeras.errors import DataError, ModelError, RecipeError
-from eegkeras.models._checking import check_probabilities, check_shapes
+from eegkeras.models._core.checking import check_probabilities, check_shapes
 from eegkeras.preprocessing import Recipe
-from eegkeras.serving import _edge, _prediction, _run_folder
+from eegkeras.serving import _alarms, _edge, _prediction
 from eegkeras.serving._amplitude_range import AmplitudeRange
 from eegkeras.serving._flags import Flags
 from eegkeras.serving._graph import Graph
 from eegkeras.serving._prepared import predict_prepared
 from eegkeras.serving._raw_input import RawInput, recipe_of_model
 from eegkeras.serving._replay import replay
+from eegkeras.serving._run_folder import StoredRun, read_stored_run
 from eegkeras.serving._saved_model import export_next_version
-from eegkeras.serving._sensitivity import USUAL_WINDOW_COUNT, effects_of_parts, random_windows
 from eegkeras.serving._saving import write_checked_run
+from eegkeras.serving._sensitivity import USUAL_WINDOW_COUNT, effects_of_parts, random_windows
 
 _FORMATS = ("savedmodel", "litert", "onnx")
 
@@ -84,12 +85,8 @@ class Decoder:
             "recipe": self.recipe.replace(channels=None),
         }
         choices = [pd.DataFrame(self.run["choices"])] if self.run.get("choices") else []
-        return _display.card(
-            f"Decoder: {self._name}",
-            facts,
-            choices,
-            ["Trained on simulated data."] * self._simulated,
-        )
+        notes = ["Trained on simulated data."] if self._simulated else []
+        return _display.card(f"Decoder: {self._name}", facts, choices, notes)
 
     def plot(self, data: Dataset | None = None) -> Any:
         """A Matplotlib figure: how training went; or on data, what the output depends on."""
@@ -170,7 +167,7 @@ class Decoder:
             Where `prediction` is a traced reaction time, there are also `alarm` and the segment's
             own `proposal`.
         """
-        threshold = _prediction.alarm_threshold(self.model, alarm)
+        threshold = _alarms.alarm_threshold(self.model, alarm)
         options = _prediction.given(
             events=events,
             stride=stride,
@@ -200,7 +197,7 @@ class Decoder:
                 self.alignment,
                 every_trial=events is None,
             )
-        return _prediction.with_alarms(self.model, table, threshold) if threshold else table
+        return _alarms.with_alarms(self.model, table, threshold) if threshold else table
 
     def calibrate(
         self,
@@ -218,12 +215,13 @@ class Decoder:
         Args:
             source: Recordings of that person, like those to come. Windows lie at the recipe's
                 events, or tile a recording that has none of them.
-            sfreq: As in `predict`.
-            units: As in `predict`.
-            channel_names: As in `predict`.
-            exclude: As in `predict`.
-            montage: As in `predict`.
-            trigger_mask: As in `predict`.
+            sfreq: The rate of a table that doesn't say; by default as in training.
+            units: The units of a file that doesn't say; by default as in training.
+            channel_names: The channels of a file that names none; by default as in training.
+            exclude: Channels that are not EEG; by default as in training.
+            montage: Electrode positions; by default as in training.
+            trigger_mask: The bits of a trigger channel that hold the code; by default as in
+                training.
         """
         if not self.recipe.align:
             raise ModelError(
@@ -309,7 +307,8 @@ class Decoder:
         """
         recipe_of_model(self.spec, self.recipe)
         with staged(path, overwrite=overwrite, writes=DECODER_FILES) as folder:
-            write_checked_run(folder, self)
+            stored = StoredRun(self.model, self.spec, self.recipe, self.run, self.alignment)
+            write_checked_run(folder, stored)
             self.export(folder / "saved_model")
 
     @classmethod
@@ -317,9 +316,7 @@ class Decoder:
         """Open a run folder. The model loads in Keras's safe mode, which runs no stored code."""
         # Without the constructor's checks: a run that was saved opens, whatever its model gives.
         decoder = cls.__new__(cls)
-        decoder.model, decoder.spec, decoder.recipe, decoder.run, decoder.alignment = (
-            _run_folder.read_run(path)
-        )
+        vars(decoder).update(vars(read_stored_run(path)))
         decoder._folder = Path(path).absolute()
         if "settings" not in decoder.run:  # `train` has checked its own
             try:

@@ -11,7 +11,7 @@ import numpy as np
 import tensorflow as tf
 
 from eegkeras.datasets import Spec
-from eegkeras.layers._recurrent.tracer import FIRST_TRACE, next_trace, tracer_of
+from eegkeras.layers._running_output import RunningOutput, running_output_of
 from eegkeras.serving._amplitude_range import amplitudes
 from eegkeras.serving._flags import REASONS, Flags
 from eegkeras.serving._raw_input import RawInput
@@ -38,9 +38,13 @@ class Graph:
     flags: Flags
 
     @property
+    def running_output(self) -> RunningOutput | None:
+        return running_output_of(self.model)
+
+    @property
     def output_name(self) -> str:
         """That of the model's own output."""
-        if tracer_of(self.model):
+        if self.running_output:
             return "proposal"
         return "probabilities" if self.spec.classes else "prediction"
 
@@ -54,7 +58,7 @@ class Graph:
         }
         if raw and self.needs_alignment:
             shapes["alignment"] = (batch_size, self.spec.n_channels, self.spec.n_channels)
-        if tracer_of(self.model):
+        if self.running_output:
             shapes["state"] = (batch_size, 1)
         return {name: tf.TensorSpec(shape, tf.float32, name) for name, shape in shapes.items()}
 
@@ -78,13 +82,10 @@ class Graph:
 
         def serve(*tensors: Any) -> Tensors:
             outputs = compute(dict(zip(specs, tensors, strict=True)), raw, forward or self.forward)
-
             # ONNX allows no output of an input's name, so only a SavedModel has this one.
-            return (
-                outputs | {"state": outputs["prediction"]}
-                if forward and "state" in specs
-                else outputs
-            )
+            if forward and "state" in specs:
+                outputs["state"] = outputs["prediction"]
+            return outputs
 
         return tf.function(serve, input_signature=list(specs.values()), autograph=False, **options)
 
@@ -97,6 +98,7 @@ class Graph:
             return self.model(windows, training=False)
 
     def prepared(self, eeg: Any, alignment: Any = None) -> tuple[Any, Any]:
+        """From raw signal to aligned windows, and the mask of those over the threshold."""
         windows, rejected = self.raw.windows(eeg)
         if alignment is not None:
             return tf.matmul(alignment, windows), rejected
@@ -112,7 +114,8 @@ class Graph:
         return outputs | {"amplitudes": amplitudes(keras.ops, windows, self.spec)}
 
     def _checked(self, inputs: Tensors, raw: bool, forward: Forward) -> Tensors:
-        ops, finite = keras.ops, tf.math.is_finite(inputs["eeg"])
+        ops = keras.ops
+        finite = tf.math.is_finite(inputs["eeg"])
         not_finite = ~ops.all(finite, axis=(1, 2))
         eeg = ops.where(finite, inputs["eeg"], 0)  # NaN could make a layer fail for the whole batch
         outputs = self._measured(inputs | {"eeg": eeg}, raw, forward)
@@ -128,10 +131,10 @@ class Graph:
             some=some,
             over_threshold=outputs.get("rejected", False),
         )
-        if "state" in inputs:  # as in `predict`, a window without signal doesn't move the trace
+        if "state" in inputs:  # as in `predict`, a window without signal doesn't move the state
             skipped = not_finite if self.flags.predicts_without_signal else not_finite | every
-            traced = outputs["prediction"]
-            outputs["prediction"] = ops.where(skipped[:, None], inputs["state"], traced)
+            moved = outputs["prediction"]
+            outputs["prediction"] = ops.where(skipped[:, None], inputs["state"], moved)
         reasons = tf.gather(REASONS, ids)
         return outputs | {"rejected": reasons != "", "reason": reasons, "faulty_channels": faults}
 
@@ -142,10 +145,10 @@ class Graph:
             windows, rejected = self.prepared(windows, inputs.get("alignment"))
             if self.raw.recipe.reject:
                 outputs["rejected"] = rejected
-        outputs[self.output_name] = output = forward(windows)
-        if tracer := tracer_of(self.model):
-            state = next_trace(inputs["state"], output, tracer.beta)
-            outputs["prediction"] = state
+        output = forward(windows)
+        outputs[self.output_name] = output
+        if running := self.running_output:
+            outputs["prediction"] = running.next_state(inputs["state"], output)
         return outputs, windows
 
     @functools.cached_property
@@ -176,6 +179,6 @@ class Graph:
             "spec": self.spec.to_dict(),
             "recipe": self.raw.recipe.to_dict(),
         }
-        if tracer := tracer_of(self.model):
-            description["tracer"] = {"beta": tracer.beta, "first_state": FIRST_TRACE}
+        if running := self.running_output:
+            description |= running._description()
         return description

@@ -8,7 +8,7 @@ import pandas as pd
 
 from eegkeras.datasets import Dataset, Spec
 from eegkeras.datasets._recording_order import rows_by_recording
-from eegkeras.layers._recurrent.tracer import tracer_of
+from eegkeras.layers._running_output import running_output_of
 from eegkeras.models._core.parts import BATCH_SIZE, predict_windows
 
 CHUNK_SIZE = 16 * BATCH_SIZE
@@ -18,13 +18,16 @@ def predict_dataset(model: keras.Model, data: Dataset) -> np.ndarray:
     return np.concatenate([predict_windows(model, chunk) for chunk in data._chunks(CHUNK_SIZE)])
 
 
-def traced(model: keras.Model, outputs: np.ndarray, places: pd.DataFrame) -> np.ndarray:
-    """If the model has a tracer, its outputs traced through each recording; else as they are."""
-    tracer, outputs = tracer_of(model), outputs.copy()
-    for rows in rows_by_recording(places).values() if tracer else ():
-        assert tracer
-        outputs[rows, 0] = tracer.trace(outputs[rows, 0])
-    return outputs
+def carried_through(model: keras.Model, outputs: np.ndarray, places: pd.DataFrame) -> np.ndarray:
+    """For a model with a running output, its state after each window; else the outputs.
+
+    `places` has the `recording` and `onset` of each row of `outputs`.
+    """
+    states = outputs.copy()
+    if running := running_output_of(model):
+        for rows in rows_by_recording(places).values():
+            states[rows, 0] = running._states(outputs[rows, 0], running.first_state)
+    return states
 
 
 def output_table(outputs: np.ndarray, spec: Spec) -> pd.DataFrame:

@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import functools
 import math
-import numbers
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -12,31 +11,31 @@ import keras
 import numpy as np
 import pandas as pd
 
-from eegkeras._messages import listing, warn
+from eegkeras._messages import flag_of, listing, warn
 from eegkeras.datasets import Dataset, Spec
-from eegkeras.datasets._arrays import mne_sources
+from eegkeras.datasets._in_memory import mne_sources
 from eegkeras.datasets._loading import is_from_files, sources_for
-from eegkeras.errors import DataError, ModelError, RecipeError, RecordingError
-from eegkeras.layers._recurrent.tracer import tracer_of
+from eegkeras.errors import DataError, RecipeError, RecordingError
 from eegkeras.models._core.parts import BATCH_SIZE, predict_windows
 from eegkeras.preprocessing import Recipe
 from eegkeras.preprocessing._alignment import alignment_matrix
 from eegkeras.preprocessing._montage import raw_channels, spelled_as_in
+from eegkeras.preprocessing._parsing import codes_of
 from eegkeras.preprocessing._quality import ALL_FAULTY
-from eegkeras.preprocessing._recipe import flag_of, read_options, without_labels
+from eegkeras.preprocessing._recipe import read_options, without_labels
 from eegkeras.preprocessing._windows import Windows, unlabelled_windows
 from eegkeras.recordings import Recording, Source
 from eegkeras.recordings._readers.base import NotARecordingError
 from eegkeras.recordings._sources import choose_sources
 from eegkeras.serving._amplitude_range import amplitudes
 from eegkeras.serving._flags import Flags
-from eegkeras.serving._inference import output_table, traced
+from eegkeras.serving._inference import output_table
 
-_DROWSY_OVER_SECONDS = 2.1
 _SHAPES_THE_SIGNAL = ("clean", "reference", "band", "notch", "causal", "baseline", "align")
 
 
 def given(**options: Any) -> dict[str, Any]:
+    """The options that are not None."""
     return {name: value for name, value in options.items() if value is not None}
 
 
@@ -69,31 +68,6 @@ def check_options_take_effect(options: Mapping[str, Any], recipe: Recipe) -> Non
                 f"{flag_of(name)} has no effect, since the model's channels are taken by name and "
                 "its recipe neither interpolates nor cleans. Drop it."
             )
-
-
-def alarm_threshold(model: keras.Model, asked: float | None) -> float | None:
-    """None for a model that traces no reaction time."""
-    if asked is None:
-        return _DROWSY_OVER_SECONDS if tracer_of(model) else None
-    if not tracer_of(model):
-        raise ModelError("--alarm is for drowsiness-dqn and rt-regressor. Leave it out.")
-    if not isinstance(asked, numbers.Real) or not 0 < asked < math.inf:
-        raise ModelError(f"--alarm must be a reaction time in seconds, above 0; got {asked!r}.")
-    return asked
-
-
-def with_alarms(model: keras.Model, table: pd.DataFrame, threshold: float) -> pd.DataFrame:
-    """From a table of proposals to one of traced reaction times."""
-    proposals = table[["prediction"]].to_numpy()
-    times = traced(model, proposals, table)[:, 0]
-    table = table.assign(**alarm_columns(times, proposals[:, 0], threshold))
-    last = ["rejected", "reason"]
-    return table[[*table.columns.drop(last), *last]]
-
-
-def alarm_columns(times: np.ndarray, proposals: np.ndarray, threshold: float) -> dict[str, Any]:
-    alarms = pd.arrays.BooleanArray(times > threshold, np.isnan(times))
-    return {"prediction": times.astype(np.float32), "alarm": alarms, "proposal": proposals}
 
 
 def check_prepared_alike(data: Dataset, spec: Spec, recipe: Recipe) -> None:
@@ -134,12 +108,14 @@ def _at_rate(source: Source, sfreq: Any) -> Source:
 
 
 def alignment_of(sources: Sequence[Source], recipe: Recipe, flags: Flags) -> np.ndarray:
+    """The matrix that aligns the person whose recordings these are."""
     windows_of = functools.partial(unlabelled_windows, excused=flags.dead_in_training)
 
     def usable_windows() -> Iterator[np.ndarray]:
         for source in sources:
             with contextlib.suppress(NotARecordingError):  # `predict_each` reports those
-                windows = windows_of(recording := source.read(), recipe)
+                recording = source.read()
+                windows = windows_of(recording, recipe)
                 if windows.table.empty:
                     windows = windows_of(recording, recipe.replace(events=None))
                 yield from (eeg[~rejected] for _, eeg, rejected in windows.cut())
@@ -156,6 +132,8 @@ def predict_recordings(
     *,
     every_trial: bool,
 ) -> pd.DataFrame:
+    """Without `alignment`, a model of aligned data aligns each person by their own sources."""
+
     def owner(source: Source) -> tuple[str, str]:
         return source.subject, source.session if recipe.align == "session" else ""
 
@@ -177,6 +155,7 @@ def predict_recordings(
 def predict_each(
     sources: Sequence[Source], recipe: Recipe, predict: Callable[[Source, Recording], pd.DataFrame]
 ) -> pd.DataFrame:
+    """One table of all the sources. Those without a window are skipped with a warning."""
     tables, problems = [], []
     for found in sources:
         try:
@@ -200,7 +179,9 @@ def predict_each(
 def _predict_windows_of(
     model: keras.Model, flags: Flags, windows: Windows, alignment: np.ndarray | None
 ) -> pd.DataFrame:
-    recording, recipe, spec = windows.recording, windows.recipe, flags.spec
+    recording = windows.recording
+    recipe = windows.recipe
+    spec = flags.spec
     for note in (*recording.doubts(), *windows.notes):
         warn(f"{recording.name}: {note}")
     if recording.layout != "trials" and not (recipe.events or recipe.stride):
@@ -209,20 +190,22 @@ def _predict_windows_of(
             "recording. If trials start at events, name them with --events."
         )
     reasons = windows.table["reason"].to_numpy(dtype=object, copy=True)
-    outputs = np.full((len(reasons), len(spec.classes) if spec.classes else 1), np.nan, np.float32)
+    outputs = np.full((len(reasons), spec.n_outputs), np.nan, np.float32)
     sizes = np.zeros((len(reasons), spec.n_channels), np.float32)
     faulty = windows.table["faulty"].to_numpy(object)
-    some, every, has_signal = faulty.astype(bool), reasons == ALL_FAULTY, reasons == ""
-    chosen = has_signal | (every & flags.predicts_without_signal)
+    some_faulty = faulty.astype(bool)
+    all_faulty = reasons == ALL_FAULTY
+    has_signal = reasons == ""
+    chosen = has_signal | (all_faulty & flags.predicts_without_signal)
     for rows, eeg, rejected in _regrouped(windows.cut(chosen)):
         aligned = eeg if alignment is None else alignment @ eeg
         outputs[rows] = predict_windows(model, aligned)
         sizes[rows] = amplitudes(np, aligned, spec)
         reasons[rows] = flags.reasons(
-            sizes[rows], every=every[rows], some=some[rows], over_threshold=rejected
+            sizes[rows], every=all_faulty[rows], some=some_faulty[rows], over_threshold=rejected
         )
     flags.warn_of_faults(recording.name, faulty[has_signal])
-    flags.warn_of_range(recording.name, sizes[has_signal & ~some])
+    flags.warn_of_range(recording.name, sizes[has_signal & ~some_faulty])
     parts = [windows.table[["onset"]], output_table(outputs, spec)]
     return pd.concat(parts, axis=1).assign(rejected=reasons != "", reason=reasons)
 
@@ -242,7 +225,7 @@ def _regrouped(blocks: Iterable[tuple[np.ndarray, ...]]) -> Iterator[tuple[np.nd
 def _why_no_window(recording: Recording, recipe: Recipe) -> str:
     if recipe.stride or not recipe.events:
         return f"{recording.name}: it is shorter than one window. Give a longer recording."
-    codes = [code for group in recipe.events.values() for code in group]
+    codes = codes_of(recipe.events)
     return (
         f"{recording.name}: it has none of the events {listing(codes)}, at which the model's "
         f"windows lie. Its events are: {listing(sorted(set(recording.events['name'])))}. Name "

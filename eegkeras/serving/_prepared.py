@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import keras
 import numpy as np
@@ -12,13 +12,23 @@ from eegkeras._messages import listing, warn
 from eegkeras.datasets import Dataset, Spec
 from eegkeras.datasets._arrays import checked_trials
 from eegkeras.errors import DataError, RecipeError
-from eegkeras.models._parts import predict_windows
+from eegkeras.models._core.parts import predict_windows
 from eegkeras.preprocessing import _parsing
 from eegkeras.recordings._units import amplitude_warning, microvolts_in
 from eegkeras.serving._amplitude_range import amplitudes
 from eegkeras.serving._flags import Flags
 from eegkeras.serving._inference import CHUNK_SIZE, output_table
 from eegkeras.serving._prediction import check_prepared_alike
+
+
+class _Measured(NamedTuple):
+    """Each array has a row a window."""
+
+    outputs: np.ndarray
+    amplitudes: np.ndarray
+    not_finite: np.ndarray
+    all_faulty: np.ndarray
+    faulty_channels: np.ndarray
 
 
 def predict_prepared(
@@ -31,13 +41,15 @@ def predict_prepared(
         check_prepared_alike(source, spec, flags.recipe)
         places = source.metadata[["recording", "onset"]]
         dead = [_dead_channels(source, name, flags) for name in places["recording"]]
-        table = _predicted(model, flags, source._chunks(CHUNK_SIZE), dead, "The data", True)
+        chunks: Iterable[np.ndarray] = source._chunks(CHUNK_SIZE)
+        table = _predicted(model, flags, chunks, dead, where="The data", warn_of_range=True)
     else:
         windows = _checked_array(source, spec, options.get("units"))
         places = pd.DataFrame({"recording": "X", "onset": np.arange(len(windows)) * spec.duration})
         chunks = np.split(windows, range(CHUNK_SIZE, len(windows), CHUNK_SIZE))
         plausible = _check_microvolts(windows, spec)
-        table = _predicted(model, flags, chunks, [()] * len(windows), "X", plausible)
+        dead = [()] * len(windows)
+        table = _predicted(model, flags, chunks, dead, where="X", warn_of_range=plausible)
     return pd.concat([places, table], axis=1)
 
 
@@ -76,6 +88,7 @@ def _checked_array(source: np.ndarray, spec: Spec, units: str | None) -> np.ndar
 
 
 def _check_microvolts(windows: np.ndarray, spec: Spec) -> bool:
+    """Whether the windows can be microvolts. If not, the user is warned."""
     side_by_side = np.hstack(list(windows[:: max(1, len(windows) // 16)]))
     if spec.kind == "signal" and amplitude_warning(side_by_side, spec.n_times):
         warn("These windows are too small or too large to be microvolts. Name their units=.")
@@ -94,28 +107,33 @@ def _predicted(
     flags: Flags,
     chunks: Iterable[np.ndarray],
     known_faults: list[tuple[str, ...]],
+    *,
     where: str,
     warn_of_range: bool,
 ) -> pd.DataFrame:
     spec = flags.spec
-    parts = zip(*(_measured(model, flags, chunk) for chunk in chunks), strict=True)
-    outputs, sizes, not_finite, every, faults = map(np.concatenate, parts)
+    by_chunk = [_measured(model, flags, chunk) for chunk in chunks]
+    measured = _Measured(*map(np.concatenate, zip(*by_chunk, strict=True)))
     names = np.array(spec.ch_names)
     faulty = [
         tuple(dict.fromkeys([*names[found].tolist(), *known]))
-        for found, known in zip(faults, known_faults, strict=True)
+        for found, known in zip(measured.faulty_channels, known_faults, strict=True)
     ]
-    some = np.array([bool(channels) for channels in faulty])
-    reasons = flags.reasons(sizes, not_finite=not_finite, every=every, some=some)
-    has_signal = ~(not_finite | every)
+    some_faulty = np.array([bool(channels) for channels in faulty])
+    reasons = flags.reasons(
+        measured.amplitudes,
+        not_finite=measured.not_finite,
+        every=measured.all_faulty,
+        some=some_faulty,
+    )
+    has_signal = ~(measured.not_finite | measured.all_faulty)
     flags.warn_of_faults(where, (faulty[row] for row in np.flatnonzero(has_signal)))
     if warn_of_range:
-        flags.warn_of_range(where, sizes[has_signal & ~some])
-    return output_table(outputs, spec).assign(rejected=reasons != "", reason=reasons)
+        flags.warn_of_range(where, measured.amplitudes[has_signal & ~some_faulty])
+    return output_table(measured.outputs, spec).assign(rejected=reasons != "", reason=reasons)
 
 
-def _measured(model: keras.Model, flags: Flags, windows: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The outputs, amplitudes, masks of the windows with NaN and without signal, and faults."""
+def _measured(model: keras.Model, flags: Flags, windows: np.ndarray) -> _Measured:
     spec = flags.spec
     not_finite = ~np.isfinite(windows).all(axis=(1, 2))
     if not_finite.any():
@@ -123,4 +141,4 @@ def _measured(model: keras.Model, flags: Flags, windows: np.ndarray) -> tuple[np
     faults, every, _ = flags.faults(np, windows, flags.may_be_flat(spec.ch_names), spec.sfreq)
     outputs = predict_windows(model, windows).astype(np.float32)
     outputs[not_finite if flags.predicts_without_signal else not_finite | every] = np.nan
-    return outputs, amplitudes(np, windows, spec), not_finite, every, faults
+    return _Measured(outputs, amplitudes(np, windows, spec), not_finite, every, faults)

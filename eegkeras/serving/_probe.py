@@ -7,21 +7,24 @@ from typing import Any
 import numpy as np
 
 from eegkeras.errors import ModelError
-from eegkeras.layers._recurrent.tracer import FIRST_TRACE
 from eegkeras.serving._graph import Graph
 
 _COUNT = 3
 _MICROVOLTS = 10
 _TOLERANCE = 1e-3
+_HALF_PRECISION_TOLERANCE = 5e-2
 
 
 class Probe:
     """Noise, as raw signal and as the windows that NumPy's offline path makes of it."""
 
     def __init__(self, graph: Graph) -> None:
-        self._graph, raw = graph, graph.raw
+        self._graph = graph
+        raw = graph.raw
         noise = np.random.default_rng(0).normal(0, _MICROVOLTS, (_COUNT, *raw.shape))
-        self._raw = (noise if graph.spec.kind == "signal" else np.abs(noise)).astype(np.float32)
+        if graph.spec.kind != "signal":
+            noise = np.abs(noise)  # band powers
+        self._raw = noise.astype(np.float32)
         signal = self._raw[:, : raw.n_kept]
         if raw.references:
             signal = signal - self._raw[:, raw.references].mean(axis=1, keepdims=True)
@@ -35,8 +38,9 @@ class Probe:
         values = {
             "eeg": self._raw if raw else self._windows,
             "alignment": np.tile(np.eye(channels, dtype=np.float32), (_COUNT, 1, 1)),
-            "state": np.full((_COUNT, 1), FIRST_TRACE, np.float32),
         }
+        if running := self._graph.running_output:
+            values["state"] = np.full((_COUNT, 1), running.first_state, np.float32)
         return {name: values[name] for name in self._graph.inputs(raw=raw)}
 
     @functools.cached_property
@@ -46,9 +50,10 @@ class Probe:
     def check(self, serve: Callable[..., Any], what: str, *, raw: bool) -> None:
         found = np.asarray(serve(**self.request(raw=raw))[self._graph.output_name], dtype=float)
         errors = np.abs(found - self._expected).max(axis=1) / max(1, np.abs(self._expected).max())
-        half_precision = self._graph.model.compute_dtype != "float32"
+        is_full_precision = self._graph.model.compute_dtype == "float32"
+        tolerance = _TOLERANCE if is_full_precision else _HALF_PRECISION_TOLERANCE
         # The median, since rounding may tip a near tie in a model that picks a unit or an action.
-        if not np.median(errors) <= _TOLERANCE * (50 if half_precision else 1):
+        if not np.median(errors) <= tolerance:
             raise ModelError(
                 f"{what} differs from the model by {np.median(errors):.2g}, so it was not "
                 "written. A layer may act at random in inference, or the weights may be NaN."

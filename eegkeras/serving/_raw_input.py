@@ -48,6 +48,7 @@ class RawInput:
     Attributes:
         channels: The model's, and then those that only the reference needs.
         references: The rows whose mean is subtracted.
+        n_kept: How many of the channels are the model's.
     """
 
     recipe: Recipe
@@ -81,7 +82,10 @@ class RawInput:
     @property
     def steps_left_out(self) -> list[str]:
         """They are fitted to a whole recording, so no graph holds them."""
-        return [*(self.recipe.clean or ()), *["interpolate"] * self.recipe.interpolate]
+        steps = list(self.recipe.clean or ())
+        if self.recipe.interpolate:
+            steps.append("interpolate")
+        return steps
 
     def warn_of_steps_left_out(self, what: str) -> None:
         if self.steps_left_out:
@@ -98,18 +102,21 @@ class RawInput:
 
     def windows(self, raw: Any) -> tuple[Any, Any]:
         """From `(batch, *shape)` to prepared windows, and which are over the threshold."""
-        path, signal = self.path, raw[:, : self.n_kept]
+        path = self.path
+        signal = raw[:, : self.n_kept]
         if self.references:
             signal -= tf.reduce_mean(tf.gather(raw, self.references, axis=1), 1, keepdims=True)
-        grid, zero = self._filtered(signal), -path.grid[0]
+        grid = self._filtered(signal)  # (batch, channels, samples of the window and its baseline)
+        zero = -path.grid[0]
         windows = grid[..., zero : zero + path.length]
         spans = tf.reduce_max(tf.reduce_max(windows, 2) - tf.reduce_min(windows, 2), 1)
         if path.baseline:
             span = grid[..., zero + path.baseline[0] : zero + path.baseline[1]]
             windows -= tf.reduce_mean(span, 2, keepdims=True)
         if path.bin_size > 1:
-            bins = (-1, self.n_kept, path.n_times, path.bin_size)
-            windows = tf.reduce_mean(tf.reshape(windows[..., : bins[2] * bins[3]], bins), 3)
+            whole_bins = windows[..., : path.n_times * path.bin_size]
+            bins = tf.reshape(whole_bins, (-1, self.n_kept, path.n_times, path.bin_size))
+            windows = tf.reduce_mean(bins, 3)
         return windows, spans > (self.recipe.reject or np.inf)
 
     def _filtered(self, signal: Any) -> Any:
@@ -118,12 +125,13 @@ class RawInput:
             return signal
         depth, step, width = self._block_kernel.shape
         length = path.grid[1] - path.grid[0]
-        blocks = -(-length // width)
+        blocks = math.ceil(length / width)
         needed = (blocks + depth - 1) * step
         level = tf.reduce_mean(signal, 2, keepdims=True)  # or float32 loses the signal under it
         padding = [(0, 0), (0, 0), (0, max(0, needed - self.shape[1]))]
-        rows = tf.reshape(tf.pad(signal - level, padding)[..., :needed], (-1, needed // step, step))
-        filtered = tf.nn.conv1d(rows, self._block_kernel, 1, "VALID")
+        padded = tf.pad(signal - level, padding)[..., :needed]
+        rows = tf.reshape(padded, (-1, needed // step, step))  # (batch * channels, blocks, step)
+        filtered = tf.nn.conv1d(rows, self._block_kernel, 1, "VALID")  # (..., blocks, width)
         grid = tf.reshape(filtered, (-1, self.n_kept, blocks * width))[..., :length]
         return grid + level * float(path.kernel.sum())
 
@@ -134,12 +142,14 @@ class RawInput:
         Every `step` raw samples give `width` new ones, by the same weights. So the two are a
         convolution over blocks of samples, which computes only the samples that are kept.
         """
-        path, resampler = self.path, self.path.resampler
-        up, down, (first, stop) = resampler.up, resampler.down, path.grid
-        width = min(-(-_NARROWEST_BLOCK // up) * up, stop - first)
+        path = self.path
+        resampler = path.resampler
+        up, down = resampler.up, resampler.down
+        first, stop = path.grid
+        width = min(math.ceil(_NARROWEST_BLOCK / up) * up, stop - first)
         centres = np.arange(first, first + width) * down + resampler.lead
         sources = np.arange(path.extent[0] - resampler.reach[0], centres[-1] // up + 1)
-        taps = centres - sources[:, None] * up
+        taps = centres - sources[:, None] * up  # (raw samples, width): which tap joins the two
         inside = (taps >= 0) & (taps < len(resampler.taps))
         weights = np.where(inside, resampler.taps[np.where(inside, taps, 0)], 0)
         weights = scipy.signal.convolve(weights, path.kernel[::-1, None])

@@ -1,5 +1,6 @@
 """The files of a run folder."""
 
+import dataclasses
 import importlib.metadata
 import platform
 from collections.abc import Mapping
@@ -29,33 +30,43 @@ _FORMAT_VERSION = 1
 _LIBRARIES = ("keras", "tensorflow-datasets", "mne", "numpy", "scipy", "scikit-learn", "pyriemann")
 
 
+@dataclasses.dataclass(frozen=True, eq=False)
+class StoredRun:
+    """What a run folder holds of a decoder. The fields are those of `Decoder`."""
+
+    model: keras.Model
+    spec: Spec
+    recipe: Recipe
+    run: Mapping[str, Any]
+    alignment: np.ndarray | None
+
+
 def versions() -> dict[str, str]:
-    own = {"eegkeras": __version__, "python": platform.python_version()}
-    return (
-        own
-        | {"tensorflow": tf.__version__}
-        | {n: importlib.metadata.version(n) for n in _LIBRARIES}
-    )
+    return {
+        "eegkeras": __version__,
+        "python": platform.python_version(),
+        "tensorflow": tf.__version__,
+        **{name: importlib.metadata.version(name) for name in _LIBRARIES},
+    }
 
 
-def write_run(
-    folder: Path,
-    model: keras.Model,
-    spec: Spec,
-    recipe: Recipe,
-    run: Mapping[str, Any],
-    alignment: np.ndarray | None,
-) -> None:
-    model.save(folder / "model.keras")
-    recipe.save(folder / "recipe.json")
-    content = {"format_version": _FORMAT_VERSION, "model": model.name, "versions": versions()}
-    content |= {**run, "spec": spec.to_dict()}
-    if alignment is not None:
-        content["alignment"] = alignment.tolist()
+def write_stored_run(folder: Path, stored: StoredRun) -> None:
+    stored.model.save(folder / "model.keras")
+    stored.recipe.save(folder / "recipe.json")
+    content = {
+        "format_version": _FORMAT_VERSION,
+        "model": stored.model.name,
+        "versions": versions(),
+        **stored.run,
+        "spec": stored.spec.to_dict(),
+    }
+    if stored.alignment is not None:
+        content["alignment"] = stored.alignment.tolist()
     write_json(folder / "run.json", content)
 
 
 def read_description(path: PathLike) -> tuple[dict[str, Any], Recipe]:
+    """The content of `run.json` and the recipe, without the time that loading the model takes."""
     folder = local_path(path)
     if (folder / UNFINISHED / REQUEST).is_file() and not (folder / "run.json").exists():
         raise StorageError(
@@ -72,7 +83,7 @@ def read_description(path: PathLike) -> tuple[dict[str, Any], Recipe]:
     return run, Recipe.load(folder / "recipe.json")
 
 
-def read_run(path: PathLike) -> tuple[keras.Model, Spec, Recipe, dict[str, Any], np.ndarray | None]:
+def read_stored_run(path: PathLike) -> StoredRun:
     run, recipe = read_description(path)
     try:
         spec = Spec.from_dict(run.pop("spec"))
@@ -89,15 +100,13 @@ def read_run(path: PathLike) -> tuple[keras.Model, Spec, Recipe, dict[str, Any],
         raise StorageError(
             f"The run in {path} can't be opened ({cause[-1][:300]}). {remedy}"
         ) from error
-    return model, spec, recipe, run, alignment
+    return StoredRun(model, spec, recipe, run, alignment)
 
 
 def _check_parts_agree(model: keras.Model, spec: Spec, recipe: Recipe) -> None:
     if recipe.channels and recipe.channels != spec.ch_names:
         raise ValueError("recipe.json and run.json name different channels")
-    wanted = (spec.shape, (len(spec.classes or "1"),))
-    if (
-        getattr(model, "outputs", None)
-        and (model.input_shape[1:], model.output_shape[1:]) != wanted
-    ):
+    if not getattr(model, "outputs", None):  # a subclassed model states no shapes
+        return
+    if model.input_shape[1:] != spec.shape or model.output_shape[1:] != (spec.n_outputs,):
         raise ValueError("model.keras doesn't have the shapes that run.json states")

@@ -27,10 +27,11 @@ def export_next_version(graph: Graph, folder: PathLike) -> Path:
     with staged(destination) as scratch:
         try:
             _save(graph, scratch)
-            requests = {name: probe.request(raw=raw) for name, raw in _TAKES_RAW.items()}
-            write_warm_up(
-                scratch, {s: {n: v[:1] for n, v in r.items()} for s, r in requests.items()}
-            )
+            requests = {
+                signature: {name: batch[:1] for name, batch in probe.request(raw=raw).items()}
+                for signature, raw in _TAKES_RAW.items()
+            }
+            write_warm_up(scratch, requests)
         except tf.errors.OpError as error:
             raise OSError(error.message) from error
         loaded = tf.saved_model.load(str(scratch))

@@ -1,21 +1,19 @@
 """Writing a run only if it can be opened again, in this process and in another."""
 
+import dataclasses
 import json
 import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import keras
 import numpy as np
 
 from eegkeras._messages import listing, warn
 from eegkeras.errors import ModelError, StorageError
-from eegkeras.models._checking import noise_windows
-from eegkeras.serving import _run_folder
-
-if TYPE_CHECKING:
-    from eegkeras.serving._decoder import Decoder
+from eegkeras.models._core.checking import noise_windows
+from eegkeras.serving._run_folder import StoredRun, read_stored_run, write_stored_run
 
 _RESERVED_KEYS = ("format_version", "alignment")
 _PACKAGES_AT_HAND = ("keras", "eegkeras", "builtins")
@@ -23,21 +21,21 @@ _REGISTER = "Decorate it with @keras.saving.register_keras_serializable()"
 _TOLERANCE = 1e-3
 
 
-def write_checked_run(folder: Path, decoder: "Decoder") -> None:
+def write_checked_run(folder: Path, stored: StoredRun) -> None:
     """Write the run's files into a scratch folder, and open them as `Decoder.load` would."""
-    model = decoder.model
-    run = _as_json(decoder.run)
+    model = stored.model
+    run = _as_json(stored.run)
     own_code = _own_code(model)
     run.pop("own_code", None)
     if own_code:
         run["own_code"] = [f"{name} (module {module})" for name, module in own_code.items()]
     # A run that is opened must name the channels alike in both files.
-    recipe = decoder.recipe.replace(channels=decoder.recipe.channels and decoder.spec.ch_names)
-    _run_folder.write_run(folder, model, decoder.spec, recipe, run, decoder.alignment)
+    recipe = stored.recipe.replace(channels=stored.recipe.channels and stored.spec.ch_names)
+    write_stored_run(folder, dataclasses.replace(stored, recipe=recipe, run=run))
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # they are for whoever opens it
-            opened = _run_folder.read_run(folder)[0]
+            opened = read_stored_run(folder).model
     except StorageError as error:
         cause = str(error.__cause__ or error).strip().splitlines() or ["no reason given"]
         raise ModelError(
@@ -45,7 +43,7 @@ def write_checked_run(folder: Path, decoder: "Decoder") -> None:
             "Give each layer of your own a get_config with all its arguments, or use `export`."
         ) from error
     if own_code:
-        _check_same_output(opened, decoder)
+        _check_same_output(opened, stored)
     if in_script := [name for name, module in own_code.items() if module == "__main__"]:
         warn(
             f"This run opens only where {listing(in_script)} is defined, which is in this script "
@@ -112,11 +110,11 @@ def _serialised_objects(config: Any) -> Iterator[dict[str, Any]]:
         yield from _serialised_objects(part)
 
 
-def _check_same_output(opened: keras.Model, decoder: "Decoder") -> None:
-    windows = noise_windows(decoder.spec)
-    before, after = (np.asarray(model(windows), float) for model in (decoder.model, opened))
+def _check_same_output(opened: keras.Model, stored: StoredRun) -> None:
+    windows = noise_windows(stored.spec)
+    before, after = (np.asarray(model(windows), float) for model in (stored.model, opened))
     if not np.allclose(after, before, rtol=_TOLERANCE, atol=_TOLERANCE, equal_nan=True):
         raise ModelError(
-            f"{decoder.model.name} was not saved, since it predicts otherwise when it is opened "
+            f"{stored.model.name} was not saved, since it predicts otherwise when it is opened "
             "again. Give each layer of your own a get_config with all its arguments."
         )

@@ -2,31 +2,47 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple, Protocol
 
+import keras
 import numpy as np
 import pandas as pd
 import tensorflow as tf
 
 from eegkeras._messages import warn
+from eegkeras.datasets import Spec
 from eegkeras.errors import DataError, ModelError, RecipeError
-from eegkeras.layers._recurrent.tracer import FIRST_TRACE, tracer_of
-from eegkeras.preprocessing import _parsing
+from eegkeras.preprocessing import Recipe, _parsing
 from eegkeras.preprocessing._live import Due, LiveWindows
 from eegkeras.preprocessing._placement import ACROSS_BOUNDARY, OUTSIDE, tile_step
 from eegkeras.preprocessing._quality import ALL_FAULTY, NOT_FINITE
-from eegkeras.recordings._events import match_events
+from eegkeras.recordings._events.event_tables import match_events
 from eegkeras.recordings._units import amplitude_warning, microvolts_in
-from eegkeras.serving import _chunks, _prediction
+from eegkeras.serving import _alarms, _chunks, _prediction
+from eegkeras.serving._graph import Graph
 from eegkeras.serving._inference import output_columns
-
-if TYPE_CHECKING:
-    from eegkeras.serving._decoder import Decoder
 
 _FARTHEST_EVENT_SECONDS = 600
 _DEFAULT_JITTER = 0.05
 # A blink or a movement is over by then, and another gain is not.
 _SECONDS_OUT_OF_RANGE_TO_WARN = 10
+
+
+class Streamable(Protocol):
+    """What a stream needs of a `Decoder`, which in turn replays recordings through a stream."""
+
+    model: keras.Model
+    spec: Spec
+    recipe: Recipe
+    alignment: np.ndarray | None
+
+    def _graph(self, sfreq: float | None) -> Graph: ...
+
+
+class _Row(NamedTuple):
+    onset: float
+    output: Any  # NaN if the window has no prediction
+    reason: str
 
 
 class Stream:
@@ -35,27 +51,27 @@ class Stream:
     It keeps one window with its margins, and at events 5 s more, for those that arrive late.
 
     Args:
-        decoder: The trained model. One of aligned data must be calibrated.
+        decoder: The trained `Decoder`. One of aligned data must be calibrated.
         sfreq: The device's rate; by default that of the training recordings.
         ch_names: The rows of a chunk, in any order and spelling; others are ignored. By default
             the model's channels, and then those that only its reference needs.
         events: Predict at these events, instead of those of training.
         stride: Predict at this hop, in seconds, instead.
         units: Of the chunks: `V`, `mV`, `uV` or `nV`.
-        alarm: As in `Decoder.predict`.
+        alarm: For a model that traces reaction times: the threshold, by default 2.1 s.
         jitter: By how many seconds a time stamp may be off before that counts as a gap. Stamps
             that have never jittered show even one lost sample.
 
     Attributes:
-        sfreq: As above.
-        ch_names: As above.
+        sfreq: The rate of the chunks.
+        ch_names: The rows of a chunk.
         latency: Seconds of signal that must follow a window before it is predicted. Computing
             and the wait for a chunk come on top. It is 0 with a `causal` recipe.
     """
 
     def __init__(
         self,
-        decoder: "Decoder",
+        decoder: Streamable,
         *,
         sfreq: float | None = None,
         ch_names: Sequence[str] | None = None,
@@ -67,24 +83,29 @@ class Stream:
     ) -> None:
         _check_streamable(decoder)
         graph = decoder._graph(sfreq)
-        raw = self._raw = graph.raw
+        raw = graph.raw
         raw.warn_of_steps_left_out("A stream")
+        self._raw = raw
+        self._spec = decoder.spec
+        self._output_name = graph.output_name
+        self._flags = graph.flags
+        self._running_output = graph.running_output
+        self.sfreq = raw.sfreq
+        self.latency = raw.margins[1] / raw.sfreq
+
         recipe = _prediction.recipe_for_new_data(raw.recipe, events=events, stride=stride)
-        self.sfreq, self.latency = raw.sfreq, raw.margins[1] / raw.sfreq
         self.ch_names = raw.channels if ch_names is None else _parsing.names("ch_names", ch_names)
         try:
             self._rows = _chunks.rows_of(raw.channels, self.ch_names)
         except _chunks.BadChunkError as error:
             raise RecipeError(f"The stream has {error}") from None
         tiles = recipe.stride or not recipe.events
-        self._codes = (
-            [] if tiles else [c for group in (recipe.events or {}).values() for c in group]
-        )
+        self._codes = [] if tiles else _parsing.codes_of(recipe.events)
         self._step = tile_step(recipe, raw.path, raw.sfreq) if tiles else None
-        self._gain, self._jitter = microvolts_in(units), _parsing.positive("jitter", jitter)
-        self._spec, self._tracer = decoder.spec, tracer_of(decoder.model)
-        self._alarm = _prediction.alarm_threshold(decoder.model, alarm)
-        self._output_name, self._flags = graph.output_name, graph.flags
+        self._gain = microvolts_in(units)
+        self._jitter = _parsing.positive("jitter", jitter)
+        self._alarm = _alarms.alarm_threshold(decoder.model, alarm)
+
         # One window a call: its result then can't depend on the chunks, and XLA compiles once.
         compiles = getattr(decoder.model, "jit_compile", False) is True
         self._serve = graph.function(
@@ -105,7 +126,8 @@ class Stream:
         """Start a new session: the clock is at 0, and nothing of the last one is kept."""
         self._live = LiveWindows(self._raw.path, len(self._rows), self.sfreq, self._step)
         self._clock = _chunks.Clock(self.sfreq, self._jitter)
-        self._count, self._trace = 0, FIRST_TRACE
+        self._samples_seen = 0
+        self._state = self._running_output.first_state if self._running_output else math.nan
         self._fault = ""
         self._may_be_flat = self._flags.may_be_flat(self._raw.channels)
         self._out_of_range_since: float | None = None
@@ -139,17 +161,15 @@ class Stream:
         """
         if timestamps is None and self._jitter != _DEFAULT_JITTER and self._first_time("jitter"):
             warn("jitter= has no effect on chunks without time stamps. Pass timestamps=.")
-        for onset in self._chosen(events):
+        for onset in self._chosen_onsets(events):
             self._live.mark(onset)
         try:
             signal, times = self._checked(chunk, timestamps, ch_names)
         except _chunks.BadChunkError as error:
-            due = self._break(
-                str(error), self._count / self.sfreq if timestamps is None else self._clock.last
-            )
-            self._count += _chunks.length_of(
-                chunk, len(self.ch_names if ch_names is None else ch_names)
-            )
+            onset = self._samples_seen / self.sfreq if timestamps is None else self._clock.last
+            due = self._break(str(error), onset)
+            n_channels = len(self.ch_names if ch_names is None else ch_names)
+            self._samples_seen += _chunks.length_of(chunk, n_channels)
             self._clock.last = math.nan
         else:
             due = self._advance(signal, times)
@@ -160,13 +180,17 @@ class Stream:
         self._clock.last = math.nan
         return self._answer(self._live.close(OUTSIDE))
 
+    def _interrupt(self) -> pd.DataFrame:
+        """Start the signal anew, as at a boundary in a file, and return the waiting windows."""
+        return self._answer(self._live.close(ACROSS_BOUNDARY))
+
     def _first_time(self, matter: str) -> bool:
         """True once a session: a warning at every chunk would bury the predictions."""
         is_new = matter not in self._settled
         self._settled.add(matter)
         return is_new
 
-    def _chosen(self, events: Iterable[tuple[float, Any]]) -> list[float]:
+    def _chosen_onsets(self, events: Iterable[tuple[float, Any]]) -> list[float]:
         try:
             pairs = [
                 (_parsing.number("An onset", t), _parsing.text("An event", n)) for t, n in events
@@ -187,14 +211,15 @@ class Stream:
         ]
 
     def _checked(self, chunk: Any, timestamps: Any, ch_names: Any) -> tuple[np.ndarray, np.ndarray]:
+        """The model's channels of a chunk in microvolts, and the time of each sample."""
         rows = self._rows if ch_names is None else _chunks.rows_of(self._raw.channels, ch_names)
         signal = _chunks.as_signal(chunk, len(self.ch_names if ch_names is None else ch_names))
         count = signal.shape[1]
         if timestamps is None:
-            times = np.arange(self._count, self._count + count) / self.sfreq
+            times = np.arange(self._samples_seen, self._samples_seen + count) / self.sfreq
         else:
             times = _chunks.as_times(timestamps, count)
-        self._count += count
+        self._samples_seen += count
         return signal[rows] * np.float32(self._gain), times
 
     def _advance(self, signal: np.ndarray, times: np.ndarray) -> Iterator[Due]:
@@ -222,24 +247,26 @@ class Stream:
         rows = list(map(self._predicted, due))
         return self._table(rows) if rows else self._no_rows.copy(deep=False)
 
-    def _predicted(self, due: Due) -> tuple[float, Any, str]:
+    def _predicted(self, due: Due) -> _Row:
         if due.stretch is None:
-            return due.onset, np.nan, due.reason
-        flags, judged = self._flags, self._raw.without_margins(due.stretch[None])
+            return _Row(due.onset, np.nan, due.reason)
+        flags = self._flags
+        judged = self._raw.without_margins(due.stretch[None])
         if flags.dead_in_training is None and self._may_be_flat.any():
             self._may_be_flat &= ~judged[0].any(axis=1)  # a reference never has a signal
         faults, every, some = flags.faults(np, judged, self._may_be_flat, self.sfreq)
         if every[0] and not flags.predicts_without_signal:
-            return due.onset, np.nan, ALL_FAULTY
+            return _Row(due.onset, np.nan, ALL_FAULTY)
         reply = self._run(due.stretch)
-        sizes, over = reply["amplitudes"], reply.get("rejected", False)
+        sizes = reply["amplitudes"]
+        over = reply.get("rejected", False)
         reason = flags.reasons(sizes, every=every, some=some, over_threshold=over)[0]
         if not every[0]:
             self._check_units(due.stretch)
             self._tell_of_channels(faults[0])
         if not some[0]:
             self._tell_of_range(due.onset, sizes, is_flagged=bool(reason))
-        return due.onset, reply[self._output_name][0], reason
+        return _Row(due.onset, reply[self._output_name][0], reason)
 
     def _check_units(self, stretch: np.ndarray) -> None:
         if self._first_time("units") and (doubt := amplitude_warning(stretch, self.sfreq)):
@@ -264,21 +291,22 @@ class Stream:
             warn(f"The stream's windows are flagged, since {known.comparison(sizes, self._spec)}")
 
     def _run(self, stretch: np.ndarray) -> dict[str, np.ndarray]:
-        unused_state = [tf.zeros((1, 1))] if self._tracer else []
+        unused_state = [tf.zeros((1, 1))] if self._running_output else []
         outputs = self._serve(tf.constant(np.ascontiguousarray(stretch[None])), *unused_state)
         return {name: output.numpy() for name, output in outputs.items()}
 
-    def _table(self, rows: list[tuple[float, Any, str]]) -> pd.DataFrame:
-        outputs = np.empty((len(rows), len(self._spec.classes or "1")), np.float32)
-        for index, (_, output, _) in enumerate(rows):
-            outputs[index] = output
+    def _table(self, rows: list[_Row]) -> pd.DataFrame:
+        outputs = np.empty((len(rows), self._spec.n_outputs), np.float32)
+        for index, row in enumerate(rows):
+            outputs[index] = row.output
         columns = output_columns(outputs, self._spec)
-        if self._tracer and self._alarm:
-            times = self._tracer.trace(outputs[:, 0], self._trace)
-            self._trace = [self._trace, *times[~np.isnan(times)]][-1]
-            columns = _prediction.alarm_columns(times, outputs[:, 0], self._alarm)
-        reasons = np.array([reason for *_, reason in rows], dtype=str)
-        onsets = np.array([onset for onset, *_ in rows], dtype=float)
+        if self._running_output and self._alarm:
+            states = self._running_output._states(outputs[:, 0], self._state)
+            if len(known := states[~np.isnan(states)]):
+                self._state = known[-1]
+            columns = _alarms.alarm_columns(states, outputs[:, 0], self._alarm)
+        reasons = np.array([row.reason for row in rows], dtype=str)
+        onsets = np.array([row.onset for row in rows], dtype=float)
         return pd.DataFrame(
             {"onset": onsets, **columns, "rejected": reasons != "", "reason": reasons}
         )

@@ -13,7 +13,7 @@ from eegkeras._messages import check_count, listing, warn
 from eegkeras._storage import UNFINISHED, PathLike
 from eegkeras._training_settings import TrainingSettings, takes_training_settings
 from eegkeras.datasets import Dataset
-from eegkeras.datasets._splits import split_off_validation
+from eegkeras.datasets._splitting.protocols import split_off_validation
 from eegkeras.errors import DataError, ModelError
 from eegkeras.models import Entry, names
 from eegkeras.models import entry as entry_named

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from eegkeras._messages import listing, warn
-from eegkeras._training_settings import TrainingSettings, flag_of
+from eegkeras._training_settings import TrainingSettings, flag_of_setting
 from eegkeras.datasets import Spec
 from eegkeras.errors import ModelError
 from eegkeras.models import Entry
@@ -68,7 +68,7 @@ def _shown(setting: str) -> str:
     """A setting's flag, and its keyword too where that is spelled otherwise."""
     if setting in _SHOWN_AS:
         return _SHOWN_AS[setting]
-    flag = flag_of(setting)
+    flag = flag_of_setting(setting)
     return flag if flag == f"--{setting}" else f"{flag} ({setting}=)"
 
 

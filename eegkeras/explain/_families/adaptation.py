@@ -12,7 +12,7 @@ from eegkeras.explain._page import Section
 from eegkeras.explain._shown import Shown
 from eegkeras.layers import Topomap
 from eegkeras.models._adaptation.mapping import mapper_holder
-from eegkeras.recordings._identity import natural_key
+from eegkeras.recordings._people.path_identity import natural_key
 from eegkeras.serving import Decoder
 from eegkeras.training import Selection, select_samples
 from eegkeras.training._families.adaptation import mapped_values

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from eegkeras._messages import counted, warn
-from eegkeras.datasets._arrays import mne_sources
+from eegkeras.datasets._in_memory import mne_sources
 from eegkeras.datasets._loading import sources_for
 from eegkeras.errors import RecordingError
 from eegkeras.explain._families.dnc_plots import plot_feature_maps, plot_memory

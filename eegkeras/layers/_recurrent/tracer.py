@@ -10,8 +10,10 @@ from keras import ops
 
 from eegkeras.errors import ModelError
 from eegkeras.layers._base import VersionedLayer, register
+from eegkeras.layers._running_output import RunningOutput
 
 FIRST_TRACE = 0.5  # seconds: a session starts alert
+_DROWSY_OVER_SECONDS = 2.1
 
 
 def checked_proposals(proposals: Any) -> np.ndarray:
@@ -65,7 +67,7 @@ class GreedyProposal(VersionedLayer):
 
 
 @register
-class Tracer(VersionedLayer):
+class Tracer(RunningOutput):
     """Mark a model's output as a proposed reaction time, which is to be traced through a session.
 
     The traced time is `beta * previous + (1 - beta) * proposal`, the thesis's equation 6.9, and
@@ -83,27 +85,23 @@ class Tracer(VersionedLayer):
         [1.0, 1.5]
     """
 
+    first_state = FIRST_TRACE
+    usual_alarm = _DROWSY_OVER_SECONDS
+
     def __init__(self, beta: float = 0.75, **kwargs: Any) -> None:
         super().__init__(**{"dtype": "float32", **kwargs})
         check_beta(beta)
         self.beta = float(beta)
 
-    def call(self, inputs: Any) -> Any:
-        return inputs
+    def next_state(self, state: Any, output: Any) -> Any:
+        return next_trace(state, output, self.beta)
 
     def trace(self, proposals: Any, previous: float = FIRST_TRACE) -> np.ndarray:
         """The traced time after each of a session's proposals. A NaN gives NaN and is skipped."""
-        traced = np.array(proposals, dtype=float)
-        for index in np.flatnonzero(~np.isnan(traced)):
-            traced[index] = previous = next_trace(previous, traced[index], self.beta)
-        return traced
+        return self._states(proposals, previous)
 
-    def compute_output_shape(self, input_shape: tuple[int, ...]) -> tuple[int, ...]:
-        return input_shape
+    def _description(self) -> dict[str, Any]:
+        return {"tracer": {"beta": self.beta, "first_state": self.first_state}}
 
     def get_config(self) -> dict[str, Any]:
         return {**super().get_config(), "beta": self.beta}
-
-
-def tracer_of(model: Any) -> Tracer | None:
-    return next((layer for layer in model.layers if isinstance(layer, Tracer)), None)

@@ -9,7 +9,7 @@ import numpy as np
 from eegkeras._messages import listing
 from eegkeras.datasets import Dataset
 from eegkeras.datasets._recording_order import rows_by_recording
-from eegkeras.datasets._smoothing import AVERAGING_SECONDS, smooth_reaction_times
+from eegkeras.datasets._studies.reaction_times import AVERAGING_SECONDS, smooth_reaction_times
 from eegkeras.errors import DataError, ModelError
 from eegkeras.layers._recurrent.tracer import FIRST_TRACE, check_beta, checked_proposals, next_trace
 from eegkeras.models._driving.sessions import check_sessions

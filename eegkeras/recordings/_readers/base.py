@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from eegkeras.errors import RecordingError
-from eegkeras.recordings._channels import ChannelFacts
+from eegkeras.recordings._channels.channel_names import ChannelFacts
 from eegkeras.recordings._read_options import ReadOptions
 
 __all__ = ["Contents", "NotARecordingError", "RawWithFacts", "ReadOptions", "Reader", "decoded"]

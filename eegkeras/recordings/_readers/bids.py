@@ -13,7 +13,7 @@ import pandas as pd
 
 from eegkeras._messages import listing, warn
 from eegkeras.errors import RecordingError
-from eegkeras.recordings import _channels
+from eegkeras.recordings._channels import channel_names
 from eegkeras.recordings._readers.base import decoded
 
 OTHER_FOLDERS = ("derivatives", "sourcedata", "code", "stimuli", "phenotype")
@@ -122,7 +122,7 @@ def describe_channels(data: mne.io.BaseRaw | mne.BaseEpochs, path: Path) -> dict
 
 
 def _key(name: str) -> str:
-    return re.sub(r"[ _]", "", _channels.normalise_name(name).casefold())
+    return re.sub(r"[ _]", "", channel_names.normalise_name(name).casefold())
 
 
 def _set_types(
@@ -142,13 +142,13 @@ def _set_types(
     stated = {}
     for index, (name, row) in enumerate(zip(data.ch_names, found, strict=True)):
         if row and row.get("type", "") not in ("", "n/a"):
-            kinds[index] = _channels.kind_from_type(row["type"])
+            kinds[index] = channel_names.kind_from_type(row["type"])
             # `REF` and unknown types leave it to the name.
             if kinds[index] != "eeg" or row["type"].casefold() == "eeg":
                 stated[name] = kinds[index]
         if row and row.get("status", "").casefold() == "bad" and name not in bads:
             bads.append(name)
-    _channels.set_kinds(data, kinds)
+    channel_names.set_kinds(data, kinds)
     data.info["bads"] = bads
     return stated
 

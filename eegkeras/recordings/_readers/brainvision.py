@@ -9,7 +9,7 @@ import numpy as np
 
 from eegkeras._messages import listing, warn
 from eegkeras.errors import RecordingError
-from eegkeras.recordings._channels import ChannelFacts, has_standard_place
+from eegkeras.recordings._channels.channel_names import ChannelFacts, has_standard_place
 from eegkeras.recordings._readers import sizes
 from eegkeras.recordings._readers.base import Contents, Reader, ReadOptions, decoded
 from eegkeras.recordings._readers.lazy import LazyRaw

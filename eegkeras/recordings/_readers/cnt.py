@@ -8,7 +8,7 @@ import numpy as np
 
 from eegkeras._messages import warn
 from eegkeras.errors import RecordingError
-from eegkeras.recordings import _events
+from eegkeras.recordings._events import event_tables
 from eegkeras.recordings._readers import sizes
 from eegkeras.recordings._readers.base import Contents, Reader, ReadOptions
 from eegkeras.recordings._readers.other_formats import ANT
@@ -83,7 +83,7 @@ def _mark_breaks(raw: mne.io.BaseRaw, samples: np.ndarray) -> None:
     notes = raw.annotations
     at_break = np.isin((notes.onset * raw.info["sfreq"]).round(), (samples - 1).clip(0))
     notes.delete(np.flatnonzero(at_break & (notes.description == "0")))
-    _events.mark_boundaries(raw, samples)
+    event_tables.mark_boundaries(raw, samples)
 
 
 def _companions(path: Path) -> list[Path]:

@@ -15,7 +15,8 @@ import pandas as pd
 
 from eegkeras._messages import counted, listing, warn
 from eegkeras.errors import RecordingError
-from eegkeras.recordings import _channels, _events
+from eegkeras.recordings._channels import channel_names
+from eegkeras.recordings._events import event_tables
 from eegkeras.recordings._readers import sizes, stated_units
 from eegkeras.recordings._readers.base import (
     Contents,
@@ -119,7 +120,7 @@ def _read(path: Path, options: ReadOptions) -> Contents:
     has_gaps = header.is_interrupted or _ends_late(path, header, n_records)
     open_raw = functools.partial(_open, path, header, n_records, has_gaps)
     raw = open_raw(exclude=[labels[index] for index in np.flatnonzero(apart)])
-    _channels.set_kinds(raw, list(kinds[kept]))
+    channel_names.set_kinds(raw, list(kinds[kept]))
     gains = gains_to_volts(raw.info, [channels.units[index] for index in kept])
     # BioSemi's Status channel comes as the digital values, whatever its unit.
     applied = np.array([_MNE_GAINS.get(unit, 1.0) for unit in written])
@@ -134,8 +135,8 @@ def _read(path: Path, options: ReadOptions) -> Contents:
         triggers = open_raw(include=[labels[index] for index in alike])
         levels = triggers.get_data() / applied[alike, np.newaxis]
         rate = raw.info["sfreq"] * line_count / count
-        events = _events.pulse_events(levels, triggers.ch_names, rate, options.trigger_mask)
-        _events.annotate(raw, events)
+        events = event_tables.pulse_events(levels, triggers.ch_names, rate, options.trigger_mask)
+        event_tables.annotate(raw, events)
     return Contents(
         raw,
         simulated=SIMULATOR_CODE.encode() in header.start[_RECORDING_FIELD],
@@ -228,8 +229,8 @@ def _place_between_gaps(raw: mne.io.BaseRaw, path: Path, header: _Header, count:
         )
     events = notes.assign(onset=(record * count + offsets) / sfreq)
     raw.set_annotations(None)
-    _events.annotate(raw, events[recorded])
-    _events.mark_boundaries(raw, (np.flatnonzero(np.abs(steps) > 0.5) + 1) * count)
+    event_tables.annotate(raw, events[recorded])
+    event_tables.mark_boundaries(raw, (np.flatnonzero(np.abs(steps) > 0.5) + 1) * count)
 
 
 def _timed_lists(path: Path, header: _Header, n_records: int) -> tuple[np.ndarray, pd.DataFrame]:
@@ -250,7 +251,7 @@ def _timed_lists(path: Path, header: _Header, n_records: int) -> tuple[np.ndarra
             for text in filter(None, texts.split(b"\x14")):
                 notes.append((float(onset), float(duration or 0), decoded(text)))
     onsets, durations, names = zip(*notes, strict=True) if notes else ((), (), ())
-    return np.array(starts), _events.event_table(onsets, names, np.array(durations, float))
+    return np.array(starts), event_tables.event_table(onsets, names, np.array(durations, float))
 
 
 def holds_only_annotations(path: Path) -> bool:

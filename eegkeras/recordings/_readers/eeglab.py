@@ -13,8 +13,8 @@ import pandas as pd
 
 from eegkeras._messages import counted, warn
 from eegkeras.errors import RecordingError
-from eegkeras.recordings import _events
-from eegkeras.recordings._channels import kind_from_type
+from eegkeras.recordings._channels.channel_names import kind_from_type
+from eegkeras.recordings._events import event_tables
 from eegkeras.recordings._readers import sizes
 from eegkeras.recordings._readers.base import Contents, Reader, ReadOptions
 from eegkeras.recordings._readers.lazy import codes_in, epochs_of, raw_over
@@ -100,7 +100,7 @@ def _info(dataset: dict[str, Any], n_channels: int) -> mne.Info:
     if len(channels) != n_channels:
         raise ValueError(f"it describes {len(channels)} channels, and has {n_channels}")
     names = [
-        _events.text_of(scalar(channel.get("labels"))) or f"ch{number}"
+        event_tables.text_of(scalar(channel.get("labels"))) or f"ch{number}"
         for number, channel in enumerate(channels, 1)
     ]
     kinds = [kind_from_type(scalar(channel.get("type"))) for channel in channels]
@@ -120,21 +120,21 @@ def _info(dataset: dict[str, Any], n_channels: int) -> mne.Info:
 def _other_fields(fields: pd.DataFrame) -> pd.DataFrame:
     others = fields.drop(columns=list(_OWN_FIELDS)).dropna(axis=1, how="all")
     if "code" in others:  # events are matched by this column too, as text
-        others["code"] = others["code"].map(_events.text_of)
+        others["code"] = others["code"].map(event_tables.text_of)
     return others
 
 
 def _continuous_events(fields: pd.DataFrame, raw: mne.io.BaseRaw) -> pd.DataFrame | None:
     sfreq = raw.info["sfreq"]
     durations = pd.to_numeric(fields["duration"], errors="coerce").fillna(0).to_numpy(float) / sfreq
-    names = [_events.text_of(name) for name in fields["type"]]
+    names = [event_tables.text_of(name) for name in fields["type"]]
     names = ["boundary" if name == _NUMERIC_BOUNDARY else name for name in names]
-    events = _events.event_table(fields["latency"].to_numpy(float) / sfreq, names, durations)
-    marks = events["name"].map(_events.is_mark).astype(bool)
+    events = event_tables.event_table(fields["latency"].to_numpy(float) / sfreq, names, durations)
+    marks = events["name"].map(event_tables.is_mark).astype(bool)
     # The duration of a boundary is that of the signal that was cut out.
     events.loc[events["name"] == "boundary", "duration"] = 0.0
-    _events.annotate(raw, events[marks])
-    return None if marks.all() else _events.with_columns(events, _other_fields(fields))[~marks]
+    event_tables.annotate(raw, events[marks])
+    return None if marks.all() else event_tables.with_columns(events, _other_fields(fields))[~marks]
 
 
 def _trial_events(fields: pd.DataFrame, count: int, length: int, zero: float) -> pd.DataFrame:
@@ -144,8 +144,8 @@ def _trial_events(fields: pd.DataFrame, count: int, length: int, zero: float) ->
     distance = (fields["latency"] - trial * length - zero).abs()
     nearest = fields.assign(epoch=trial).loc[distance.sort_values(kind="stable").index]
     chosen = nearest.drop_duplicates("epoch").set_index("epoch", drop=False).reindex(range(count))
-    names = pd.DataFrame({"name": [_events.text_of(name) for name in chosen["type"]]})
-    return _events.with_columns(names, _other_fields(chosen))
+    names = pd.DataFrame({"name": [event_tables.text_of(name) for name in chosen["type"]]})
+    return event_tables.with_columns(names, _other_fields(chosen))
 
 
 def signal_files(path: Path) -> list[Path]:

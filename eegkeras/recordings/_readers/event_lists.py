@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from eegkeras._messages import counted, warn
-from eegkeras.recordings import _events
+from eegkeras.recordings._events import event_tables
 
 _ENDINGS = ("-eve.fif", "_eve.fif", "-eve.fif.gz", "_eve.fif.gz")
 _RAW_ENDINGS = ("", "_raw", "-raw", "_eeg", "_ieeg", "_meg")
@@ -43,18 +43,20 @@ def events_with_list(raw: mne.io.BaseRaw, file: Path, mask: int | None) -> pd.Da
             "that the list was made at this sampling rate."
         )
     wanted, sfreq = inside & (codes != 0), raw.info["sfreq"]
-    listed = _events.event_table(samples[wanted] / sfreq, codes[wanted].astype(str))
+    listed = event_tables.event_table(samples[wanted] / sfreq, codes[wanted].astype(str))
 
-    notes = _events.annotation_events(raw)
-    notes = notes[~notes["name"].map(_events.is_mark).astype(bool)]
-    lines = _events.trigger_picks(raw.ch_names, raw.get_channel_types())
+    notes = event_tables.annotation_events(raw)
+    notes = notes[~notes["name"].map(event_tables.is_mark).astype(bool)]
+    lines = event_tables.trigger_picks(raw.ch_names, raw.get_channel_types())
     levels = raw.get_data(lines) if lines else []
-    triggers = _events.pulse_events(levels, [raw.ch_names[line] for line in lines], sfreq, mask)
-    pauses = triggers["name"] == _events.BOUNDARY
-    _events.annotate(raw, triggers[pauses])
-    own = _events.merge_events(notes, triggers[~pauses])
+    triggers = event_tables.pulse_events(
+        levels, [raw.ch_names[line] for line in lines], sfreq, mask
+    )
+    pauses = triggers["name"] == event_tables.BOUNDARY
+    event_tables.annotate(raw, triggers[pauses])
+    own = event_tables.merge_events(notes, triggers[~pauses])
     replaced = np.zeros(len(own), bool)
     for code in listed["name"].unique():
-        replaced |= _events.match_events(own[["name"]], code)
-    events = _events.with_samples(pd.concat([listed, own[~replaced]]), sfreq)
+        replaced |= event_tables.match_events(own[["name"]], code)
+    events = event_tables.with_samples(pd.concat([listed, own[~replaced]]), sfreq)
     return events.drop_duplicates(["sample", "name"])

@@ -8,7 +8,8 @@ import mne
 import numpy as np
 
 from eegkeras.errors import RecordingError
-from eegkeras.recordings import _channels, _events
+from eegkeras.recordings._channels import channel_names
+from eegkeras.recordings._events import event_tables
 from eegkeras.recordings._readers import sizes, stated_units
 from eegkeras.recordings._readers.base import Contents, Reader, ReadOptions
 from eegkeras.recordings._readers.lazy import gains_to_volts, rescaled
@@ -29,11 +30,11 @@ def _read(path: Path, options: ReadOptions) -> Contents:
         counted_part or path, stim_channel=None, preload=bool(counted_part), verbose="error"
     )
     channels = stated_units.interpret(raw.ch_names, written, options)
-    _channels.set_kinds(raw, channels.kinds)
+    channel_names.set_kinds(raw, channels.kinds)
     raw = rescaled(raw, gains_to_volts(raw.info, channels.units) / applied, path)
     if _NEW_SEGMENT in raw.annotations.description:
         starts = raw.annotations.onset[raw.annotations.description == _NEW_SEGMENT]
-        _events.mark_boundaries(raw, starts * raw.info["sfreq"])
+        event_tables.mark_boundaries(raw, starts * raw.info["sfreq"])
     return Contents(
         raw, unit=channels.unit, unit_is_stated=channels.unit_is_stated, facts=channels.facts
     )

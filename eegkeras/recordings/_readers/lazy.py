@@ -6,7 +6,7 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from eegkeras.recordings._channels import ChannelFacts, is_trigger_name
+from eegkeras.recordings._channels.channel_names import ChannelFacts, is_trigger_name
 from eegkeras.recordings._units import microvolts_in
 
 Fetch = Callable[[np.ndarray, int, int], np.ndarray]

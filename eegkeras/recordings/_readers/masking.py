@@ -5,7 +5,7 @@ from pathlib import Path
 
 import mne
 
-from eegkeras.recordings import _events
+from eegkeras.recordings._events import event_tables
 from eegkeras.recordings._readers.base import Contents, Reader, ReadOptions
 
 
@@ -22,10 +22,10 @@ def _masked(contents: Contents, mask: int) -> Contents:
     data, events, has_codes = contents.data, contents.events, contents.mask_is_used
     if isinstance(data, mne.io.BaseRaw) and events is None:
         written = set(data.annotations.description)
-        data.annotations.rename({name: _events.masked_name(name, mask) for name in written})
+        data.annotations.rename({name: event_tables.masked_name(name, mask) for name in written})
         data.annotations.delete((data.annotations.description == "").nonzero()[0])
-        has_codes |= any(map(_events.has_code, written))
+        has_codes |= any(map(event_tables.has_code, written))
     elif isinstance(data, mne.io.BaseRaw) and events is not None and not contents.states:
-        has_codes |= any(map(_events.has_code, events["name"]))
-        events = _events.masked_events(events, mask)
+        has_codes |= any(map(event_tables.has_code, events["name"]))
+        events = event_tables.masked_events(events, mask)
     return dataclasses.replace(contents, events=events, mask_is_used=has_codes)

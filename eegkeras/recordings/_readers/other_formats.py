@@ -14,7 +14,7 @@ import mne
 
 from eegkeras._messages import listing
 from eegkeras.errors import RecordingError
-from eegkeras.recordings._channels import EEG_KINDS
+from eegkeras.recordings._channels.channel_names import EEG_KINDS
 from eegkeras.recordings._readers import sizes, vendors
 from eegkeras.recordings._readers.base import Contents, NotARecordingError, Reader, ReadOptions
 from eegkeras.recordings._readers.masking import with_masking

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from eegkeras._messages import listing, warn
-from eegkeras.recordings._channel_kinds import by_names, rows_named
-from eegkeras.recordings._channels import ChannelFacts, Verdict, has_standard_place
+from eegkeras.recordings._channels.channel_names import ChannelFacts, Verdict, has_standard_place
+from eegkeras.recordings._channels.kinds import by_names, rows_named
 from eegkeras.recordings._readers.base import ReadOptions
 from eegkeras.recordings._units import microvolts_in, unit_named
 

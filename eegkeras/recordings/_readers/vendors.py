@@ -8,10 +8,11 @@ import mne
 import numpy as np
 
 from eegkeras._messages import warn
-from eegkeras.recordings import _channels, _events
+from eegkeras.recordings._channels import channel_names
+from eegkeras.recordings._events import event_tables
+from eegkeras.recordings._events.triggers import Runs
 from eegkeras.recordings._readers import sizes
 from eegkeras.recordings._readers.base import NotARecordingError, decoded
-from eegkeras.recordings._triggers import Runs
 
 _EGI_NEW_EPOCH = "epoc"
 _ANT_BREAKS = ("Amplifier disconnected", "Amplifier reconnected")
@@ -26,8 +27,10 @@ def egi_raw(path: Path) -> mne.io.BaseRaw:
     for name in lines:
         runs = Runs.of(raw.get_data([name])[0] != 0)
         pulses = runs[runs.levels]
-        names = [_events.BOUNDARY if name == _EGI_NEW_EPOCH else name] * len(pulses)
-        _events.annotate(raw, _events.event_table(pulses.starts / raw.info["sfreq"], names))
+        names = [event_tables.BOUNDARY if name == _EGI_NEW_EPOCH else name] * len(pulses)
+        event_tables.annotate(
+            raw, event_tables.event_table(pulses.starts / raw.info["sfreq"], names)
+        )
     raw.drop_channels(lines)
     if not np.isclose(raw.info["chs"][0]["cal"], 1e-6):
         raw.apply_function(lambda microvolts: microvolts / 1e6, "all", channel_wise=False)
@@ -49,7 +52,9 @@ def nihon_kohden(path: Path) -> mne.io.BaseRaw:
     """MNE takes any name with a Z in it for no EEG, and so FZ, CZ and PZ."""
     raw = mne.io.read_raw_nihon(path)
     kinds = zip(raw.ch_names, raw.get_channel_types(), strict=True)
-    _channels.set_kinds(raw, ["eeg" if _channels.has_standard_place(n) else k for n, k in kinds])
+    channel_names.set_kinds(
+        raw, ["eeg" if channel_names.has_standard_place(n) else k for n, k in kinds]
+    )
     return raw
 
 
@@ -62,7 +67,7 @@ def eximia(path: Path) -> mne.io.BaseRaw:
 def ant(path: Path) -> mne.io.BaseRaw:
     raw = mne.io.read_raw_ant(path)
     if breaks := set(_ANT_BREAKS) & set(raw.annotations.description):
-        raw.annotations.rename(dict.fromkeys(breaks, _events.BOUNDARY))
+        raw.annotations.rename(dict.fromkeys(breaks, event_tables.BOUNDARY))
     return raw
 
 
@@ -74,7 +79,7 @@ def persyst(path: Path) -> mne.io.BaseRaw:
         pairs = re.findall(r"^(\d+)=(\d+\.?\d*)", section[1], re.MULTILINE)
         samples, seconds = np.array(pairs, float).reshape(-1, 2).T
         jumps = np.abs(np.diff(seconds) * raw.info["sfreq"] - np.diff(samples))
-        _events.mark_boundaries(raw, samples[1:][jumps > 1])
+        event_tables.mark_boundaries(raw, samples[1:][jumps > 1])
     return raw
 
 

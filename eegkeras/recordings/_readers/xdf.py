@@ -15,8 +15,8 @@ import pandas as pd
 
 from eegkeras._messages import counted, listing, warn
 from eegkeras.errors import RecordingError
-from eegkeras.recordings import _events
-from eegkeras.recordings._channels import kind_from_type
+from eegkeras.recordings._channels.channel_names import kind_from_type
+from eegkeras.recordings._events import event_tables
 from eegkeras.recordings._readers import sizes, stated_units
 from eegkeras.recordings._readers.base import Contents, NotARecordingError, Reader, ReadOptions
 from eegkeras.recordings._readers.lazy import raw_over
@@ -54,7 +54,7 @@ def _read(path: Path, options: ReadOptions) -> Contents:
         for channel, kind in zip(described, channels.kinds, strict=True)
     ]
     raw = raw_over(values, mne.create_info(names, sfreq, kinds), channels.units, path)
-    _events.mark_boundaries(raw, clock.breaks)
+    event_tables.mark_boundaries(raw, clock.breaks)
     has_codes = False
     for stream in streams:
         if stream is not eeg and (markers := _markers(stream, options.trigger_mask)) is not None:
@@ -65,7 +65,7 @@ def _read(path: Path, options: ReadOptions) -> Contents:
                     f"{counted(lost, 'marker')} of {_text(stream['info'], 'name')} at a time "
                     "without EEG: left out."
                 )
-            _events.annotate(raw, markers.assign(onset=samples / sfreq)[samples >= 0])
+            event_tables.annotate(raw, markers.assign(onset=samples / sfreq)[samples >= 0])
     return Contents(
         raw,
         unit=channels.unit,
@@ -193,12 +193,12 @@ def _markers(stream: Stream, mask: int | None) -> pd.DataFrame | None:
         rows, name = stream["time_series"].T, _text(stream["info"], "name")
         described = enumerate(_described_channels(stream, len(rows)), 1)
         lines = [_text(channel, "label") or f"{name} {n}" for n, channel in described]
-        pulses = _events.pulse_events(rows, lines if len(rows) > 1 else [name], rate, mask)
+        pulses = event_tables.pulse_events(rows, lines if len(rows) > 1 else [name], rate, mask)
         return pulses.assign(onset=stamps[(pulses["onset"].to_numpy() * rate).round().astype(int)])
     # A stream that states a rate stands for a trigger line, whose 0 is no code.
     rows = stream["time_series"][:, :1] if rate else stream["time_series"]
-    names = ["/".join(filter(None, map(_events.text_of, row))) for row in rows]
-    events = _events.event_table(stamps, names)
+    names = ["/".join(filter(None, map(event_tables.text_of, row))) for row in rows]
+    events = event_tables.event_table(stamps, names)
     return events[~events["name"].isin(("", "0") if rate else ("",))]
 
 

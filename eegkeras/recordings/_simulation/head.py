@@ -9,8 +9,8 @@ from scipy import fft
 
 from eegkeras._messages import check_count
 from eegkeras.errors import DataError
-from eegkeras.recordings._channels import positions_of
-from eegkeras.recordings._events import event_table
+from eegkeras.recordings._channels.channel_names import positions_of
+from eegkeras.recordings._events.event_tables import event_table
 from eegkeras.recordings._recording import Recording
 
 TEN_TWENTY = (

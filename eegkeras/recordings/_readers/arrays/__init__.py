@@ -7,7 +7,7 @@ import numpy as np
 
 from eegkeras._limits import MOST_CHANNELS
 from eegkeras.errors import RecordingError
-from eegkeras.recordings import _events
+from eegkeras.recordings._events import event_tables
 from eegkeras.recordings._readers import eeglab, sizes
 from eegkeras.recordings._readers.arrays import axes, labels
 from eegkeras.recordings._readers.arrays.numpy_files import (
@@ -102,7 +102,7 @@ def _trials(run: Run, variables: Variables) -> Contents:
 def _continuous(run: Run, boundaries: np.ndarray, path: Path) -> Contents:
     unit = run.unit or "uV"
     raw = _raw(run, unit, path)
-    _events.mark_boundaries(raw, boundaries)
+    event_tables.mark_boundaries(raw, boundaries)
     return Contents(
         raw,
         run.events,

@@ -8,7 +8,7 @@ import numpy as np
 
 from eegkeras._messages import counted, warn
 from eegkeras.errors import RecordingError
-from eegkeras.recordings._events import text_of
+from eegkeras.recordings._events.event_tables import text_of
 from eegkeras.recordings._readers.arrays.labels import label_vector
 from eegkeras.recordings._readers.arrays.variables import Variables, as_vector
 

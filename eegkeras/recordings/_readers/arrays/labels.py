@@ -8,7 +8,7 @@ import pandas as pd
 
 from eegkeras._messages import warn
 from eegkeras.errors import RecordingError
-from eegkeras.recordings import _events
+from eegkeras.recordings._events import event_tables
 from eegkeras.recordings._readers.arrays.variables import Variables, as_vector
 
 _MOST_TRIAL_NUMBERS = 100
@@ -40,7 +40,7 @@ def _take_labels(variables: Variables) -> tuple[str, np.ndarray | None]:
 
 
 def _names(labels: np.ndarray) -> list[str]:
-    return [_events.text_of(label) for label in labels.tolist()]
+    return [event_tables.text_of(label) for label in labels.tolist()]
 
 
 def of_trials(variables: Variables, count: int) -> pd.DataFrame:
@@ -65,7 +65,7 @@ def of_trials(variables: Variables, count: int) -> pd.DataFrame:
     names = [""] * count if labels is None else _names(columns[column])
     if labels is not None and labels.dtype.kind == "f" and (labels % 1 > 0).any():
         names = [""] * count  # measurements, which are a target and not classes
-    return _events.with_columns(pd.DataFrame({"name": names}), pd.DataFrame(columns))
+    return event_tables.with_columns(pd.DataFrame({"name": names}), pd.DataFrame(columns))
 
 
 def of_signal(variables: Variables, length: int, sfreq: float, one_of_many: bool) -> Marks:
@@ -90,7 +90,7 @@ def of_signal(variables: Variables, length: int, sfreq: float, one_of_many: bool
     else:
         column, labels = _take_labels(variables)
     if lines := _trigger_lines(variables, length):
-        return Marks(_events.pulse_events(list(lines.values()), list(lines), sfreq))
+        return Marks(event_tables.pulse_events(list(lines.values()), list(lines), sfreq))
     onsets, markers = (as_vector(variables.take(role)) for role in ("onsets", "markers"))
     listed = variables.take("events")
 
@@ -101,8 +101,8 @@ def of_signal(variables: Variables, length: int, sfreq: float, one_of_many: bool
                 f"{variables.path}: onsets must be seconds within the signal, each with its label "
                 "in y. Save them so."
             )
-        events = _events.event_table(onsets, _names(codes))
-        return Marks(_events.with_columns(events, pd.DataFrame({column or "label": codes})))
+        events = event_tables.event_table(onsets, _names(codes))
+        return Marks(event_tables.with_columns(events, pd.DataFrame({column or "label": codes})))
     if isinstance(listed, np.ndarray) and listed.ndim == 2 and listed.shape[1] in (2, 3):
         samples = listed[:, 0].astype(float)
         if (samples % 1 != 0).any():
@@ -110,7 +110,7 @@ def of_signal(variables: Variables, length: int, sfreq: float, one_of_many: bool
                 f"{variables.path}: each row of events must start with a sample number. Save "
                 "seconds as onsets, with labels in y."
             )
-        return Marks(_events.event_table((samples - first) / sfreq, _names(listed[:, -1])))
+        return Marks(event_tables.event_table((samples - first) / sfreq, _names(listed[:, -1])))
     markers = as_vector(listed) if markers is None else markers
     if markers is not None and len(markers) == length and markers.dtype.kind in "biuf":
         return Marks(trigger=markers)
@@ -154,11 +154,11 @@ def _trials_at(variables: Variables, starts: np.ndarray, length: int, sfreq: flo
         )
     column, labels = _take_labels(variables)
     if labels is None or not len(labels):
-        return _events.event_table(starts / sfreq, ["trial"] * len(starts))
+        return event_tables.event_table(starts / sfreq, ["trial"] * len(starts))
     events = _classified(variables, starts / sfreq, labels, column)
     vectors = {name.rpartition(".")[2]: as_vector(v) for name, v in variables.left.items()}
     own = {n: v for n, v in vectors.items() if v is not None and len(v) == len(starts)}
-    return _events.with_columns(events, pd.DataFrame(own))
+    return event_tables.with_columns(events, pd.DataFrame(own))
 
 
 def _flashes(variables: Variables, stimuli: np.ndarray, sfreq: float) -> pd.DataFrame:
@@ -175,8 +175,8 @@ def _classified(
     variables: Variables, onsets: np.ndarray, labels: np.ndarray, column: str
 ) -> pd.DataFrame:
     """Events that are named by number. `--events` finds them by the names in `classes` as well."""
-    events = _events.event_table(onsets, _names(labels))
-    events = _events.with_columns(events, pd.DataFrame({column: labels}))
+    events = event_tables.event_table(onsets, _names(labels))
+    events = event_tables.with_columns(events, pd.DataFrame({column: labels}))
     meanings = {str(n): name for n, name in enumerate(variables.take_class_names(), 1)}
     if len(events) and events["name"].isin(meanings).all():
         events["code"] = events["class"] = events["name"].map(meanings)
@@ -187,6 +187,6 @@ def _states(labels: np.ndarray, column: str, sfreq: float) -> pd.DataFrame:
     codes, _ = pd.factorize(labels)
     starts = np.flatnonzero(np.diff(codes, prepend=-2))
     durations = np.diff(starts, append=len(labels)) / sfreq
-    events = _events.event_table(starts / sfreq, _names(labels[starts]), durations)
-    events = _events.with_columns(events, pd.DataFrame({column: labels[starts]}))
+    events = event_tables.event_table(starts / sfreq, _names(labels[starts]), durations)
+    events = event_tables.with_columns(events, pd.DataFrame({column: labels[starts]}))
     return events[events["name"] != ""]

@@ -9,7 +9,7 @@ import numpy as np
 
 from eegkeras._messages import listing
 from eegkeras.errors import RecordingError
-from eegkeras.recordings._events import text_of
+from eegkeras.recordings._events.event_tables import text_of
 from eegkeras.recordings._readers.base import NotARecordingError
 from eegkeras.recordings._readers.matlab import scalar
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from eegkeras._messages import counted, warn
-from eegkeras.recordings._events import (
+from eegkeras.recordings._events.event_tables import (
     BOUNDARY,
     codes_in,
     event_table,
@@ -14,11 +14,11 @@ from eegkeras.recordings._events import (
     masked_name,
     names_of_codes,
 )
+from eegkeras.recordings._events.triggers import Line, Runs, decode_column, digital_column
 from eegkeras.recordings._readers.tables import _openvibe
 from eegkeras.recordings._readers.tables._columns import Columns, is_named
 from eegkeras.recordings._readers.tables._layout import Layout
 from eegkeras.recordings._readers.tables._values import as_column, warn_of_lookalikes
-from eegkeras.recordings._triggers import Line, Runs, decode_column, digital_column
 
 _OWN_COLUMNS = ("onset", "duration", "name", "sample", "code")
 _NO_MARKER = ("-1", "none", "false", "[]", "[0]")

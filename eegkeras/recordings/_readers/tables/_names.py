@@ -4,7 +4,7 @@ import enum
 import functools
 import re
 
-from eegkeras.recordings import _channels
+from eegkeras.recordings._channels import channel_names
 from eegkeras.recordings._readers.tables._values import seconds_in, tidy
 from eegkeras.recordings._units import unit_named
 
@@ -94,7 +94,7 @@ def words(name: str) -> str:
 def is_electrode(name: str) -> bool:
     """Whether it is a place on the scalp, or two of them, as in `Fp1-F7`."""
     bare = split_unit(name)[0]
-    return 1 < len(bare) < 30 and _channels.is_scalp_site(bare)
+    return 1 < len(bare) < 30 and channel_names.is_scalp_site(bare)
 
 
 def looks_like_sensor(name: str) -> bool:
@@ -102,7 +102,7 @@ def looks_like_sensor(name: str) -> bool:
     bare, unit = split_unit(name)
     return (
         bool(bare)
-        and _channels.kind_from_name(bare) != "eeg"
+        and channel_names.kind_from_name(bare) != "eeg"
         and bool(not unit or unit_named(unit))
     )
 
@@ -116,7 +116,7 @@ def role_of(name: str) -> Role:
     bare, unit = split_unit(name)
     if is_channel(name) and (unit is None or unit_named(unit)):
         return Role.EEG
-    kind = _channels.kind_from_name(bare)
+    kind = channel_names.kind_from_name(bare)
     spelled = words(name)[:100]
     for role, pattern in _ROLES.items():
         if pattern.fullmatch(spelled) or (role is Role.SENSOR and kind in BODY_SIGNALS):

@@ -7,7 +7,7 @@ import zlib
 from pathlib import Path
 
 from eegkeras.errors import RecordingError
-from eegkeras.recordings import _events
+from eegkeras.recordings._events import event_tables
 from eegkeras.recordings._readers.base import Contents, NotARecordingError, ReadOptions
 from eegkeras.recordings._readers.tables import _text
 from eegkeras.recordings._readers.tables._columns import read_columns
@@ -33,10 +33,12 @@ def read_table(path: Path, options: ReadOptions) -> Contents:
     raw, unit, stated = raw_of(layout, columns, sfreq, options.units)
     timeline.mark(raw)
     # A marker such as `BAD_blink` or `boundary` says that the signal is broken. `bad` is a class.
-    marks = [n for n in events["name"].unique() if _events.is_mark(n) and n.casefold() != "bad"]
+    marks = [
+        n for n in events["name"].unique() if event_tables.is_mark(n) and n.casefold() != "bad"
+    ]
     if marks and not states:
         broken = events["name"].isin(marks)
-        _events.annotate(raw, events[broken])
+        event_tables.annotate(raw, events[broken])
         events = events[~broken]
     return Contents(
         raw,

@@ -1,12 +1,12 @@
-"""What each column of a table is for. Whether a column of numbers is EEG is `_channel_kinds`'s."""
+"""What each column of a table is for. Whether a column of numbers is EEG is `kinds`'s."""
 
 import dataclasses
 
 import numpy as np
 
-from eegkeras.recordings import _channel_kinds
-from eegkeras.recordings._channel_signals import Finding, Profile, profile_of
-from eegkeras.recordings._channels import Verdict
+from eegkeras.recordings._channels import kinds
+from eegkeras.recordings._channels.channel_names import Verdict
+from eegkeras.recordings._channels.signal_checks import Finding, Profile, profile_of
 from eegkeras.recordings._readers.tables import _devices, _names
 from eegkeras.recordings._readers.tables._layout import Layout
 from eegkeras.recordings._readers.tables._names import Role
@@ -43,7 +43,7 @@ class Roles:
         self.names = [_names.split_unit(name)[0] for name in self._written]
         self.verdicts: dict[int, Verdict] = {}
         self.counting: list[int] = []
-        self._by_name = _channel_kinds.by_names([name or "unnamed" for name in self.names])
+        self._by_name = kinds.by_names([name or "unnamed" for name in self.names])
         self.roles = [self._by_its_name(c, label_column) for c in range(layout.width)]
         has_events = bool(self.having(Role.MARKER, Role.LABEL))
         is_titled = _devices.has_device_title(layout)
@@ -69,7 +69,7 @@ class Roles:
 
     def named(self, asked: tuple[str, ...] | None) -> list[int]:
         verdicts = [self.verdict(column) for column in range(len(self.roles))]
-        return _channel_kinds.rows_named(asked or (), self.names, verdicts)
+        return kinds.rows_named(asked or (), self.names, verdicts)
 
     def _by_its_name(self, column: int, label_column: str | None) -> Role:
         name = self._written[column]
@@ -102,7 +102,7 @@ class Roles:
             self.roles = [Role.OTHER if role is Role.UNKNOWN else role for role in self.roles]
             return
 
-        verdicts = _channel_kinds.check(
+        verdicts = kinds.check(
             [f"Ch{c}" if self._is_nameless(c) else self.names[c] for c in candidates],
             [self._by_name[column] for column in candidates],
             {row: numbers[column] for row, column in enumerate(candidates)},

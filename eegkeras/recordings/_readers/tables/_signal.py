@@ -5,7 +5,7 @@ import numpy as np
 
 from eegkeras._messages import counted, listing, warn
 from eegkeras.errors import RecordingError
-from eegkeras.recordings._channels import ChannelFacts
+from eegkeras.recordings._channels.channel_names import ChannelFacts
 from eegkeras.recordings._readers.base import RawWithFacts
 from eegkeras.recordings._readers.tables import _devices, _names
 from eegkeras.recordings._readers.tables._columns import Columns

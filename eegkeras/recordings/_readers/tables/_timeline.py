@@ -6,7 +6,7 @@ import mne
 import numpy as np
 
 from eegkeras._messages import counted, warn
-from eegkeras.recordings import _events
+from eegkeras.recordings._events import event_tables
 from eegkeras.recordings._readers.tables import _rows
 from eegkeras.recordings._readers.tables._columns import Columns
 from eegkeras.recordings._readers.tables._layout import Layout
@@ -37,11 +37,11 @@ class Timeline:
 
     def mark(self, raw: mne.io.BaseRaw) -> None:
         if len(self.breaks):
-            _events.mark_boundaries(raw, self.breaks)
+            event_tables.mark_boundaries(raw, self.breaks)
         if len(self.skips):
             onsets, durations = self.skips.T / self.sfreq
             names = ["BAD_ACQ_SKIP"] * len(onsets)
-            _events.annotate(raw, _events.event_table(onsets, names, durations))
+            event_tables.annotate(raw, event_tables.event_table(onsets, names, durations))
 
 
 def evenly_sampled(

@@ -12,7 +12,7 @@ import pandas as pd
 
 from eegkeras._messages import counted, listing, warn
 from eegkeras.errors import RecordingError
-from eegkeras.recordings._events import event_table
+from eegkeras.recordings._events.event_tables import event_table
 from eegkeras.recordings._readers.tables import _names, _text
 from eegkeras.recordings._readers.tables._cells import Cells, read_cells
 from eegkeras.recordings._readers.tables._layout import Layout, find_layout

@@ -1,0 +1,1 @@
+"""From recordings to stored examples: the build, its cache and its files."""

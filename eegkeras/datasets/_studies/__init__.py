@@ -1,0 +1,1 @@
+"""Named datasets: how a published study is described, found and built."""

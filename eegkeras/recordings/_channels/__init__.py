@@ -1,0 +1,1 @@
+"""What each channel is: its name, its kind and its position."""

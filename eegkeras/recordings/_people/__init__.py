@@ -1,0 +1,1 @@
+"""Whose each recording is, and what a participants table says of them."""

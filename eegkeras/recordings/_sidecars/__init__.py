@@ -1,0 +1,1 @@
+"""Events that lie in a file of their own, beside the recording."""
