@@ -8,8 +8,7 @@ from pathlib import Path
 import mne
 import pandas as pd
 
-from eegkeras.recordings._readers.base import ReadOptions
-from eegkeras.recordings._readers.tables import READER
+from eegkeras.recordings._internal import ReadOptions, reader_for
 
 REPEATS = 5
 
@@ -28,11 +27,17 @@ def seconds(read: Callable[[Path], object], path: Path) -> float:
     return time.process_time() - start
 
 
+def read_table(path: Path) -> object:
+    reader = reader_for(path)
+    assert reader
+    return reader.read(path, ReadOptions())
+
+
 def main(folder: str) -> None:
     readers: dict[str, Callable[[Path], object]] = {
         "pandas.read_csv": pd.read_csv,
         "pandas, then an MNE Raw and its events": by_hand,
-        "the table reader": lambda path: READER.read(path, ReadOptions()),
+        "the table reader": read_table,
     }
     timings = pd.DataFrame(
         (name, path, seconds(read, path))

@@ -1,5 +1,5 @@
 """Callbacks for `model.fit`."""
 
-from eegkeras.training._callbacks import EarlyStopping, ExportSavedModel
+from eegkeras.training._internal import EarlyStopping, ExportSavedModel
 
 __all__ = ["EarlyStopping", "ExportSavedModel"]

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from eegkeras.recordings._readers.base import ReadOptions
+from eegkeras.recordings._read_options import ReadOptions
 from eegkeras.recordings._reading import read_recording
 
 MUSE = ["TP9", "AF7", "AF8", "TP10"]

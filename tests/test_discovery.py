@@ -11,7 +11,7 @@ from helpers import noise
 import eegkeras as ek
 from eegkeras.errors import EEGKerasWarning, RecipeError, RecordingError
 from eegkeras.recordings._people.path_identity import identify
-from eegkeras.recordings._readers.base import ReadOptions
+from eegkeras.recordings._read_options import ReadOptions
 from eegkeras.recordings._sources import choose_sources, find_sources
 
 

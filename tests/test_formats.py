@@ -15,8 +15,8 @@ from hypothesis import strategies as st
 import eegkeras as ek
 from eegkeras.errors import EEGKerasWarning, RecipeError, RecordingError
 from eegkeras.recordings._events.event_tables import match_events
+from eegkeras.recordings._read_options import ReadOptions
 from eegkeras.recordings._readers import SUFFIXES, tables
-from eegkeras.recordings._readers.base import ReadOptions
 from eegkeras.recordings._reading import read_recording
 from eegkeras.recordings._sources import find_sources
 

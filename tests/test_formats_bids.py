@@ -12,7 +12,7 @@ from eegkeras.errors import RecordingError
 from eegkeras.preprocessing import Recipe
 from eegkeras.preprocessing._windows import labelled_windows, resolve
 from eegkeras.recordings._events.event_tables import match_events
-from eegkeras.recordings._readers.base import ReadOptions
+from eegkeras.recordings._read_options import ReadOptions
 from eegkeras.recordings._sources import find_sources
 
 

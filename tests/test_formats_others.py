@@ -10,7 +10,7 @@ from format_writers import EVENTS, NAMES, RATE, SIGNAL
 
 import eegkeras as ek
 from eegkeras.errors import EEGKerasWarning, RecordingError
-from eegkeras.recordings._readers.base import ReadOptions
+from eegkeras.recordings._read_options import ReadOptions
 from eegkeras.recordings._reading import read_recording
 from eegkeras.recordings._sources import find_sources
 

@@ -11,7 +11,7 @@ from format_writers import EVENTS, RATE, SIGNAL
 from mne.io.constants import FIFF
 
 from eegkeras.errors import RecordingError
-from eegkeras.recordings._readers.base import ReadOptions
+from eegkeras.recordings._read_options import ReadOptions
 from eegkeras.recordings._reading import read_recording
 
 JUNK = np.random.default_rng(0).bytes(9001)

@@ -8,7 +8,7 @@ from helpers import write_study
 import eegkeras as ek
 from eegkeras.cli import main
 from eegkeras.errors import EEGKerasWarning, RecordingError
-from eegkeras.recordings._readers.base import ReadOptions
+from eegkeras.recordings._read_options import ReadOptions
 from eegkeras.recordings._sources import find_sources
 
 FIRST_SESSIONS = [f"subject{number}/session1/eeg.edf" for number in (1, 2, 3)]

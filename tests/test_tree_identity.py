@@ -8,7 +8,7 @@ from helpers import noise, write_edf
 
 import eegkeras as ek
 from eegkeras.errors import EEGKerasWarning
-from eegkeras.recordings._readers.base import ReadOptions
+from eegkeras.recordings._read_options import ReadOptions
 from eegkeras.recordings._sources import find_sources
 
 NAMES = ["alice", "bob", "carol"]

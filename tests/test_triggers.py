@@ -19,7 +19,7 @@ from eegkeras.errors import RecipeError, RecordingError
 from eegkeras.preprocessing import Recipe
 from eegkeras.preprocessing._parsing import quoting_advice
 from eegkeras.recordings._events.event_tables import match_events, pulse_events
-from eegkeras.recordings._readers.base import ReadOptions
+from eegkeras.recordings._read_options import ReadOptions
 from eegkeras.recordings._reading import read_recording
 from eegkeras.recordings._sources import find_sources
 

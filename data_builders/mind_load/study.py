@@ -11,7 +11,7 @@ from eegkeras import Recipe
 from eegkeras.datasets import Study, StudyConfig
 from eegkeras.errors import RecordingError
 from eegkeras.recordings import Recording, Source
-from eegkeras.recordings._readers.matlab import read_variables
+from eegkeras.recordings._internal import read_variables
 
 _FILES = ("FeatureMat_timeWin.mat", "Neuroscan_locs_orig.mat", "trials_subNums.mat")
 _BANDS = ("theta", "alpha", "beta")

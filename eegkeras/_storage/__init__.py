@@ -28,9 +28,15 @@ from eegkeras._storage.layouts import (
     RESULT_FILES,
     RUN_FILES,
     UNFINISHED,
-    Layout,
+    OutputFiles,
 )
-from eegkeras._storage.paths import PathLike, local_path
+from eegkeras._storage.paths import (
+    PathLike,
+    is_plain_file,
+    is_plain_folder,
+    local_path,
+    remove_empty_folders,
+)
 from eegkeras._storage.staging import staged
 from eegkeras._storage.unfinished import Unfinished, check_run_folder
 
@@ -43,7 +49,7 @@ __all__ = [
     "RESULT_FILES",
     "RUN_FILES",
     "UNFINISHED",
-    "Layout",
+    "OutputFiles",
     "PathLike",
     "Unfinished",
     "check_format",
@@ -53,8 +59,11 @@ __all__ = [
     "check_replaces_only",
     "check_run_folder",
     "is_ours",
+    "is_plain_file",
+    "is_plain_folder",
     "local_path",
     "read_json",
+    "remove_empty_folders",
     "staged",
     "write_csv",
     "write_json",

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from eegkeras._storage.inventory import Inventory, is_ours
-from eegkeras._storage.layouts import DECODER_FILES, LIST_OF_FILES, Layout
+from eegkeras._storage.layouts import DECODER_FILES, LIST_OF_FILES, OutputFiles
 from eegkeras._storage.paths import PathLike, is_scratch, local_path
 from eegkeras.errors import EEGKerasError, StorageError
 
@@ -31,7 +31,7 @@ _RECORDING_SUFFIXES = (
 
 
 def check_output(
-    path: PathLike, *, overwrite: bool, folder: bool = True, writes: Layout | None = None
+    path: PathLike, *, overwrite: bool, folder: bool = True, writes: OutputFiles | None = None
 ) -> None:
     """Refuse an output that is taken or can't be written, before any long work starts.
 
@@ -54,7 +54,7 @@ def check_output(
         raise StorageError(f"{target} can't be written: {nearest} is not a writable folder.")
 
 
-def _check_existing_folder(target: Path, overwrite: bool, writes: Layout | None) -> None:
+def _check_existing_folder(target: Path, overwrite: bool, writes: OutputFiles | None) -> None:
     if not target.is_dir():
         raise StorageError(f"{target} is a file, but the output is a folder. Change --out.")
     if writes is not None:

@@ -10,7 +10,7 @@ LIST_OF_FILES = "eegkeras-files.json"
 
 
 @dataclasses.dataclass(frozen=True)
-class Layout:
+class OutputFiles:
     """What will be written into a folder. Two layouts add up with `+`.
 
     Attributes:
@@ -22,18 +22,18 @@ class Layout:
     files: tuple[str, ...] = ()
     outdates: tuple[str, ...] = ()
 
-    def __add__(self, other: "Layout") -> "Layout":
-        return Layout(self.files + other.files, self.outdates + other.outdates)
+    def __add__(self, other: "OutputFiles") -> "OutputFiles":
+        return OutputFiles(self.files + other.files, self.outdates + other.outdates)
 
-    def within(self, folder: str) -> "Layout":
+    def within(self, folder: str) -> "OutputFiles":
         """The same layout, moved into a subfolder."""
-        return Layout(
+        return OutputFiles(
             tuple(f"{folder}/{file}" for file in self.files),
             tuple(f"{folder}/{pattern}" for pattern in self.outdates),
         )
 
 
-SAVED_MODEL_FILES = Layout(
+SAVED_MODEL_FILES = OutputFiles(
     (
         "saved_model.pb",
         "fingerprint.pb",
@@ -43,13 +43,13 @@ SAVED_MODEL_FILES = Layout(
         "variables/variables.data-00000-of-00001",
     )
 )
-DECODER_FILES = Layout(
+DECODER_FILES = OutputFiles(
     ("model.keras", "recipe.json", "run.json", *SAVED_MODEL_FILES.within("saved_model/1").files),
     # TensorFlow Serving takes the highest version, which would be one of the model before.
     outdates=tuple(
         f"saved_model/[0-9]*/{file}" for file in (*SAVED_MODEL_FILES.files, LIST_OF_FILES)
     ),
 )
-RESULT_FILES = Layout(("scores.csv", "predictions.csv"))
-EVALUATION_FILES = RESULT_FILES + Layout((REPORT,))
+RESULT_FILES = OutputFiles(("scores.csv", "predictions.csv"))
+EVALUATION_FILES = RESULT_FILES + OutputFiles((REPORT,))
 RUN_FILES = DECODER_FILES + EVALUATION_FILES

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from eegkeras._storage.checks import as_storage_error, check_output, check_way_is_free
 from eegkeras._storage.inventory import Inventory, digest
-from eegkeras._storage.layouts import LIST_OF_FILES, Layout
+from eegkeras._storage.layouts import LIST_OF_FILES, OutputFiles
 from eegkeras._storage.paths import PathLike, plain_files, remove_empty_folders, scratch_in
 
 # Those of the `staged` blocks that are running, so that a block can tell that it is within another.
@@ -22,7 +22,7 @@ def staged(
     *,
     overwrite: bool = False,
     folder: bool = True,
-    writes: Layout | None = None,
+    writes: OutputFiles | None = None,
     listed: bool = True,
 ) -> Iterator[Path]:
     """Yield a scratch path whose content moves to `path` if the block ends without an error.
@@ -46,7 +46,7 @@ def staged(
             yield target
         elif folder:
             check_output(path, overwrite=overwrite, writes=writes)
-            with _staged_folder(target, writes or Layout()) as scratch:
+            with _staged_folder(target, writes or OutputFiles()) as scratch:
                 yield scratch
         else:
             with _scratch_within(target.parent) as scratch:
@@ -80,7 +80,7 @@ def _move_file(scratch: Path, target: Path, listed: bool) -> None:
 
 
 @contextlib.contextmanager
-def _staged_folder(target: Path, writes: Layout) -> Iterator[Path]:
+def _staged_folder(target: Path, writes: OutputFiles) -> Iterator[Path]:
     with _scratch_within(target if target.exists() else target.parent) as scratch:
         _OPEN_SCRATCH_FOLDERS.add(scratch)
         try:
@@ -90,7 +90,7 @@ def _staged_folder(target: Path, writes: Layout) -> Iterator[Path]:
         _move_folder(scratch, target, writes)
 
 
-def _move_folder(scratch: Path, target: Path, writes: Layout) -> None:
+def _move_folder(scratch: Path, target: Path, writes: OutputFiles) -> None:
     # Where each new file will go, and where it is now.
     new = {target / file.relative_to(scratch): file for file in plain_files(scratch, "**/*")}
     inventory = Inventory.for_folder(target) if target.exists() else Inventory(target, {})
@@ -117,7 +117,7 @@ def _move_folder(scratch: Path, target: Path, writes: Layout) -> None:
 
 
 def _outdated(
-    inventory: Inventory, target: Path, writes: Layout, new: dict[Path, Path]
+    inventory: Inventory, target: Path, writes: OutputFiles, new: dict[Path, Path]
 ) -> list[Path]:
     """Our earlier files that the layout outdates, and that no new file replaces.
 

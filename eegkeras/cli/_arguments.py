@@ -6,7 +6,7 @@ import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from eegkeras._storage import EVALUATION_FILES, FOLDS, Layout, check_output
+from eegkeras._storage import EVALUATION_FILES, FOLDS, OutputFiles, check_output
 from eegkeras._training_settings import SETTINGS, flag_of_setting
 from eegkeras.cli._recipe_flags import RECIPE_FLAGS, add_recipe_flags, recipe_settings
 
@@ -117,7 +117,9 @@ def add_overwrite(parser: argparse.ArgumentParser, *, folder: bool = True) -> No
     parser.add_argument("--overwrite", action="store_true", help=f"replace {what}")
 
 
-def check_study_folder(arguments: argparse.Namespace, writes: Layout = EVALUATION_FILES) -> None:
+def check_study_folder(
+    arguments: argparse.Namespace, writes: OutputFiles = EVALUATION_FILES
+) -> None:
     """One that holds only folds is of a study that was interrupted, and is free to go on in."""
     interrupted = [entry.name for entry in Path(arguments.out).glob("[!.]*")] == [FOLDS]
     check_output(arguments.out, overwrite=arguments.overwrite or interrupted, writes=writes)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from eegkeras._default_models import QUICK_NETWORK
-from eegkeras._storage import RUN_FILES, Layout, check_output, is_ours, staged
+from eegkeras._storage import RUN_FILES, OutputFiles, check_output, is_ours, staged
 from eegkeras.cli import _arguments
 from eegkeras.cli._train_command import print_run
 from eegkeras.errors import StorageError
@@ -34,12 +34,12 @@ def add_to(commands: Any) -> None:
     parser.set_defaults(check=_check_output)
 
 
-def _recording_files() -> Layout:
-    from eegkeras.recordings._simulation.oddball import file_name
+def _recording_files() -> OutputFiles:
+    from eegkeras.recordings._internal import file_name
 
     subjects, sessions = range(1, _SUBJECTS + 1), range(1, _SESSIONS + 1)
     names = tuple(file_name(subject, session) for subject in subjects for session in sessions)
-    return Layout(names).within(_RECORDINGS)
+    return OutputFiles(names).within(_RECORDINGS)
 
 
 def _check_output(arguments: argparse.Namespace) -> None:
@@ -57,7 +57,7 @@ def _check_output(arguments: argparse.Namespace) -> None:
 def _demo(arguments: argparse.Namespace) -> None:
     from eegkeras.datasets import load
     from eegkeras.recordings import simulate_oddball
-    from eegkeras.runs._running import write_run
+    from eegkeras.runs._internal import write_run
 
     print("Simulating a visual oddball study. This data is simulated, not real EEG.", flush=True)
     with (

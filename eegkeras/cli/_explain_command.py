@@ -50,7 +50,7 @@ def _check(arguments: argparse.Namespace) -> None:
 
 def _explain(arguments: argparse.Namespace) -> None:
     from eegkeras.explain import write_explanation
-    from eegkeras.explain._explanation import verdict_of
+    from eegkeras.explain._internal import verdict_of
     from eegkeras.serving import Decoder
 
     decoder = Decoder.load(arguments.folder)

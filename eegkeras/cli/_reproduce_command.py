@@ -32,8 +32,7 @@ def add_to(commands: Any) -> None:
 
 
 def _check_output(arguments: argparse.Namespace) -> None:
-    from eegkeras.studies._reproduce import protocols_of
-    from eegkeras.studies._reproduction import files_of
+    from eegkeras.studies._internal import files_of, protocols_of
 
     if arguments.out:
         _arguments.check_study_folder(arguments, files_of(protocols_of(arguments.study)))
@@ -43,7 +42,7 @@ def _check_output(arguments: argparse.Namespace) -> None:
 
 def _reproduce(arguments: argparse.Namespace) -> None:
     from eegkeras.studies import reproduce
-    from eegkeras.studies._reproduce import protocols_of
+    from eegkeras.studies._internal import protocols_of
 
     saves_folds = arguments.out and protocols_of(arguments.study)
     outcome = reproduce(

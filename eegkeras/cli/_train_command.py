@@ -85,8 +85,7 @@ def _train(arguments: argparse.Namespace) -> None:
 
 def _start(arguments: argparse.Namespace, writing: dict[str, Any]) -> "Run":
     from eegkeras import runs
-    from eegkeras.runs._running import check_choice_of_model
-    from eegkeras.runs._tuning_recipe import recipe_for_tuning
+    from eegkeras.runs._internal import check_choice_of_model, recipe_for_tuning
 
     check_choice_of_model(arguments.model, arguments.start, arguments.freeze)  # loading is slow
     recipe = None

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from eegkeras.preprocessing._alignment import alignment_matrix
+from eegkeras.preprocessing._internal import alignment_matrix
 
 _CHUNK_SIZE = 256
 

@@ -13,14 +13,16 @@ from eegkeras.datasets._dataset import Dataset
 from eegkeras.datasets._in_memory import in_memory
 from eegkeras.datasets._spec import Task
 from eegkeras.errors import DataError
-from eegkeras.preprocessing import _parsing
-from eegkeras.preprocessing._labels import class_name
-from eegkeras.preprocessing._recipe import Recipe, as_recipe, read_options, without_labels
-from eegkeras.recordings._channel_options import as_given
-from eegkeras.recordings._people.path_identity import UNKNOWN
-from eegkeras.recordings._recording import Recording
-from eegkeras.recordings._sources import Source
-from eegkeras.recordings._units import microvolts_in
+from eegkeras.preprocessing import Recipe
+from eegkeras.preprocessing._internal import (
+    as_recipe,
+    class_name,
+    parsing,
+    read_options,
+    without_labels,
+)
+from eegkeras.recordings import Recording, Source
+from eegkeras.recordings._internal import UNKNOWN, as_given, microvolts_in
 
 _MOST_CLASSES_AMONG_FLOATS = 10
 
@@ -70,10 +72,10 @@ def from_arrays(
     # `y` gives the labels, and what a stored recipe says of its files doesn't hold for `X`.
     unused = dict.fromkeys(("events", "label_column", "target", "units", "sfreq"))
     recipe = without_labels(as_recipe(recipe, {})).replace(**unused | settings)
-    sfreq = _parsing.positive("sfreq", sfreq)
+    sfreq = parsing.positive("sfreq", sfreq)
     if ch_names is not None and settings.get("channel_names") is not None:
         raise DataError("ch_names and channel_names both name the channels of X. Give one.")
-    names = recipe.channel_names if ch_names is None else _parsing.names("ch_names", ch_names)
+    names = recipe.channel_names if ch_names is None else parsing.names("ch_names", ch_names)
     trials = checked_trials(X, None if names is None else len(names))
     if recipe.units:
         trials = trials * np.float32(microvolts_in(recipe.units))

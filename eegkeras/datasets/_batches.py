@@ -9,9 +9,8 @@ import numpy as np
 import tensorflow as tf
 
 from eegkeras._messages import check_count
+from eegkeras.datasets._memory import IN_MEMORY_BYTES
 from eegkeras.errors import DataError
-
-IN_MEMORY_BYTES = 2**28
 
 
 class Sampler:

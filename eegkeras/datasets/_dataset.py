@@ -18,19 +18,15 @@ from eegkeras.datasets._aligned import AlignedStore
 from eegkeras.datasets._building import records
 from eegkeras.datasets._building.processing import IDENTITY
 from eegkeras.datasets._building.summary import BuildSummary
-from eegkeras.datasets._spec import Spec
+from eegkeras.datasets._spec import Spec, has_label
 from eegkeras.datasets._splitting import protocols
 from eegkeras.datasets._splitting.holdout import Holdout
 from eegkeras.errors import DataError
-from eegkeras.preprocessing._recipe import Recipe
-from eegkeras.preprocessing._signal_path import samples_in
+from eegkeras.preprocessing import Recipe
+from eegkeras.preprocessing._internal import samples_in
 
 if TYPE_CHECKING:
     import tensorflow as tf
-
-
-def has_label(labels: np.ndarray) -> np.ndarray:
-    return ~np.isnan(labels) if labels.dtype.kind == "f" else labels >= 0
 
 
 class Dataset:

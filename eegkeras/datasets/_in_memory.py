@@ -12,12 +12,17 @@ from eegkeras._messages import warn
 from eegkeras.datasets._building.build import Build, BuildOptions
 from eegkeras.datasets._dataset import Dataset
 from eegkeras.errors import DataError
-from eegkeras.preprocessing._recipe import Recipe, read_options
-from eegkeras.recordings._people.path_identity import UNKNOWN
-from eegkeras.recordings._readers.base import ReadOptions
-from eegkeras.recordings._recording import Recording, in_unit
-from eegkeras.recordings._sources import Source, choose_sources, with_participants
-from eegkeras.recordings._units import microvolts_in
+from eegkeras.preprocessing import Recipe
+from eegkeras.preprocessing._internal import read_options
+from eegkeras.recordings import Recording, Source
+from eegkeras.recordings._internal import (
+    UNKNOWN,
+    ReadOptions,
+    choose_sources,
+    in_unit,
+    microvolts_in,
+    with_participants,
+)
 
 
 def in_memory(build: Build) -> Dataset:

@@ -18,9 +18,17 @@ from eegkeras.datasets._in_memory import from_mne
 from eegkeras.datasets._studies import catalogue
 from eegkeras.datasets._studies.request import StudyRequest
 from eegkeras.errors import RecipeError, RecordingError
-from eegkeras.preprocessing._recipe import Recipe, as_recipe, read_options
-from eegkeras.recordings._finding import Paths, as_list, is_glob, matches_of
-from eegkeras.recordings._sources import Source, choose_sources, find_sources
+from eegkeras.preprocessing import Recipe
+from eegkeras.preprocessing._internal import as_recipe, read_options
+from eegkeras.recordings import Source
+from eegkeras.recordings._internal import (
+    Paths,
+    as_list,
+    choose_sources,
+    find_sources,
+    is_glob,
+    matches_of,
+)
 
 _COLLECTIONS = (list, tuple, set, frozenset, np.ndarray, pd.Series)
 

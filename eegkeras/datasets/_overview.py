@@ -14,7 +14,7 @@ from eegkeras._plots import panels, plain
 from eegkeras.datasets._spec import Spec
 from eegkeras.errors import DataError
 from eegkeras.preprocessing import Recipe
-from eegkeras.recordings._channels.channel_names import find_channel
+from eegkeras.recordings._internal import find_channel
 
 _MOST_EXAMPLES = 512
 _MOST_GROUPS = 10

@@ -9,10 +9,15 @@ import numpy as np
 
 from eegkeras._messages import check_count
 from eegkeras.errors import DataError
-from eegkeras.recordings._channels.channel_names import positions_of
+from eegkeras.recordings._internal import positions_of
 
 Task = Literal["classification", "regression"]
 InputKind = Literal["signal", "band-power"]
+
+
+def has_label(labels: np.ndarray) -> np.ndarray:
+    """The mask of the labels that are present. An absent one is -1, or NaN among numbers."""
+    return ~np.isnan(labels) if labels.dtype.kind == "f" else labels >= 0
 
 
 @dataclasses.dataclass(frozen=True)

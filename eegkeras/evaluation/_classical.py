@@ -8,8 +8,7 @@ import scipy.special
 
 from eegkeras.datasets import Dataset
 from eegkeras.models import Entry
-from eegkeras.models._classical.pipelines import fitted
-from eegkeras.models._core.subspace import projected, subspace_of
+from eegkeras.models._internal import fitted, projected, subspace_of
 
 
 def classical_outputs(

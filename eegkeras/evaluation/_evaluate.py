@@ -12,7 +12,7 @@ from eegkeras._storage import PathLike
 from eegkeras._training_settings import TrainingSettings, takes_training_settings
 from eegkeras._workers import Workers
 from eegkeras.datasets import Dataset, Spec
-from eegkeras.datasets._splitting.protocols import FINE_TUNE, Fold, make_folds, make_tuning_folds
+from eegkeras.datasets._internal import FINE_TUNE, Fold, make_folds, make_tuning_folds
 from eegkeras.errors import DataError, ModelError
 from eegkeras.evaluation._learner import EvaluatedModel, EvaluationSetup, FoldJob
 from eegkeras.evaluation._result import Result
@@ -21,16 +21,24 @@ from eegkeras.evaluation._saved_folds import SavedFolds
 from eegkeras.evaluation._scoreboard import Scoreboard
 from eegkeras.evaluation._scores.caveats import notes_on
 from eegkeras.models import Entry, Scoring
-from eegkeras.models._core.entry import Reasons
-from eegkeras.models._core.fine_tuning import Freeze, as_network, freeze_layers
-from eegkeras.models._core.scoring import USUAL_SCORING
-from eegkeras.models._creation import build_network, check_training_data
-from eegkeras.models._registry import ModelLike, as_entry, is_built_in
-from eegkeras.training._train import check_adapts, warn_of_missing_classes
-from eegkeras.training._unused import (
+from eegkeras.models._internal import (
+    USUAL_SCORING,
+    Freeze,
+    ModelLike,
+    Reasons,
+    as_entry,
+    as_network,
+    build_network,
+    check_training_data,
+    freeze_layers,
+    is_built_in,
+)
+from eegkeras.training._internal import (
+    check_adapts,
     check_augments,
     unused_by,
     unused_without_networks,
+    warn_of_missing_classes,
     warn_of_unused,
 )
 

@@ -11,15 +11,13 @@ import numpy as np
 
 from eegkeras._training_settings import TrainingSettings
 from eegkeras.datasets import Dataset
-from eegkeras.datasets._splitting.holdout import joined
-from eegkeras.datasets._splitting.protocols import Fold
+from eegkeras.datasets._internal import Fold, joined
 from eegkeras.evaluation._classical import classical_outputs
 from eegkeras.evaluation._result import FINE_TUNED, TRAINED
 from eegkeras.models import Entry, Scoring
-from eegkeras.models._core.fine_tuning import Freeze, tuning_entry
-from eegkeras.serving._inference import carried_through, predict_dataset
-from eegkeras.training._network_trainer import History, Trained, TrainingJob
-from eegkeras.training._trainer import Trainer, trainer_for
+from eegkeras.models._internal import Freeze, tuning_entry
+from eegkeras.serving._internal import carried_through, predict_dataset
+from eegkeras.training._internal import History, Trained, Trainer, TrainingJob, trainer_for
 
 
 @dataclasses.dataclass(frozen=True)

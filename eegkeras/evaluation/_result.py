@@ -18,9 +18,8 @@ from eegkeras.evaluation._scores import metrics, pooling, statistics
 from eegkeras.evaluation._scores.caveats import TIME_TELLS_THE_LABEL
 from eegkeras.evaluation._scores.verdict import verdict_sentence
 from eegkeras.models import Scoring
-from eegkeras.models._core.scoring import USUAL_SCORING
-from eegkeras.models._registry import stated_scoring
-from eegkeras.recordings._people.path_identity import natural_key
+from eegkeras.models._internal import USUAL_SCORING, stated_scoring
+from eegkeras.recordings._internal import natural_key
 
 _CHANCE = "chance"
 _COLUMN_WIDTH = 14  # characters, in a printed table

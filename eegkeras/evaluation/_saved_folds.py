@@ -12,8 +12,8 @@ import numpy as np
 
 from eegkeras._storage import PathLike, check_output, is_ours, staged
 from eegkeras.evaluation._learner import EvaluationSetup, FoldJob, Outcome
-from eegkeras.models._registry import is_built_in
-from eegkeras.serving._run_folder import versions
+from eegkeras.models._internal import is_built_in
+from eegkeras.serving._internal import versions
 
 _FORMAT_VERSION = 1
 _NAME_LENGTH = 32  # hexadecimal digits of the hash

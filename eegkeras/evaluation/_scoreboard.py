@@ -7,13 +7,13 @@ import pandas as pd
 
 from eegkeras._messages import counted
 from eegkeras.datasets import Dataset
-from eegkeras.datasets._splitting.protocols import FINE_TUNE
+from eegkeras.datasets._internal import FINE_TUNE
 from eegkeras.evaluation._learner import Outcome
 from eegkeras.evaluation._result import TRAINED, Result, shown_name
 from eegkeras.evaluation._scores import metrics, pooling, verdict
 from eegkeras.models import Scoring
-from eegkeras.recordings._people.path_identity import natural_key
-from eegkeras.serving._inference import output_table
+from eegkeras.recordings._internal import natural_key
+from eegkeras.serving._internal import output_table
 
 # Outputs that vary less than this over a fold's examples don't depend on the EEG.
 _LEAST_OUTPUT_RANGE = 1e-3

@@ -20,9 +20,13 @@ from eegkeras.evaluation._evaluate import evaluate
 from eegkeras.evaluation._result import Result
 from eegkeras.evaluation._trials import SEARCHED_SETTINGS, Space, search
 from eegkeras.models import Entry
-from eegkeras.models._core.entry import Reasons
-from eegkeras.models._creation import check_can_be_saved, check_training_data
-from eegkeras.models._registry import ModelLike, as_entry
+from eegkeras.models._internal import (
+    ModelLike,
+    Reasons,
+    as_entry,
+    check_can_be_saved,
+    check_training_data,
+)
 from eegkeras.serving import Decoder
 from eegkeras.training import train
 

@@ -11,7 +11,7 @@ import numpy as np
 from eegkeras.datasets import Dataset
 from eegkeras.errors import DataError
 from eegkeras.models import Assembled, AssemblyContext, Entry
-from eegkeras.models._core.parts import example_weights
+from eegkeras.models._internal import example_weights
 
 # By the name of a hyperparameter, a list of its values or a `(low, high)` range.
 Space = Mapping[str, list[Any] | tuple[float, float]]

@@ -24,8 +24,7 @@ from eegkeras.explain._score_plots import (
     plot_scores,
     plot_subjects,
 )
-from eegkeras.training._families.adaptation import mapped_values
-from eegkeras.training._families.band_power import rank_inputs
+from eegkeras.training._internal import mapped_values, rank_inputs
 
 __all__ = [
     "MemoryWeights",

@@ -8,10 +8,10 @@ from eegkeras._messages import check_count
 from eegkeras.datasets import Dataset, Spec
 from eegkeras.errors import DataError
 from eegkeras.serving import Decoder
-from eegkeras.serving._prediction import check_prepared_alike
-from eegkeras.serving._sensitivity import (
+from eegkeras.serving._internal import (
     USUAL_WINDOW_COUNT,
     band_masks,
+    check_prepared_alike,
     effects_of_parts,
     random_windows,
     times_of,

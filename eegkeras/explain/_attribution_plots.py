@@ -10,7 +10,7 @@ from eegkeras.explain._attribution import WAVEFORM, attributions, spatial_patter
 from eegkeras.explain._head import draw_on_head
 from eegkeras.layers import Topomap
 from eegkeras.serving import Decoder
-from eegkeras.serving._sensitivity import USUAL_WINDOW_COUNT
+from eegkeras.serving._internal import USUAL_WINDOW_COUNT
 
 _FEWEST_ELECTRODES_FOR_A_MAP = 8
 _MAP_PIXELS = 64

@@ -7,7 +7,7 @@ from typing import Any
 from eegkeras._messages import listing, warn
 from eegkeras._storage import PathLike, check_output
 from eegkeras.datasets import Dataset, load
-from eegkeras.datasets._loading import is_at_hand, load_again
+from eegkeras.datasets._internal import is_at_hand, load_again
 from eegkeras.errors import DataError, RecipeError
 from eegkeras.explain import _families
 from eegkeras.explain._attribution_plots import plot_attributions, plot_spatial_patterns
@@ -15,7 +15,7 @@ from eegkeras.explain._filter_responses import filter_layers, plot_filter_respon
 from eegkeras.explain._page import Section, put_explanation
 from eegkeras.explain._shown import Shown
 from eegkeras.serving import Decoder
-from eegkeras.serving._prediction import recipe_for_new_data
+from eegkeras.serving._internal import recipe_for_new_data
 
 
 def write_explanation(

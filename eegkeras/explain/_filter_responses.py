@@ -14,7 +14,7 @@ from eegkeras._default_models import QUICK_NETWORK
 from eegkeras._messages import check_count, counted, listing
 from eegkeras._plots import legend_beside, panels
 from eegkeras.errors import ModelError
-from eegkeras.models._core.graph import is_connected
+from eegkeras.models._internal import is_connected
 from eegkeras.serving import Decoder
 
 _N_FREQUENCIES = 257

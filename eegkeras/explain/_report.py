@@ -9,7 +9,7 @@ from eegkeras.evaluation import Result
 from eegkeras.explain import _families, _score_plots
 from eegkeras.explain._page import Section, write_page
 from eegkeras.explain._subject_sections import subject_sections
-from eegkeras.recordings._people.path_identity import natural_key
+from eegkeras.recordings._internal import natural_key
 
 
 def write_report(result: Result, path: PathLike, *, overwrite: bool = False) -> None:

@@ -13,7 +13,7 @@ from eegkeras._extras import import_extra
 from eegkeras._messages import counted, listing
 from eegkeras.errors import RecipeError, RecordingError
 from eegkeras.preprocessing._recipe import Recipe
-from eegkeras.recordings._recording import Recording
+from eegkeras.recordings import Recording
 
 _FEWEST_CHANNELS = 16
 _SHORTEST_SECONDS = 20

@@ -10,9 +10,8 @@ from eegkeras._messages import listing, suggestion
 from eegkeras.errors import RecipeError
 from eegkeras.preprocessing._parsing import codes_of
 from eegkeras.preprocessing._recipe import Recipe
-from eegkeras.recordings._events.event_tables import match_events
-from eegkeras.recordings._recording import Recording
-from eegkeras.recordings._sources import matches_glob
+from eegkeras.recordings import Recording
+from eegkeras.recordings._internal import match_events, matches_glob
 
 NO_LABEL = "no label"
 CONFLICT = "two labels at one time"

@@ -9,13 +9,8 @@ import numpy as np
 from eegkeras._messages import listing, suggestion
 from eegkeras.errors import RecipeError
 from eegkeras.preprocessing._recipe import Recipe
-from eegkeras.recordings._channels.channel_names import (
-    find_channel,
-    normalise_name,
-    positions_of,
-    row_of,
-)
-from eegkeras.recordings._recording import Recording
+from eegkeras.recordings import Recording
+from eegkeras.recordings._internal import find_channel, normalise_name, positions_of, row_of
 
 _FEWEST_TO_INTERPOLATE_FROM = 4
 

@@ -8,8 +8,8 @@ from eegkeras.errors import RecipeError
 from eegkeras.preprocessing._labels import CONFLICT
 from eegkeras.preprocessing._recipe import LABEL_RULES, Recipe
 from eegkeras.preprocessing._signal_path import SignalPath
-from eegkeras.recordings._events.event_tables import match_events
-from eegkeras.recordings._recording import Recording
+from eegkeras.recordings import Recording
+from eegkeras.recordings._internal import match_events
 
 OUTSIDE = "outside the recording"
 ACROSS_BOUNDARY = "across a gap or boundary"

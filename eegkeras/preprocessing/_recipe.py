@@ -9,9 +9,7 @@ from eegkeras._messages import flag_of, listing, suggestion
 from eegkeras._storage import PathLike, check_format, read_json, write_json
 from eegkeras.errors import RecipeError
 from eegkeras.preprocessing import _parsing as parse
-from eegkeras.recordings._channels.montages import Position, parse_montage
-from eegkeras.recordings._read_options import ReadOptions
-from eegkeras.recordings._units import normalise_unit
+from eegkeras.recordings._internal import Position, ReadOptions, normalise_unit, parse_montage
 
 _FORMAT_VERSION = 1
 LABEL_RULES = ("label_from", "label_column", "target", "time_to")  # a recipe has at most one

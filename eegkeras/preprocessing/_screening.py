@@ -11,7 +11,7 @@ from eegkeras.errors import RecordingError
 from eegkeras.preprocessing import _quality
 from eegkeras.preprocessing._recipe import Recipe
 from eegkeras.preprocessing._signal_path import SignalPath
-from eegkeras.recordings._recording import Recording
+from eegkeras.recordings import Recording
 
 
 def finite_pieces(

@@ -20,7 +20,7 @@ from eegkeras.preprocessing._screening import (
     with_quality,
 )
 from eegkeras.preprocessing._signal_path import SignalPath, samples_in, signal_path
-from eegkeras.recordings._recording import Recording
+from eegkeras.recordings import Recording
 
 OVER_THRESHOLD = "over the rejection threshold"
 _SAMPLES_AT_ONCE = 2**21

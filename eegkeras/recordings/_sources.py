@@ -13,8 +13,8 @@ from eegkeras.recordings._people import participants
 from eegkeras.recordings._people.participants_table import Participants
 from eegkeras.recordings._people.path_identity import UNKNOWN, by_option, identify, natural_key
 from eegkeras.recordings._people.tree_identity import Identity, settle_sessions, settle_subjects
+from eegkeras.recordings._read_options import ReadOptions
 from eegkeras.recordings._readers import SUFFIXES, arrays
-from eegkeras.recordings._readers.base import ReadOptions
 from eegkeras.recordings._reading import companions, read_recording
 from eegkeras.recordings._recording import Recording
 

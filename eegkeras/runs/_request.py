@@ -6,10 +6,10 @@ from typing import Any
 from eegkeras._messages import listing, warn
 from eegkeras._storage import PathLike, Unfinished, check_format
 from eegkeras.datasets import Dataset
-from eegkeras.datasets._loading import load_again
+from eegkeras.datasets._internal import load_again
 from eegkeras.errors import StorageError
-from eegkeras.serving._run_folder import read_description, versions
-from eegkeras.training._train import as_stored
+from eegkeras.serving._internal import read_description, versions
+from eegkeras.training._internal import as_stored
 
 FORMAT_VERSION = 1
 

@@ -21,8 +21,7 @@ from eegkeras.errors import ModelError
 from eegkeras.evaluation import Result
 from eegkeras.explain import write_report
 from eegkeras.models import entry
-from eegkeras.models._core.fine_tuning import Freeze
-from eegkeras.models._creation import check_can_be_saved, check_training_data
+from eegkeras.models._internal import Freeze, check_can_be_saved, check_training_data
 from eegkeras.runs._request import Request
 from eegkeras.runs._train_and_test import train_and_test
 from eegkeras.serving import Decoder

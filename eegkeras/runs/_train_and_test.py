@@ -3,17 +3,21 @@
 from typing import Any
 
 from eegkeras.datasets import Dataset
-from eegkeras.datasets._splitting.protocols import Fold, default_protocol, split_once
-from eegkeras.evaluation._learner import Outcome, examples_to_score, network_outputs
-from eegkeras.evaluation._result import FINE_TUNED, TRAINED, Result
-from eegkeras.evaluation._scoreboard import Scoreboard
-from eegkeras.evaluation._scores.caveats import notes_on
-from eegkeras.models._creation import check_training_data
-from eegkeras.models._registry import as_entry
+from eegkeras.datasets._internal import Fold, default_protocol, split_once
+from eegkeras.evaluation import Result
+from eegkeras.evaluation._internal import (
+    FINE_TUNED,
+    TRAINED,
+    Outcome,
+    Scoreboard,
+    examples_to_score,
+    network_outputs,
+    notes_on,
+)
+from eegkeras.models._internal import as_entry, check_training_data
 from eegkeras.serving import Decoder
 from eegkeras.training import fine_tune, train
-from eegkeras.training._fine_tuning import entry_of
-from eegkeras.training._train import provenance
+from eegkeras.training._internal import entry_of, provenance
 
 _WHAT_WAS_HELD_OUT = {
     "within-subject": (

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from eegkeras._storage import PathLike
 from eegkeras.preprocessing import Recipe
-from eegkeras.serving._run_folder import read_description
+from eegkeras.serving._internal import read_description
 
 _CHOICE_OF_FILES = ("include", "subjects")
 _LABELS = ("label_from", "label_column", "target", "time_to", "target_range")

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from eegkeras.errors import ModelError
-from eegkeras.layers._running_output import running_output_of
+from eegkeras.layers._internal import running_output_of
 from eegkeras.serving._inference import carried_through
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from eegkeras.datasets import Dataset, Spec
 from eegkeras.errors import DataError
-from eegkeras.preprocessing._quality import is_usual_reference
+from eegkeras.preprocessing._internal import is_usual_reference
 
 # Factors beyond the quartiles of training, set with benchmarks/flags.py. Another gain
 # moves all channels, and people differ little in that. One channel alone varies far more, most of

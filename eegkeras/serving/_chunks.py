@@ -9,8 +9,8 @@ import numpy as np
 
 from eegkeras._messages import listing, suggestion
 from eegkeras.errors import DataError
-from eegkeras.preprocessing._quality import NOT_FINITE
-from eegkeras.recordings._channels.channel_names import find_channel, normalise_names
+from eegkeras.preprocessing._internal import NOT_FINITE
+from eegkeras.recordings._internal import find_channel, normalise_names
 
 GAP = "a gap in the time stamps"
 _GRID_TOLERANCE = 0.01  # samples

@@ -16,7 +16,7 @@ from eegkeras._messages import listing, warn
 from eegkeras._storage import DECODER_FILES, PathLike, check_not_an_input, check_output, staged
 from eegkeras.datasets import Dataset, Spec
 from eegkeras.errors import DataError, ModelError, RecipeError
-from eegkeras.models._core.checking import check_probabilities, check_shapes
+from eegkeras.models._internal import check_probabilities, check_shapes
 from eegkeras.preprocessing import Recipe
 from eegkeras.serving import _alarms, _edge, _prediction
 from eegkeras.serving._amplitude_range import AmplitudeRange

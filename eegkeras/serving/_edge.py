@@ -15,8 +15,8 @@ from eegkeras._extras import import_extra
 from eegkeras._messages import quiet_log
 from eegkeras._storage import PathLike, check_is_ours, staged, write_json
 from eegkeras.errors import ModelError
+from eegkeras.serving._export_check import ExportCheck
 from eegkeras.serving._graph import Graph
-from eegkeras.serving._probe import Probe
 
 Runner = Callable[..., dict[str, np.ndarray]]
 _ONNX_OPSET = 18
@@ -34,7 +34,7 @@ def export_file(graph: Graph, kind: str, path: PathLike, *, raw: bool, overwrite
     ):
         try:
             content, run = convert(graph, raw)
-            Probe(graph).check(run, f"The {kind} model", raw=raw)
+            ExportCheck(graph).compare(run, f"The {kind} model", raw=raw)
         except ModelError:
             raise
         except Exception as error:  # the converters and runtimes share no class of error

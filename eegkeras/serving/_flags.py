@@ -10,16 +10,27 @@ import numpy as np
 
 from eegkeras._messages import counted, warn
 from eegkeras.datasets import Spec
-from eegkeras.preprocessing import Recipe, _quality
-from eegkeras.preprocessing._windows import OVER_THRESHOLD
+from eegkeras.preprocessing import Recipe
+from eegkeras.preprocessing._internal import (
+    ALL_FAULTY,
+    NOT_FINITE,
+    OVER_THRESHOLD,
+    SOME_FAULTY,
+    all_and_some,
+    channel_counts,
+    faults_of_windows,
+    flat_or_railed,
+    may_be_reference,
+    recorded_reference,
+)
 from eegkeras.serving._amplitude_range import AmplitudeRange
 
 OUT_OF_RANGE = "amplitude far from that of training"
 # A window with several faults gets the first of these.
 REASONS = (
-    _quality.NOT_FINITE,
-    _quality.ALL_FAULTY,
-    _quality.SOME_FAULTY,
+    NOT_FINITE,
+    ALL_FAULTY,
+    SOME_FAULTY,
     OVER_THRESHOLD,
     OUT_OF_RANGE,
     "",
@@ -58,7 +69,7 @@ class Flags:
     def may_be_flat(self, names: Sequence[str]) -> np.ndarray:
         """The mask of the channels that were dead in training; else of possible references."""
         if self.dead_in_training is None:
-            return _quality.may_be_reference(names, self.recipe)
+            return may_be_reference(names, self.recipe)
         return np.array([name in self.dead_in_training for name in names])
 
     def faults(
@@ -68,13 +79,13 @@ class Flags:
         if self.spec.kind != "signal":  # band powers may well be equal, or zero
             faults = xp.zeros_like(windows[..., 0], dtype="bool")
         elif xp is np:
-            faults = _quality.faults_of_windows(windows, sfreq)
+            faults = faults_of_windows(windows, sfreq)
         else:
-            faults = _quality.flat_or_railed(xp, windows, sfreq)
+            faults = flat_or_railed(xp, windows, sfreq)
         excused = may_be_flat
         if self.dead_in_training is None and may_be_flat.any():
-            excused = _quality.recorded_reference(xp, windows, may_be_flat)
-        every, some = _quality.all_and_some(xp, faults, excused, self.spec.n_channels)
+            excused = recorded_reference(xp, windows, may_be_flat)
+        every, some = all_and_some(xp, faults, excused, self.spec.n_channels)
         return faults & ~excused, every, some
 
     def out_of_range(self, xp: Any, sizes: Any) -> Any:
@@ -118,7 +129,7 @@ class Flags:
             fate = "flagged" if self.one_fault_is_enough else "predicted all the same"
             warn(
                 f"{where}: {counted(count, 'window')} {fate}, with "
-                f"{_quality.channel_counts(channels)}. Check the electrodes."
+                f"{channel_counts(channels)}. Check the electrodes."
             )
 
     def warn_of_range(self, where: str, sizes: np.ndarray) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 import tensorflow as tf
 
 from eegkeras.datasets import Spec
-from eegkeras.layers._running_output import RunningOutput, running_output_of
+from eegkeras.layers._internal import RunningOutput, running_output_of
 from eegkeras.serving._amplitude_range import amplitudes
 from eegkeras.serving._flags import REASONS, Flags
 from eegkeras.serving._raw_input import RawInput

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from eegkeras.datasets import Dataset, Spec
-from eegkeras.datasets._recording_order import rows_by_recording
-from eegkeras.layers._running_output import running_output_of
-from eegkeras.models._core.parts import BATCH_SIZE, predict_windows
+from eegkeras.datasets._internal import rows_by_recording
+from eegkeras.layers._internal import running_output_of
+from eegkeras.models._internal import BATCH_SIZE, predict_windows
 
 CHUNK_SIZE = 16 * BATCH_SIZE
 

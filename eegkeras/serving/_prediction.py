@@ -13,20 +13,23 @@ import pandas as pd
 
 from eegkeras._messages import flag_of, listing, warn
 from eegkeras.datasets import Dataset, Spec
-from eegkeras.datasets._in_memory import mne_sources
-from eegkeras.datasets._loading import is_from_files, sources_for
+from eegkeras.datasets._internal import is_from_files, mne_sources, sources_for
 from eegkeras.errors import DataError, RecipeError, RecordingError
-from eegkeras.models._core.parts import BATCH_SIZE, predict_windows
+from eegkeras.models._internal import BATCH_SIZE, predict_windows
 from eegkeras.preprocessing import Recipe
-from eegkeras.preprocessing._alignment import alignment_matrix
-from eegkeras.preprocessing._montage import raw_channels, spelled_as_in
-from eegkeras.preprocessing._parsing import codes_of
-from eegkeras.preprocessing._quality import ALL_FAULTY
-from eegkeras.preprocessing._recipe import read_options, without_labels
-from eegkeras.preprocessing._windows import Windows, unlabelled_windows
+from eegkeras.preprocessing._internal import (
+    ALL_FAULTY,
+    Windows,
+    alignment_matrix,
+    codes_of,
+    raw_channels,
+    read_options,
+    spelled_as_in,
+    unlabelled_windows,
+    without_labels,
+)
 from eegkeras.recordings import Recording, Source
-from eegkeras.recordings._readers.base import NotARecordingError
-from eegkeras.recordings._sources import choose_sources
+from eegkeras.recordings._internal import NotARecordingError, choose_sources
 from eegkeras.serving._amplitude_range import amplitudes
 from eegkeras.serving._flags import Flags
 from eegkeras.serving._inference import output_table

@@ -10,11 +10,11 @@ import pandas as pd
 
 from eegkeras._messages import listing, warn
 from eegkeras.datasets import Dataset, Spec
-from eegkeras.datasets._arrays import checked_trials
+from eegkeras.datasets._internal import checked_trials
 from eegkeras.errors import DataError, RecipeError
-from eegkeras.models._core.parts import predict_windows
-from eegkeras.preprocessing import _parsing
-from eegkeras.recordings._units import amplitude_warning, microvolts_in
+from eegkeras.models._internal import predict_windows
+from eegkeras.preprocessing._internal import parsing
+from eegkeras.recordings._internal import amplitude_warning, microvolts_in
 from eegkeras.serving._amplitude_range import amplitudes
 from eegkeras.serving._flags import Flags
 from eegkeras.serving._inference import CHUNK_SIZE, output_table
@@ -55,7 +55,7 @@ def predict_prepared(
 
 def _check_options(options: Mapping[str, Any], source: Dataset | np.ndarray, spec: Spec) -> None:
     sfreq = options.get("sfreq")
-    if sfreq is not None and not np.isclose(_parsing.positive("sfreq", sfreq), spec.sfreq):
+    if sfreq is not None and not np.isclose(parsing.positive("sfreq", sfreq), spec.sfreq):
         raise RecipeError(
             f"Prepared windows are at the model's {spec.sfreq:g} Hz, not at sfreq={sfreq}. To "
             "resample and filter raw trials, pass from_arrays(X, sfreq=..., ch_names=..., "

@@ -12,10 +12,16 @@ import tensorflow as tf
 from eegkeras._messages import listing, warn
 from eegkeras.datasets import Spec
 from eegkeras.errors import RecipeError
-from eegkeras.preprocessing import Recipe, _parsing
-from eegkeras.preprocessing._alignment import ALIGNED_UV, RIDGE
-from eegkeras.preprocessing._montage import raw_channels, spelled_as_in
-from eegkeras.preprocessing._signal_path import SignalPath, signal_path
+from eegkeras.preprocessing import Recipe
+from eegkeras.preprocessing._internal import (
+    ALIGNED_UV,
+    RIDGE,
+    SignalPath,
+    parsing,
+    raw_channels,
+    signal_path,
+    spelled_as_in,
+)
 
 _NARROWEST_BLOCK = 32
 
@@ -60,7 +66,7 @@ class RawInput:
 
     @classmethod
     def of(cls, spec: Spec, recipe: Recipe, sfreq: float | None) -> "RawInput":
-        rate = _parsing.positive("--sfreq", sfreq) if sfreq is not None else spec.source_sfreq
+        rate = parsing.positive("--sfreq", sfreq) if sfreq is not None else spec.source_sfreq
         recipe = recipe_of_model(spec, recipe)
         rate = rate or recipe.resample
         assert rate

@@ -8,7 +8,7 @@ import pandas as pd
 from eegkeras._messages import warn
 from eegkeras.errors import RecordingError
 from eegkeras.preprocessing import Recipe
-from eegkeras.preprocessing._placement import chosen_events
+from eegkeras.preprocessing._internal import chosen_events
 from eegkeras.recordings import Recording
 from eegkeras.serving._stream import Stream, Streamable
 

@@ -9,8 +9,8 @@ import tensorflow as tf
 
 from eegkeras._messages import quiet_log
 from eegkeras._storage import PathLike, staged, write_json
+from eegkeras.serving._export_check import ExportCheck
 from eegkeras.serving._graph import Graph
-from eegkeras.serving._probe import Probe
 from eegkeras.serving._warm_up import write_warm_up
 
 _ASSET = "eegkeras.json"
@@ -23,12 +23,12 @@ def export_next_version(graph: Graph, folder: PathLike) -> Path:
     graph.raw.warn_of_steps_left_out("The export's serve_raw")
     taken = [int(entry.name) for entry in Path(folder).glob("*") if entry.name.isdecimal()]
     destination = Path(folder, str(max(taken, default=0) + 1))
-    probe = Probe(graph)
+    check = ExportCheck(graph)
     with staged(destination) as scratch:
         try:
             _save(graph, scratch)
             requests = {
-                signature: {name: batch[:1] for name, batch in probe.request(raw=raw).items()}
+                signature: {name: batch[:1] for name, batch in check.request(raw=raw).items()}
                 for signature, raw in _TAKES_RAW.items()
             }
             write_warm_up(scratch, requests)
@@ -36,7 +36,7 @@ def export_next_version(graph: Graph, folder: PathLike) -> Path:
             raise OSError(error.message) from error
         loaded = tf.saved_model.load(str(scratch))
         for name, raw in _TAKES_RAW.items():
-            probe.check(loaded.signatures[name], f"The SavedModel's {name}", raw=raw)
+            check.compare(loaded.signatures[name], f"The SavedModel's {name}", raw=raw)
     return destination
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from eegkeras._messages import listing, warn
 from eegkeras.errors import ModelError, StorageError
-from eegkeras.models._core.checking import noise_windows
+from eegkeras.models._internal import noise_windows
 from eegkeras.serving._run_folder import StoredRun, read_stored_run, write_stored_run
 
 _RESERVED_KEYS = ("format_version", "alignment")

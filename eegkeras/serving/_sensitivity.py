@@ -10,7 +10,7 @@ import scipy.fft
 
 from eegkeras.datasets import Dataset, Spec
 from eegkeras.errors import DataError
-from eegkeras.models._core.parts import predict_windows
+from eegkeras.models._internal import predict_windows
 
 USUAL_WINDOW_COUNT = 256
 _BANDS = {

@@ -12,12 +12,18 @@ import tensorflow as tf
 from eegkeras._messages import warn
 from eegkeras.datasets import Spec
 from eegkeras.errors import DataError, ModelError, RecipeError
-from eegkeras.preprocessing import Recipe, _parsing
-from eegkeras.preprocessing._live import Due, LiveWindows
-from eegkeras.preprocessing._placement import ACROSS_BOUNDARY, OUTSIDE, tile_step
-from eegkeras.preprocessing._quality import ALL_FAULTY, NOT_FINITE
-from eegkeras.recordings._events.event_tables import match_events
-from eegkeras.recordings._units import amplitude_warning, microvolts_in
+from eegkeras.preprocessing import Recipe
+from eegkeras.preprocessing._internal import (
+    ACROSS_BOUNDARY,
+    ALL_FAULTY,
+    NOT_FINITE,
+    OUTSIDE,
+    Due,
+    LiveWindows,
+    parsing,
+    tile_step,
+)
+from eegkeras.recordings._internal import amplitude_warning, match_events, microvolts_in
 from eegkeras.serving import _alarms, _chunks, _prediction
 from eegkeras.serving._graph import Graph
 from eegkeras.serving._inference import output_columns
@@ -94,16 +100,16 @@ class Stream:
         self.latency = raw.margins[1] / raw.sfreq
 
         recipe = _prediction.recipe_for_new_data(raw.recipe, events=events, stride=stride)
-        self.ch_names = raw.channels if ch_names is None else _parsing.names("ch_names", ch_names)
+        self.ch_names = raw.channels if ch_names is None else parsing.names("ch_names", ch_names)
         try:
             self._rows = _chunks.rows_of(raw.channels, self.ch_names)
         except _chunks.BadChunkError as error:
             raise RecipeError(f"The stream has {error}") from None
         tiles = recipe.stride or not recipe.events
-        self._codes = [] if tiles else _parsing.codes_of(recipe.events)
+        self._codes = [] if tiles else parsing.codes_of(recipe.events)
         self._step = tile_step(recipe, raw.path, raw.sfreq) if tiles else None
         self._gain = microvolts_in(units)
-        self._jitter = _parsing.positive("jitter", jitter)
+        self._jitter = parsing.positive("jitter", jitter)
         self._alarm = _alarms.alarm_threshold(decoder.model, alarm)
 
         # One window a call: its result then can't depend on the chunks, and XLA compiles once.
@@ -193,7 +199,7 @@ class Stream:
     def _chosen_onsets(self, events: Iterable[tuple[float, Any]]) -> list[float]:
         try:
             pairs = [
-                (_parsing.number("An onset", t), _parsing.text("An event", n)) for t, n in events
+                (parsing.number("An onset", t), parsing.text("An event", n)) for t, n in events
             ]
         except (TypeError, ValueError) as error:
             raise DataError(f"events must be (onset, name) pairs; got {events!r}.") from error

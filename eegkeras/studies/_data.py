@@ -8,7 +8,7 @@ from eegkeras._storage import PathLike
 from eegkeras.datasets import Dataset, load
 from eegkeras.datasets import names as dataset_names
 from eegkeras.errors import DataError
-from eegkeras.preprocessing._recipe import as_recipe
+from eegkeras.preprocessing._internal import as_recipe
 from eegkeras.studies._experiment import Experiment
 
 # Arguments of `load` that `evaluate` takes too, so that they have a use even with a Dataset.

@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from eegkeras import _display
-from eegkeras._storage import EVALUATION_FILES, REPORT, Layout, PathLike, staged, write_csv
+from eegkeras._storage import EVALUATION_FILES, REPORT, OutputFiles, PathLike, staged, write_csv
 
 if TYPE_CHECKING:
     from eegkeras.evaluation import Result
 
 
-def files_of(protocols: Iterable[str]) -> Layout:
+def files_of(protocols: Iterable[str]) -> OutputFiles:
     """What `Reproduction.save` writes for evaluations with these protocols.
 
     Earlier evaluations in any subfolder are outdated, since they would pass for this study's.
     """
-    layout = Layout(
+    layout = OutputFiles(
         files=("comparison.csv", "summary.txt"), outdates=EVALUATION_FILES.within("*").files
     )
     for protocol in protocols:

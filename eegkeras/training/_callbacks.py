@@ -11,7 +11,7 @@ from eegkeras._storage import PathLike, check_output, local_path
 from eegkeras.datasets import Dataset
 from eegkeras.errors import DataError
 from eegkeras.serving import Decoder
-from eegkeras.serving._raw_input import RawInput
+from eegkeras.serving._internal import RawInput
 
 # Lets an export have the best weights, whichever of the two callbacks is listed first.
 _STOPPERS: "weakref.WeakSet[EarlyStopping]" = weakref.WeakSet()

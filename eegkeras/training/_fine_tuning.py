@@ -7,12 +7,17 @@ from eegkeras._messages import warn
 from eegkeras.datasets import Dataset
 from eegkeras.errors import ModelError
 from eegkeras.models import Entry, entry, names
-from eegkeras.models._core.fine_tuning import Freeze, as_network, tuning_entry, unknown_network
-from eegkeras.models._core.stages import SUPERVISED
-from eegkeras.models._creation import check_training_data
-from eegkeras.models._registry import is_built_in
+from eegkeras.models._internal import (
+    SUPERVISED,
+    Freeze,
+    as_network,
+    check_training_data,
+    is_built_in,
+    tuning_entry,
+    unknown_network,
+)
 from eegkeras.serving import Decoder
-from eegkeras.serving._prediction import check_prepared_alike
+from eegkeras.serving._internal import check_prepared_alike
 from eegkeras.training._network_trainer import thaw
 from eegkeras.training._train import as_stored, train
 

@@ -10,9 +10,9 @@ import numpy as np
 import tensorflow as tf
 
 from eegkeras.datasets import Dataset
-from eegkeras.datasets._batches import IN_MEMORY_BYTES
+from eegkeras.datasets._internal import IN_MEMORY_BYTES
 from eegkeras.layers import FrontEnd, PercentileScale, SignalSubspace, Standardize
-from eegkeras.models._core.graph import Call, calls_in, graph_of
+from eegkeras.models._internal import Call, calls_in, graph_of
 
 _CHUNK_SIZE = 64
 _FLOAT32_BYTES = 4

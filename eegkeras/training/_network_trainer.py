@@ -12,10 +12,7 @@ from eegkeras._training_settings import TrainingSettings
 from eegkeras.datasets import Dataset
 from eegkeras.errors import ModelError
 from eegkeras.models import Entry, Stage
-from eegkeras.models._core.checking import check_probabilities
-from eegkeras.models._core.seeding import seeded
-from eegkeras.models._core.stages import SUPERVISED
-from eegkeras.models._creation import build_network
+from eegkeras.models._internal import SUPERVISED, build_network, check_probabilities, seeded
 from eegkeras.training._checkpoint import Checkpoint, Curves, assign_all
 from eegkeras.training._front_end import SplitModel
 from eegkeras.training._stage_context import Context

@@ -13,15 +13,19 @@ from eegkeras._messages import check_count, listing, warn
 from eegkeras._storage import UNFINISHED, PathLike
 from eegkeras._training_settings import TrainingSettings, takes_training_settings
 from eegkeras.datasets import Dataset
-from eegkeras.datasets._splitting.protocols import split_off_validation
+from eegkeras.datasets._internal import split_off_validation
 from eegkeras.errors import DataError, ModelError
 from eegkeras.models import Entry, names
 from eegkeras.models import entry as entry_named
-from eegkeras.models._core.subspace import ignored_channels
-from eegkeras.models._creation import check_can_be_saved, check_training_data
-from eegkeras.models._registry import ModelLike, as_entry
+from eegkeras.models._internal import (
+    ModelLike,
+    as_entry,
+    check_can_be_saved,
+    check_training_data,
+    ignored_channels,
+)
 from eegkeras.serving import Decoder
-from eegkeras.serving._run_folder import versions
+from eegkeras.serving._internal import versions
 from eegkeras.training._callbacks import ExportSavedModel
 from eegkeras.training._checkpoint import Checkpoint
 from eegkeras.training._network_trainer import Trained, TrainingJob

@@ -12,10 +12,8 @@ import numpy as np
 from eegkeras._training_settings import TrainingSettings
 from eegkeras.datasets import Dataset
 from eegkeras.models import Entry
-from eegkeras.models._core.parts import copy_of
-from eegkeras.models._core.seeding import seeded
-from eegkeras.models._core.subspace import behind, projected, subspace_of
-from eegkeras.serving._inference import predict_dataset
+from eegkeras.models._internal import behind, copy_of, projected, seeded, subspace_of
+from eegkeras.serving._internal import predict_dataset
 from eegkeras.training._network_trainer import History, NetworkTrainer, Trained, TrainingJob
 from eegkeras.training._stage_context import without_early_stopping
 

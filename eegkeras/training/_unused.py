@@ -8,7 +8,7 @@ from eegkeras._training_settings import TrainingSettings, flag_of_setting
 from eegkeras.datasets import Spec
 from eegkeras.errors import ModelError
 from eegkeras.models import Entry
-from eegkeras.models._core.entry import OF_NETWORKS, Reasons
+from eegkeras.models._internal import OF_NETWORKS, Reasons
 
 # How a warning names what is no training setting.
 _SHOWN_AS = {

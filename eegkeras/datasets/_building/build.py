@@ -17,15 +17,23 @@ from eegkeras.datasets._building.processing import IDENTITY, Processed, Rules, S
 from eegkeras.datasets._building.summary import ALL_WINDOWS, BuildSummary
 from eegkeras.datasets._spec import Spec
 from eegkeras.errors import DataError, RecipeError, RecordingError
-from eegkeras.preprocessing import _labels
-from eegkeras.preprocessing._montage import channel_positions
-from eegkeras.preprocessing._parsing import quoting_advice
-from eegkeras.preprocessing._quality import ALL_FAULTY, NOT_FINITE, SOME_FAULTY
-from eegkeras.preprocessing._recipe import Recipe
-from eegkeras.preprocessing._windows import OVER_THRESHOLD, path_for, resolve
-from eegkeras.recordings._people.path_identity import natural_key
-from eegkeras.recordings._recording import Recording
-from eegkeras.recordings._sources import PUBLIC_STUDY_HINT, Source, check_subjects
+from eegkeras.preprocessing import Recipe
+from eegkeras.preprocessing._internal import (
+    ALL_FAULTY,
+    NOT_FINITE,
+    OVER_THRESHOLD,
+    SOME_FAULTY,
+    channel_positions,
+    class_of_path,
+    declared_classes,
+    is_regression,
+    path_for,
+    quoting_advice,
+    resolve,
+    sorted_classes,
+)
+from eegkeras.recordings import Recording, Source
+from eegkeras.recordings._internal import PUBLIC_STUDY_HINT, check_subjects, natural_key
 
 NO_CLASS = -1
 
@@ -71,8 +79,8 @@ class Build:
         self._first: Processed | Skipped | None = processing.process(
             self._sources[0], self._rules, first
         )
-        regression = _labels.is_regression(recipe)
-        classes = classes or _labels.declared_classes(recipe)
+        regression = is_regression(recipe)
+        classes = classes or declared_classes(recipe)
         if not (classes or regression) and (recipe.label_column or first.layout != "continuous"):
             classes = self._find_classes()
         channels = self.recipe.channels or ()
@@ -135,7 +143,7 @@ class Build:
         """The sources, without those that `label_from` gives no class."""
         if not recipe.label_from:
             return list(sources)
-        classes = {source.name: _labels.class_of_path(recipe, source.name) for source in sources}
+        classes = {source.name: class_of_path(recipe, source.name) for source in sources}
         for name, patterns in recipe.label_from.items():
             if name not in classes.values():
                 raise RecipeError(
@@ -187,7 +195,7 @@ class Build:
             if isinstance(outcome, Processed):
                 table = outcome.table[outcome.table["reason"] != processing.OTHER_SUBJECT]
                 names.update(table["label"].dropna())
-        return _labels.sorted_classes(names)
+        return sorted_classes(names)
 
     def _kept_blocks(self, outcome: Processed) -> Iterator[tuple[np.ndarray, dict[str, Any]]]:
         table = outcome.table

@@ -7,12 +7,17 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from eegkeras._storage import PathLike, local_path
-from eegkeras._storage.paths import is_plain_file, is_plain_folder, remove_empty_folders
+from eegkeras._storage import (
+    PathLike,
+    is_plain_file,
+    is_plain_folder,
+    local_path,
+    remove_empty_folders,
+)
 from eegkeras._version import __version__
 from eegkeras.errors import RecordingError
-from eegkeras.preprocessing._recipe import Recipe
-from eegkeras.recordings._sources import Source
+from eegkeras.preprocessing import Recipe
+from eegkeras.recordings import Source
 
 RECORDINGS = "eegkeras_recordings"
 TFDS_VERSION = "1.0.0"

@@ -8,7 +8,7 @@ import pandas as pd
 
 from eegkeras._messages import counted, listing
 from eegkeras.datasets._building.summary import BuildSummary
-from eegkeras.preprocessing._quality import SOME_FAULTY, channel_counts, is_usual_reference
+from eegkeras.preprocessing._internal import SOME_FAULTY, channel_counts, is_usual_reference
 
 _DEAD_SHARE_OF_WINDOWS = 0.95
 

@@ -8,14 +8,10 @@ import pandas as pd
 
 from eegkeras._messages import listing
 from eegkeras.errors import RecipeError, RecordingError
-from eegkeras.preprocessing._labels import NO_LABEL, class_name
-from eegkeras.preprocessing._parsing import codes_of
-from eegkeras.preprocessing._recipe import Recipe
-from eegkeras.preprocessing._windows import labelled_windows
-from eegkeras.recordings._events.event_tables import match_events
-from eegkeras.recordings._readers.base import NotARecordingError
-from eegkeras.recordings._recording import Recording
-from eegkeras.recordings._sources import Source, is_asked_for
+from eegkeras.preprocessing import Recipe
+from eegkeras.preprocessing._internal import NO_LABEL, class_name, codes_of, labelled_windows
+from eegkeras.recordings import Recording, Source
+from eegkeras.recordings._internal import NotARecordingError, is_asked_for, match_events
 
 IDENTITY = ("subject", "session", "recording")
 OTHER_SUBJECT = "of another subject"

@@ -18,7 +18,7 @@ from eegkeras.datasets._building.processing import IDENTITY
 from eegkeras.datasets._building.summary import BuildSummary
 from eegkeras.datasets._spec import Spec
 from eegkeras.errors import StorageError
-from eegkeras.preprocessing._recipe import Recipe
+from eegkeras.preprocessing import Recipe
 
 MANIFEST = "eegkeras.json"
 _INDEX = "index.npz"

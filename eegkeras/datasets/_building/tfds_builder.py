@@ -16,10 +16,10 @@ from eegkeras._storage import local_path
 from eegkeras.datasets._building import cache, records
 from eegkeras.datasets._building.build import Build, BuildOptions
 from eegkeras.datasets._building.shards import features_of, write_shards
-from eegkeras.datasets._dataset import has_label
+from eegkeras.datasets._spec import has_label
 from eegkeras.errors import StorageError
-from eegkeras.preprocessing._recipe import Recipe
-from eegkeras.recordings._sources import Source
+from eegkeras.preprocessing import Recipe
+from eegkeras.recordings import Source
 
 _SPLIT = "train"
 _RANDOM_ACCESS = "For random access, index the Dataset that `eegkeras.load` gives."

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from eegkeras.datasets._splitting.people import People
-from eegkeras.recordings._people.path_identity import natural_key
+from eegkeras.recordings._internal import natural_key
 
 _FEWEST_WINDOWS_FOR_BLOCKS = 5
 _TIME_TOLERANCE = 1e-6

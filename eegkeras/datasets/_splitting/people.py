@@ -7,8 +7,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 from eegkeras._messages import listing
-from eegkeras.recordings._people.path_identity import UNKNOWN, natural_key
-from eegkeras.recordings._people.tree_identity import UNSURE_WHO_IS_WHO
+from eegkeras.recordings._internal import UNKNOWN, UNSURE_WHO_IS_WHO, natural_key
 
 _SEPARATORS_AFTER_A_LETTER = re.compile(r"(?<=[^\W\d_])[-_ ]+")
 

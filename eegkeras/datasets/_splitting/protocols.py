@@ -9,8 +9,7 @@ import numpy as np
 from eegkeras._messages import check_count, counted, listing, suggestion, warn
 from eegkeras.datasets._splitting.holdout import Holdout, joined
 from eegkeras.errors import DataError
-from eegkeras.recordings._people.path_identity import UNKNOWN
-from eegkeras.recordings._sources import check_subjects, is_asked_for
+from eegkeras.recordings._internal import UNKNOWN, check_subjects, is_asked_for
 
 FINE_TUNE = "fine-tune"
 PROTOCOLS = ("cross-subject", "cross-session", "within-subject", "pooled", FINE_TUNE)

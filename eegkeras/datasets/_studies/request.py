@@ -11,7 +11,8 @@ from eegkeras.datasets._building import cache, records
 from eegkeras.datasets._building.build import BuildOptions
 from eegkeras.datasets._studies.study import Study
 from eegkeras.errors import RecordingError
-from eegkeras.recordings._sources import Source, choose_sources
+from eegkeras.recordings import Source
+from eegkeras.recordings._internal import choose_sources
 
 _DOWNLOADS = "downloads"
 

@@ -10,9 +10,10 @@ from typing import Any, ClassVar
 from eegkeras._messages import check_count, flag_of, listing, suggestion, warn
 from eegkeras._storage import PathLike
 from eegkeras.errors import DataError, RecipeError, RecordingError
-from eegkeras.preprocessing._recipe import LABEL_RULES, Recipe, as_recipe, read_options
-from eegkeras.recordings._readers import reader_for
-from eegkeras.recordings._sources import Source, check_subjects, find_sources, is_asked_for
+from eegkeras.preprocessing import Recipe
+from eegkeras.preprocessing._internal import LABEL_RULES, as_recipe, read_options
+from eegkeras.recordings import Source
+from eegkeras.recordings._internal import check_subjects, find_sources, is_asked_for, reader_for
 
 
 @dataclasses.dataclass(frozen=True)

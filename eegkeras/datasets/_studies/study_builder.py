@@ -16,8 +16,8 @@ from eegkeras.datasets._building.tfds_builder import EEGBuilder, check_file_form
 from eegkeras.datasets._studies.request import StudyRequest
 from eegkeras.datasets._studies.study import Study
 from eegkeras.errors import StorageError
-from eegkeras.preprocessing._recipe import Recipe
-from eegkeras.recordings._sources import Source
+from eegkeras.preprocessing import Recipe
+from eegkeras.recordings import Source
 
 
 class StudyBuilder(EEGBuilder, skip_registration=True):  # type: ignore[call-arg]

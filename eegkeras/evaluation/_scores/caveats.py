@@ -7,9 +7,9 @@ from sklearn.neighbors import NearestNeighbors
 
 from eegkeras._messages import counted
 from eegkeras.datasets import Dataset, Spec
-from eegkeras.datasets._splitting.protocols import FINE_TUNE, Fold
+from eegkeras.datasets._internal import FINE_TUNE, Fold
 from eegkeras.evaluation._scores import metrics
-from eegkeras.recordings._people.path_identity import UNKNOWN
+from eegkeras.recordings._internal import UNKNOWN
 
 TIME_TELLS_THE_LABEL = "The label can be told from the time of recording alone"
 # A guess from time alone gets a note if it beats chance by these margins, and also by this many

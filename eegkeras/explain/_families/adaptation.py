@@ -11,12 +11,11 @@ from eegkeras.explain._head import draw_on_head
 from eegkeras.explain._page import Section
 from eegkeras.explain._shown import Shown
 from eegkeras.layers import Topomap
-from eegkeras.models._adaptation.mapping import mapper_holder
-from eegkeras.recordings._people.path_identity import natural_key
+from eegkeras.models._internal import mapper_holder
+from eegkeras.recordings._internal import natural_key
 from eegkeras.serving import Decoder
 from eegkeras.training import Selection, select_samples
-from eegkeras.training._families.adaptation import mapped_values
-from eegkeras.training._front_end import Extractor
+from eegkeras.training._internal import Extractor, mapped_values
 
 _BINS = 30
 _MOST_LEGEND_ENTRIES = 10

@@ -13,11 +13,11 @@ from eegkeras.explain._head import draw_head, draw_on_head
 from eegkeras.explain._page import Section
 from eegkeras.explain._shown import Shown
 from eegkeras.layers import ImageAutoencoder
-from eegkeras.layers._front_end.topomap import project
-from eegkeras.models._band_power.ranking import RANKING_MEASURES, has_ranked_inputs
+from eegkeras.layers._internal import project
+from eegkeras.models._internal import RANKING_MEASURES, has_ranked_inputs
 from eegkeras.serving import Decoder
-from eegkeras.serving._prediction import check_prepared_alike
-from eegkeras.training._families.band_power import rank_inputs
+from eegkeras.serving._internal import check_prepared_alike
+from eegkeras.training._internal import rank_inputs
 
 _TOP_INPUTS = 10
 _UNITS = {"contribution": "share of the output", "angle": "degrees to the nearest other input"}

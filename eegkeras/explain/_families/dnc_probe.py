@@ -8,11 +8,10 @@ import keras
 import numpy as np
 
 from eegkeras._messages import check_count
-from eegkeras.datasets._arrays import checked_trials
+from eegkeras.datasets._internal import checked_trials
 from eegkeras.errors import DataError, ModelError
 from eegkeras.layers import ConvGRUCell, DNCCell, Topomap
-from eegkeras.models._core.graph import calls_in
-from eegkeras.models._core.parts import BATCH_SIZE
+from eegkeras.models._internal import BATCH_SIZE, calls_in
 from eegkeras.serving import Decoder
 
 _NOISE_MICROVOLTS = 10

@@ -7,19 +7,17 @@ from typing import Any
 import numpy as np
 
 from eegkeras._messages import counted, warn
-from eegkeras.datasets._in_memory import mne_sources
-from eegkeras.datasets._loading import sources_for
+from eegkeras.datasets._internal import mne_sources, sources_for
 from eegkeras.errors import RecordingError
 from eegkeras.explain._families.dnc_plots import plot_feature_maps, plot_memory
 from eegkeras.explain._families.dnc_probe import Probe
 from eegkeras.explain._page import Section
 from eegkeras.explain._shown import Shown
 from eegkeras.preprocessing import Recipe
-from eegkeras.preprocessing._recipe import read_options
-from eegkeras.preprocessing._windows import unlabelled_windows
+from eegkeras.preprocessing._internal import read_options, unlabelled_windows
 from eegkeras.recordings import Source
 from eegkeras.serving import Decoder
-from eegkeras.serving._prediction import recipe_for_new_data
+from eegkeras.serving._internal import recipe_for_new_data
 
 _DRAWS = 256
 _MOST_WINDOWS = 256

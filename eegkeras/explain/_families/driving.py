@@ -10,7 +10,7 @@ from eegkeras._plots import legend_beside, panels, plain
 from eegkeras.errors import DataError
 from eegkeras.evaluation import Result
 from eegkeras.explain._page import Section
-from eegkeras.models._driving.scoring import TracedReactionTimes, spline
+from eegkeras.models._internal import TracedReactionTimes, spline
 
 _MOST_SESSIONS = 8
 

@@ -15,8 +15,8 @@ from eegkeras.explain._page import Section
 from eegkeras.explain._shown import Shown
 from eegkeras.layers import ClassMemory
 from eegkeras.serving import Decoder
-from eegkeras.serving._prediction import check_prepared_alike
-from eegkeras.training._front_end import Extractor
+from eegkeras.serving._internal import check_prepared_alike
+from eegkeras.training._internal import Extractor
 
 _MOST_EXAMPLES = 1000
 _FEWEST_EXAMPLES = 10

@@ -12,7 +12,7 @@ from keras import ops
 from eegkeras._messages import check_count
 from eegkeras.errors import ModelError
 from eegkeras.layers._base import FrontEnd, check_signal_shape, register
-from eegkeras.preprocessing._signal_path import samples_in
+from eegkeras.preprocessing._internal import samples_in
 
 Bands = Mapping[str, Sequence[float]]
 _DEFAULT_BANDS = {"theta": (4, 7), "alpha": (8, 13), "beta": (13, 30)}

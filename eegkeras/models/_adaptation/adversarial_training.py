@@ -11,7 +11,7 @@ from keras import ops
 from eegkeras._messages import warn
 from eegkeras.errors import ModelError
 from eegkeras.layers import Adapter, Critic, Mapper
-from eegkeras.layers._adversarial import TARGET_QUANTILES
+from eegkeras.layers._internal import TARGET_QUANTILES
 from eegkeras.models._adaptation.targets import Target
 
 GENERATOR_RATE = 1e-4

@@ -10,7 +10,7 @@ from eegkeras import layers
 from eegkeras._messages import check_count
 from eegkeras.datasets import Spec
 from eegkeras.errors import ModelError
-from eegkeras.layers._front_end.band_power import Bands
+from eegkeras.layers._internal import Bands
 from eegkeras.models._adaptation.adversarial_training import check_game
 from eegkeras.models._adaptation.stages import ADVERSARIAL, CLASSIFIER, GAME_DEFAULTS, target_for
 from eegkeras.models._adaptation.targets import Target

@@ -16,8 +16,7 @@ import threadpoolctl
 from eegkeras import layers
 from eegkeras._messages import check_count
 from eegkeras.datasets import Dataset, Spec
-from eegkeras.datasets._splitting.inner_folds import inner_folds
-from eegkeras.datasets._splitting.protocols import Fold
+from eegkeras.datasets._internal import Fold, inner_folds
 from eegkeras.errors import ModelError
 from eegkeras.models._auto import linear_members, network_members
 from eegkeras.models._auto.candidates import candidates

@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.linear_model import Ridge
 
-from eegkeras.datasets._splitting.protocols import Fold
+from eegkeras.datasets._internal import Fold
 from eegkeras.models._auto.candidates import Candidate
 from eegkeras.models._auto.shares import correlation, regression_targets
 from eegkeras.models._classical import as_layers

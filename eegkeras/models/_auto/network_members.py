@@ -11,7 +11,7 @@ import numpy as np
 
 from eegkeras import layers
 from eegkeras.datasets import Spec
-from eegkeras.datasets._splitting.protocols import Fold
+from eegkeras.datasets._internal import Fold
 from eegkeras.models._classical import as_layers
 from eegkeras.models._core.entry import AssemblyContext, Entry
 from eegkeras.models._core.parts import eeg_input, is_regression

@@ -9,8 +9,7 @@ from eegkeras import layers
 from eegkeras._messages import check_count, listing
 from eegkeras.datasets import Dataset, Spec
 from eegkeras.errors import ModelError
-from eegkeras.layers._front_end.band_power import Bands
-from eegkeras.layers._front_end.topomap import FEWEST_ELECTRODES
+from eegkeras.layers._internal import FEWEST_ELECTRODES, Bands
 from eegkeras.models._band_power.band_mlp import PAPER
 from eegkeras.models._core.entry import ANY_INPUT, Entry, Reasons
 from eegkeras.models._core.parts import eeg_input, head, learning_rate_of

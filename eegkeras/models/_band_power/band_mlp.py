@@ -5,7 +5,7 @@ import keras
 from eegkeras._messages import check_count
 from eegkeras.datasets import Spec
 from eegkeras.errors import ModelError
-from eegkeras.layers._front_end.band_power import Bands
+from eegkeras.layers._internal import Bands
 from eegkeras.models._core.entry import ANY_INPUT, Entry
 from eegkeras.models._core.parts import eeg_input, head
 from eegkeras.models._core.scalp_images import min_times_for_one_frame, window_power

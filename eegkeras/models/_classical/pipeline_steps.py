@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
 
-from eegkeras.layers._front_end.covariance import VARIANCE_FLOOR
+from eegkeras.layers._internal import VARIANCE_FLOOR
 from eegkeras.models._core.parts import is_regression
 
 _EMPTY_SHARE = 1e-7  # of the mean power: above float32's rounding, and under any real EEG

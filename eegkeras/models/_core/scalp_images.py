@@ -9,7 +9,7 @@ from eegkeras import layers
 from eegkeras._messages import counted, listing
 from eegkeras.datasets import Spec
 from eegkeras.errors import ModelError
-from eegkeras.layers._front_end.band_power import Bands, frame_length
+from eegkeras.layers._internal import Bands, frame_length
 from eegkeras.models._core.entry import check_length
 
 # A third of a second resolves steps of 3 Hz, so that even theta holds a frequency.

@@ -13,7 +13,8 @@ import numpy as np
 
 from eegkeras._messages import warn
 from eegkeras.datasets import Dataset, Spec
-from eegkeras.layers._front_end.subspace import ChannelMap, SignalSubspace, live_channels, onto_span
+from eegkeras.layers import SignalSubspace
+from eegkeras.layers._internal import ChannelMap, live_channels, onto_span
 from eegkeras.models._core.graph import compile_arguments, graph_of, reconnected
 
 _LAYER_NAME = "signal_subspace"

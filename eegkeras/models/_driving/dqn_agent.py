@@ -11,7 +11,7 @@ import tensorflow as tf
 
 from eegkeras._messages import check_count
 from eegkeras.errors import ModelError
-from eegkeras.layers._recurrent.tracer import next_trace
+from eegkeras.layers._internal import next_trace
 from eegkeras.models._core.parts import copy_of, predict_windows
 from eegkeras.models._driving.environment import DrowsinessEnvironment
 

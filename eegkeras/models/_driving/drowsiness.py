@@ -9,7 +9,7 @@ import keras
 from eegkeras import layers
 from eegkeras.datasets import Spec
 from eegkeras.errors import ModelError
-from eegkeras.layers._convolution.slice_cnn import SHORTEST_SLICE
+from eegkeras.layers._internal import SHORTEST_SLICE
 from eegkeras.models._core.entry import Entry, check_length
 from eegkeras.models._core.parts import eeg_input, head
 from eegkeras.models._driving.environment import PROPOSALS

@@ -7,11 +7,10 @@ import gymnasium
 import numpy as np
 
 from eegkeras._messages import listing
-from eegkeras.datasets import Dataset
-from eegkeras.datasets._recording_order import rows_by_recording
-from eegkeras.datasets._studies.reaction_times import AVERAGING_SECONDS, smooth_reaction_times
+from eegkeras.datasets import Dataset, smooth_reaction_times
+from eegkeras.datasets._internal import AVERAGING_SECONDS, rows_by_recording
 from eegkeras.errors import DataError, ModelError
-from eegkeras.layers._recurrent.tracer import FIRST_TRACE, check_beta, checked_proposals, next_trace
+from eegkeras.layers._internal import FIRST_TRACE, check_beta, checked_proposals, next_trace
 from eegkeras.models._driving.sessions import check_sessions
 
 PROPOSALS = tuple(tenths / 10 for tenths in range(5, 80))  # 0.5 to 7.9 s

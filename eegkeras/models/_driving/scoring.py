@@ -5,8 +5,7 @@ import pandas as pd
 from scipy.interpolate import CubicSpline
 
 from eegkeras.datasets import Dataset, smooth_reaction_times
-from eegkeras.datasets._recording_order import rows_by_recording
-from eegkeras.datasets._studies.reaction_times import LONGEST_SECONDS, SHORTEST_SECONDS
+from eegkeras.datasets._internal import LONGEST_SECONDS, SHORTEST_SECONDS, rows_by_recording
 from eegkeras.errors import DataError
 from eegkeras.models._core.scoring import Scoring
 from eegkeras.models._driving.sessions import check_sessions

@@ -4,8 +4,7 @@ import numpy as np
 
 from eegkeras._messages import listing
 from eegkeras.datasets import Dataset
-from eegkeras.datasets._recording_order import rows_by_recording
-from eegkeras.datasets._studies.reaction_times import LONGEST_SECONDS
+from eegkeras.datasets._internal import LONGEST_SECONDS, rows_by_recording
 from eegkeras.errors import DataError
 
 _LONGEST_LIKELY_MEDIAN = 60  # seconds; a higher median must be in another unit

@@ -13,9 +13,7 @@ from eegkeras import layers
 from eegkeras._messages import check_count
 from eegkeras.datasets import Spec
 from eegkeras.errors import ModelError
-from eegkeras.layers._convolution.frame_cnn import STACKS
-from eegkeras.layers._front_end.band_power import Bands
-from eegkeras.layers._front_end.topomap import FEWEST_ELECTRODES
+from eegkeras.layers._internal import FEWEST_ELECTRODES, STACKS, Bands
 from eegkeras.models._core.entry import ANY_INPUT, Entry
 from eegkeras.models._core.parts import MOST_STEPS_TO_UNROLL, eeg_input, head
 from eegkeras.models._core.scalp_images import DEFAULT_IMAGING, scalp_images

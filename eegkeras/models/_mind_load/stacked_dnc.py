@@ -9,8 +9,7 @@ from eegkeras import layers
 from eegkeras._messages import check_count, listing, suggestion
 from eegkeras.datasets import Spec
 from eegkeras.errors import ModelError
-from eegkeras.layers._front_end.band_power import Bands
-from eegkeras.layers._front_end.topomap import FEWEST_ELECTRODES
+from eegkeras.layers._internal import FEWEST_ELECTRODES, Bands
 from eegkeras.models._core.entry import ANY_INPUT, Entry, Reasons
 from eegkeras.models._core.parts import MOST_STEPS_TO_UNROLL, eeg_input, head, preset_settings
 from eegkeras.models._core.scalp_images import DEFAULT_IMAGING, scalp_images

@@ -6,7 +6,7 @@ import keras
 
 from eegkeras import layers
 from eegkeras.datasets import Spec
-from eegkeras.layers._initializers import glorot
+from eegkeras.layers._internal import glorot
 from eegkeras.models._core.entry import Entry, check_length
 from eegkeras.models._core.parts import MOMENTUM, at_rate, eeg_input, output
 from eegkeras.models._standard.eegnet import two_blocks

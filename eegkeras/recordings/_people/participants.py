@@ -19,8 +19,8 @@ from eegkeras.recordings._people.participant_ids import id_column, rows_of, rows
 from eegkeras.recordings._people.participants_table import Participants, has_column, value_of
 from eegkeras.recordings._people.path_identity import UNKNOWN, identify, natural_key
 from eegkeras.recordings._people.tree_identity import UNSURE_WHO_IS_WHO, Identity
+from eegkeras.recordings._read_options import ReadOptions
 from eegkeras.recordings._readers import bids
-from eegkeras.recordings._readers.base import ReadOptions
 from eegkeras.recordings._readers.tables._values import lookalikes
 from eegkeras.recordings._readers.tables.sidecar import PARTICIPANTS_NAMES
 from eegkeras.recordings._recording import Recording

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from eegkeras._messages import listing, warn
 from eegkeras.recordings._channels.channel_names import ChannelFacts, Verdict, has_standard_place
 from eegkeras.recordings._channels.kinds import by_names, rows_named
-from eegkeras.recordings._readers.base import ReadOptions
+from eegkeras.recordings._read_options import ReadOptions
 from eegkeras.recordings._units import microvolts_in, unit_named
 
 _NO_UNIT = ("", "n/a", "na", "none", "unknown", "-", "?")

@@ -11,10 +11,9 @@ import scipy.stats
 from eegkeras._messages import warn
 from eegkeras.datasets import Dataset
 from eegkeras.errors import DataError, ModelError
-from eegkeras.models._adaptation.mapping import MAPPER_ENTRY, mapper_options, mapping_of
-from eegkeras.models._creation import check_training_data
+from eegkeras.models._internal import MAPPER_ENTRY, check_training_data, mapper_options, mapping_of
 from eegkeras.serving import Decoder
-from eegkeras.serving._prediction import check_prepared_alike
+from eegkeras.serving._internal import check_prepared_alike
 from eegkeras.training._front_end import Extractor
 from eegkeras.training._train import train
 

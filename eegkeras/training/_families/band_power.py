@@ -5,7 +5,7 @@ import pandas as pd
 
 from eegkeras._messages import check_count, warn
 from eegkeras.errors import ModelError
-from eegkeras.models._band_power.ranking import ranked_inputs, without_inputs
+from eegkeras.models._internal import ranked_inputs, without_inputs
 from eegkeras.serving import Decoder
 
 

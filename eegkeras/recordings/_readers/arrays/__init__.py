@@ -17,7 +17,7 @@ from eegkeras.recordings._readers.arrays.numpy_files import (
     read_npz,
     without_stray_arrays,
 )
-from eegkeras.recordings._readers.arrays.runs import Run, joined, runs_in
+from eegkeras.recordings._readers.arrays.runs import Stretch, joined, runs_in
 from eegkeras.recordings._readers.arrays.variables import Variables
 from eegkeras.recordings._readers.base import Contents, NotARecordingError, Reader, ReadOptions
 from eegkeras.recordings._readers.lazy import LazyRaw, codes_in, epochs_of, gains_to_volts, raw_over
@@ -44,7 +44,7 @@ def _read(path: Path, options: ReadOptions) -> Contents:
     return _continuous(run, np.empty(0, int), path)
 
 
-def _run(variables: Variables, options: ReadOptions, one_of_many: bool = False) -> Run:
+def _run(variables: Variables, options: ReadOptions, one_of_many: bool = False) -> Stretch:
     """The signal with its axes in order, and the events of one that is continuous."""
     signal = variables.take_signal(rate_is_given=options.sfreq is not None)
     sfreq = variables.take_number("sfreq") or options.sfreq
@@ -67,9 +67,9 @@ def _run(variables: Variables, options: ReadOptions, one_of_many: bool = False) 
             raise RecordingError(
                 f"{variables.path} holds several arrays of trials. Save each in a file of its own."
             )
-        return Run(signal, sfreq, names, unit, None, False, None, {})
+        return Stretch(signal, sfreq, names, unit, None, False, None, {})
     found = labels.of_signal(variables, signal.shape[1], sfreq, one_of_many)
-    return Run(
+    return Stretch(
         signal, sfreq, names, unit, found.events, found.states, found.trigger, variables.scalars()
     )
 
@@ -83,7 +83,7 @@ def _no_rate(path: Path) -> RecordingError:
     )
 
 
-def _trials(run: Run, variables: Variables) -> Contents:
+def _trials(run: Stretch, variables: Variables) -> Contents:
     unit = run.unit or "uV"
     tmin = variables.take_start(run.sfreq, run.signal.shape[-1])
     microvolts = run.signal if unit == "uV" else run.signal * microvolts_in(unit)
@@ -99,7 +99,7 @@ def _trials(run: Run, variables: Variables) -> Contents:
     )
 
 
-def _continuous(run: Run, boundaries: np.ndarray, path: Path) -> Contents:
+def _continuous(run: Stretch, boundaries: np.ndarray, path: Path) -> Contents:
     unit = run.unit or "uV"
     raw = _raw(run, unit, path)
     event_tables.mark_boundaries(raw, boundaries)
@@ -114,7 +114,7 @@ def _continuous(run: Run, boundaries: np.ndarray, path: Path) -> Contents:
     )
 
 
-def _raw(run: Run, unit: str, path: Path) -> mne.io.BaseRaw:
+def _raw(run: Stretch, unit: str, path: Path) -> mne.io.BaseRaw:
     """With the trigger as a last channel, so that it is decoded as in every other format."""
     signal, trigger, count = run.signal, run.trigger, len(run.names)
     if trigger is None:

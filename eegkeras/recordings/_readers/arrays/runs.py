@@ -14,7 +14,7 @@ from eegkeras.recordings._readers.eeglab import dataset_in
 
 
 @dataclasses.dataclass(frozen=True)
-class Run:
+class Stretch:
     """One unbroken stretch of a file.
 
     Attributes:
@@ -70,7 +70,7 @@ def _has_signal(variables: dict[str, Any]) -> bool:
     return any(has_role(name, "signal") and is_matrix(v) for name, v in variables.items())
 
 
-def joined(runs: list[Run], path: Path) -> tuple[Run, np.ndarray]:
+def joined(runs: list[Stretch], path: Path) -> tuple[Stretch, np.ndarray]:
     """The runs end to end, and the samples at which the later ones start."""
     first = runs[0]
     for number, run in enumerate(runs, 1):

@@ -11,7 +11,7 @@ from eegkeras._messages import listing
 from eegkeras.errors import RecordingError
 from eegkeras.recordings._channels.channel_names import Verdict
 from eegkeras.recordings._channels.choice import check_size
-from eegkeras.recordings._readers.base import ReadOptions
+from eegkeras.recordings._read_options import ReadOptions
 from eegkeras.recordings._readers.tables import _clock, _devices, _names, _screening
 from eegkeras.recordings._readers.tables._cells import Cells, read_cells
 from eegkeras.recordings._readers.tables._layout import Layout

@@ -4,7 +4,7 @@ import dataclasses
 import re
 
 from eegkeras.errors import RecordingError
-from eegkeras.recordings._readers.base import ReadOptions
+from eegkeras.recordings._read_options import ReadOptions
 from eegkeras.recordings._readers.tables import _brainflow, _names
 from eegkeras.recordings._readers.tables._layout import Layout
 from eegkeras.recordings._readers.tables._values import is_time

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from eegkeras._messages import counted, warn
-from eegkeras.recordings._readers.base import ReadOptions
+from eegkeras.recordings._read_options import ReadOptions
 from eegkeras.recordings._readers.tables._columns import Columns, is_named
 from eegkeras.recordings._readers.tables._layout import Layout
 

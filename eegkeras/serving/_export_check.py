@@ -15,7 +15,7 @@ _TOLERANCE = 1e-3
 _HALF_PRECISION_TOLERANCE = 5e-2
 
 
-class Probe:
+class ExportCheck:
     """Noise, as raw signal and as the windows that NumPy's offline path makes of it."""
 
     def __init__(self, graph: Graph) -> None:
@@ -47,7 +47,7 @@ class Probe:
     def _expected(self) -> np.ndarray:
         return np.asarray(self._graph.model(self._windows, training=False), dtype=float)
 
-    def check(self, serve: Callable[..., Any], what: str, *, raw: bool) -> None:
+    def compare(self, serve: Callable[..., Any], what: str, *, raw: bool) -> None:
         found = np.asarray(serve(**self.request(raw=raw))[self._graph.output_name], dtype=float)
         errors = np.abs(found - self._expected).max(axis=1) / max(1, np.abs(self._expected).max())
         is_full_precision = self._graph.model.compute_dtype == "float32"

@@ -1,0 +1,33 @@
+"""What other packages of eegkeras may use of `layers`. It is no public interface."""
+
+from eegkeras.layers._adversarial import TARGET_QUANTILES
+from eegkeras.layers._convolution.frame_cnn import STACKS
+from eegkeras.layers._convolution.slice_cnn import SHORTEST_SLICE
+from eegkeras.layers._front_end.band_power import Bands, frame_length
+from eegkeras.layers._front_end.covariance import VARIANCE_FLOOR
+from eegkeras.layers._front_end.subspace import ChannelMap, live_channels, onto_span
+from eegkeras.layers._front_end.topomap import FEWEST_ELECTRODES, project
+from eegkeras.layers._initializers import glorot
+from eegkeras.layers._recurrent.tracer import FIRST_TRACE, check_beta, checked_proposals, next_trace
+from eegkeras.layers._running_output import RunningOutput, running_output_of
+
+__all__ = [
+    "FEWEST_ELECTRODES",
+    "FIRST_TRACE",
+    "SHORTEST_SLICE",
+    "STACKS",
+    "TARGET_QUANTILES",
+    "VARIANCE_FLOOR",
+    "Bands",
+    "ChannelMap",
+    "RunningOutput",
+    "check_beta",
+    "checked_proposals",
+    "frame_length",
+    "glorot",
+    "live_channels",
+    "next_trace",
+    "onto_span",
+    "project",
+    "running_output_of",
+]

@@ -1,0 +1,31 @@
+"""What other packages of eegkeras may use of `serving`. It is no public interface."""
+
+from eegkeras.serving._inference import carried_through, output_table, predict_dataset
+from eegkeras.serving._prediction import check_prepared_alike, recipe_for_new_data
+from eegkeras.serving._raw_input import RawInput
+from eegkeras.serving._run_folder import read_description, versions
+from eegkeras.serving._sensitivity import (
+    USUAL_WINDOW_COUNT,
+    band_masks,
+    effects_of_parts,
+    random_windows,
+    times_of,
+    unbounded_outputs,
+)
+
+__all__ = [
+    "USUAL_WINDOW_COUNT",
+    "RawInput",
+    "band_masks",
+    "carried_through",
+    "check_prepared_alike",
+    "effects_of_parts",
+    "output_table",
+    "predict_dataset",
+    "random_windows",
+    "read_description",
+    "recipe_for_new_data",
+    "times_of",
+    "unbounded_outputs",
+    "versions",
+]
