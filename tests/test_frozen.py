@@ -4,7 +4,6 @@ Never change or remove anything in `frozen/`. A new format version adds a folder
 """
 
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,11 +11,10 @@ import public_surface
 import pytest
 import tensorflow as tf
 import tensorflow_datasets as tfds
+from checkout import FROZEN_V1
 
 import eegkeras as ek
 from eegkeras.cli import main
-
-V1 = Path(__file__).parent / "frozen/v1"
 
 
 def test_nothing_public_has_gone_or_come_by_accident():
@@ -26,7 +24,7 @@ def test_nothing_public_has_gone_or_come_by_accident():
 
 
 def test_recipe_opens_whole():
-    recipe = ek.Recipe.load(V1 / "recipe.json")
+    recipe = ek.Recipe.load(FROZEN_V1 / "recipe.json")
     assert recipe == ek.Recipe(
         events={"deviation": [251, 252]},
         time_to=253,
@@ -55,10 +53,10 @@ def test_recipe_opens_whole():
 
 
 def test_built_dataset_opens_whole():
-    data = ek.load(V1 / "dataset")
-    with np.load(V1 / "expected.npz") as expected:
+    data = ek.load(FROZEN_V1 / "dataset")
+    with np.load(FROZEN_V1 / "expected.npz") as expected:
         assert all(map(np.array_equal, data.arrays(), (expected["X"], expected["y"])))
-        records = tfds.builder_from_directory(V1 / "dataset").as_dataset(split="train")
+        records = tfds.builder_from_directory(FROZEN_V1 / "dataset").as_dataset(split="train")
         np.testing.assert_array_equal(next(iter(records.batch(99)))["eeg"], expected["X"])
     assert (data.spec.classes, data.spec.source_sfreq) == (("standard", "target"), 256)
     assert data.recipe.band == (1, 30) and data.summary.simulated
@@ -67,17 +65,27 @@ def test_built_dataset_opens_whole():
 
 @pytest.mark.parametrize("model", ["eegnet", "auto"])
 def test_run_folder_opens_and_predicts_as_it_did(model, tmp_path):
-    command = ["predict", V1 / model, V1 / "simulated.edf", "--out", tmp_path / "now.csv"]
+    command = [
+        "predict",
+        FROZEN_V1 / model,
+        FROZEN_V1 / "simulated.edf",
+        "--out",
+        tmp_path / "now.csv",
+    ]
     assert main(list(map(str, command))) == 0
-    then = pd.read_csv(V1 / f"{model}.csv")
+    then = pd.read_csv(FROZEN_V1 / f"{model}.csv")
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "now.csv"), then, atol=1e-4)
-    decoder = ek.Decoder.load(V1 / model)
-    X = ek.load(V1 / "dataset").arrays()[0]
-    served = tf.saved_model.load(str(V1 / model / "saved_model/1")).signatures["serving_default"]
+    decoder = ek.Decoder.load(FROZEN_V1 / model)
+    X = ek.load(FROZEN_V1 / "dataset").arrays()[0]
+    served = tf.saved_model.load(str(FROZEN_V1 / model / "saved_model/1")).signatures[
+        "serving_default"
+    ]
     np.testing.assert_allclose(served(eeg=X)["probabilities"], decoder.model(X), atol=1e-4)
 
 
 def test_stored_run_repeats(tmp_path):
-    assert main(["train", "--repeat", str(shutil.copytree(V1 / "auto", tmp_path / "run"))]) == 0
+    assert (
+        main(["train", "--repeat", str(shutil.copytree(FROZEN_V1 / "auto", tmp_path / "run"))]) == 0
+    )
     first, again = (ek.Decoder.load(tmp_path / name).run for name in ("run", "run-repeat"))
     assert (again["settings"], again["n_train"]) == (first["settings"], first["n_train"])

@@ -1,10 +1,10 @@
 import importlib.util
-from pathlib import Path
 
 import nbformat
 import pytest
+from checkout import ROOT
 
-FOLDER = Path(__file__).parents[1] / "notebooks"
+FOLDER = ROOT / "notebooks"
 NOTEBOOKS = pytest.mark.parametrize("path", sorted(FOLDER.glob("*.ipynb")), ids=lambda p: p.stem)
 
 

@@ -10,6 +10,7 @@ import mne
 import numpy as np
 import pytest
 import scipy.io
+from checkout import ROOT
 from helpers import noise, run_python, write_edf
 
 import eegkeras as ek
@@ -178,7 +179,7 @@ def test_tfds_loads_a_study_and_then_needs_no_source(runs, tmp_path):
 
 
 def test_a_lab_adds_a_builder_as_the_docs_say(tmp_path, monkeypatch, capsys):
-    page = (Path(__file__).parents[1] / "docs/adding-a-builder.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/adding-a-builder.md").read_text(encoding="utf-8")
     (tmp_path / "our_lab.py").write_text(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1])
     (tmp_path / "our_lab-1.dist-info").mkdir()
     (tmp_path / "our_lab-1.dist-info/METADATA").write_text("Name: our_lab\nVersion: 1\n")

@@ -9,7 +9,7 @@ import pandas as pd
 
 from eegkeras.cli import main
 
-PAGE = Path(__file__).parents[1] / "docs/sleep-and-seizures.md"
+PAGE = ROOT / "docs/sleep-and-seizures.md"
 CLASS_OF_STAGE = {"W": "W", "1": "N1", "2": "N2", "3": "N3", "4": "N3", "R": "REM"}
 
 

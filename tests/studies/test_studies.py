@@ -1,10 +1,10 @@
 """`eegkeras reproduce`. Its runs at full length are in the docs, not here."""
 
 import re
-from pathlib import Path
 
 import pandas as pd
 import pytest
+from checkout import ROOT
 from helpers import rhythm_dataset, write_study
 
 import eegkeras as ek
@@ -79,7 +79,7 @@ def test_settings_that_would_be_ignored_are_refused(tmp_path):
 
 def test_help_and_docs_follow_the_declarations():
     assert _reproduce_command._STUDIES.split(", ") == ek.studies.names()
-    page = (Path(__file__).parents[1] / "docs/studies.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/studies.md").read_text(encoding="utf-8")
     for name, experiment in EXPERIMENTS.items():
         rows = "".join(re.findall(rf"^\|.*reproduce {name} .*$", page, re.MULTILINE))
         assert rows, name

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import h5py
 import pytest
+from checkout import FROZEN_V1
 from helpers import write_study
 
 import eegkeras as ek
@@ -26,7 +27,6 @@ from eegkeras.cli import main
 from eegkeras.errors import StorageError
 from eegkeras.studies._reproduction import files_of
 
-FROZEN = Path(__file__).parent / "frozen/v1"
 LIST = "eegkeras-files.json"
 RECIPE = ["--events", "a,b", "--window", "0", "0.5", "--model", "xdawn"]
 PLACES = ["", "saved_model", "saved_model/1", "saved_model/1/variables", "saved_model/2/assets"]
@@ -208,7 +208,7 @@ def test_scratch_folders_do_not_nest(tmp_path):
 
 @pytest.mark.parametrize("name", ["eegnet", "auto"])
 def test_a_run_without_a_list_is_known_by_its_content(name, tmp_path):
-    out = shutil.copytree(FROZEN / name, tmp_path / "run")
+    out = shutil.copytree(FROZEN_V1 / name, tmp_path / "run")
     shutil.copytree(out / "saved_model/1", out / "saved_model/2")
     planted = plant_everywhere(out)
     write(out, RUN_FILES, "new")
@@ -220,14 +220,14 @@ def test_a_run_without_a_list_is_known_by_its_content(name, tmp_path):
 
 @pytest.mark.parametrize("name", RUN_FILES.files)
 def test_a_replaced_file_in_a_run_without_a_list_is_the_users(name, tmp_path):
-    out = shutil.copytree(FROZEN / "eegnet", tmp_path / "run")
+    out = shutil.copytree(FROZEN_V1 / "eegnet", tmp_path / "run")
     put(out / name, '{"format_version": 1, "model": "mine"}')
     with pytest.raises(StorageError, match=f"{name}.*in the way|in the way.*{name}"):
         check_output(out, overwrite=True, writes=RUN_FILES)
 
 
 def test_a_model_that_the_user_trained_further_is_theirs(tmp_path):
-    out = shutil.copytree(FROZEN / "eegnet", tmp_path / "run")
+    out = shutil.copytree(FROZEN_V1 / "eegnet", tmp_path / "run")
     with zipfile.ZipFile(out / "model.keras") as archive:
         archive.extractall(tmp_path / "parts")
 
@@ -276,7 +276,7 @@ def study(tmp_path_factory):
 
 
 def test_commands_spare_planted_files(study, tmp_path):
-    out = shutil.copytree(FROZEN / "eegnet", tmp_path / "run")
+    out = shutil.copytree(FROZEN_V1 / "eegnet", tmp_path / "run")
     planted = plant_everywhere(out)
     for command in (
         ["train", study, *RECIPE, "--out", out, "--overwrite"],

@@ -10,12 +10,12 @@ import shlex
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import keras
 import numpy as np
 import pytest
 import tensorflow as tf
+from checkout import ROOT
 from helpers import CHANNELS, noise, write_edf
 
 import eegkeras as ek
@@ -24,7 +24,6 @@ from eegkeras.cli._main import _parsed
 from eegkeras.models import _registry
 from eegkeras.training import _network_trainer
 
-ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"(<!-- not run: .+ -->\n)?```(python|sh)\n((?:.*\n)*?)```")
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 PAGES = [page for page in PAGES if BLOCK.search(page.read_text(encoding="utf-8"))]

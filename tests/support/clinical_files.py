@@ -1,6 +1,6 @@
 """Simulated sleep and seizure studies, laid out as public corpora are.
 
-`python tests/clinical_files.py FOLDER` writes the files of docs/sleep-and-seizures.md.
+`python tests/support/clinical_files.py FOLDER` writes the files of docs/sleep-and-seizures.md.
 """
 
 import sys

@@ -4,10 +4,10 @@ import dataclasses
 import json
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
+from checkout import ROOT
 from small_models import ENTRIES, NETWORKS, SFREQ, SMALL, data_for
 from tensorflow.core.framework import types_pb2
 from tensorflow.core.protobuf import saved_model_pb2
@@ -165,7 +165,7 @@ def test_classical_model_learns(entry, task):
 
 
 def test_docs_table_follows_the_registry():
-    page = (Path(__file__).parents[1] / "docs/models.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/models.md").read_text(encoding="utf-8")
     rows = [
         [cell.strip() for cell in line.split("|")[1:-1]]
         for line in page.split("\n## ")[0].splitlines()
