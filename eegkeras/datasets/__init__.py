@@ -32,7 +32,7 @@ __all__ = [
 ]
 
 # TFDS is slow to import, and a cache hit doesn't need it.
-_NEED_TFDS = {"EEGBuilder": "_builder", "StudyBuilder": "_study_builder"}
+_NEED_TFDS = {"EEGBuilder": "_building.tfds_builder", "StudyBuilder": "_studies.study_builder"}
 
 
 def __getattr__(name: str) -> _typing.Any:

@@ -6,6 +6,7 @@ from pathlib import Path
 import clinical_files
 import mne
 import pandas as pd
+from checkout import ROOT
 
 from eegkeras.cli import main
 

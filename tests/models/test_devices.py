@@ -7,6 +7,7 @@ import keras
 import numpy as np
 import pytest
 import tensorflow as tf
+from checkout import ROOT
 from helpers import run_python
 from small_models import NETWORKS, SMALL, data_for
 from tensorflow.python.framework import kernels
@@ -135,7 +136,7 @@ import json, sys
 import tensorflow as tf
 cpu = tf.config.list_physical_devices("CPU")[0]
 tf.config.set_logical_device_configuration(cpu, [tf.config.LogicalDeviceConfiguration()] * 2)
-sys.path.insert(0, sys.argv[1])
+sys.path[:0] = sys.argv[1:]
 import test_devices
 test_devices.train_on_two_replicas()
 """
@@ -181,5 +182,5 @@ def train_on_two_replicas():
 
 
 def test_fit_under_mirrored_strategy(request):
-    printed = run_python(ON_TWO_DEVICES, request.path.parent)
+    printed = run_python(ON_TWO_DEVICES, request.path.parent, ROOT / "tests/support")
     assert list(map(json.loads, printed.splitlines())) == ["eegnet", *STAGED]
