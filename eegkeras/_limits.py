@@ -38,7 +38,8 @@ def check_decompressed_size(
 
 def check_gzip_size(path: Path, is_table: bool = False) -> None:
     """Decompress a gzip file without keeping it, since the size that it states can be false."""
-    compressed_bytes, seen = path.stat().st_size, 0
+    compressed_bytes = path.stat().st_size
+    seen = 0
     with gzip.open(path) as file:
         while block := file.read(_BYTES_AT_ONCE):
             seen += len(block)

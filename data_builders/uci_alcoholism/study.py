@@ -190,7 +190,7 @@ def _stacked(
         unknown = set(trial.channels) - set(channels)
         if unknown:
             raise RecordingError(
-                f"{path} has the channel {min(unknown)}, unlike other trials of {subject}. Mend "
+                f"{path} has the channel {min(unknown)}, unlike other trials of {subject}. Correct "
                 "its name, or fetch the file again."
             )
         if trial.channels:

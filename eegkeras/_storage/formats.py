@@ -31,7 +31,7 @@ def read_json(path: PathLike, what: str) -> dict[str, Any]:
         ) from error
     except (ValueError, RecursionError) as error:
         raise StorageError(
-            f"{path}: this {what} is not valid JSON ({error}). Mend it, or restore it from a copy."
+            f"{path}: this {what} is not valid JSON ({error}). Correct it, or restore a copy."
         ) from error
     if not isinstance(content, dict):
         raise StorageError(f"{path}: a {what} is a JSON object, and this is not. Check the path.")

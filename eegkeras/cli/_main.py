@@ -82,7 +82,8 @@ def _parsed(argv: Sequence[str] | None) -> argparse.Namespace:
     arguments, rest = parser.parse_known_args(argv)
     only_paths = not any(word.startswith("-") for word in rest)
     if only_paths and getattr(arguments, "source", "") is None:
-        arguments.source, rest = _arguments.as_source(rest), []
+        arguments.source = _arguments.as_source(rest)
+        rest = []
     elif only_paths and getattr(arguments, "path", "") is None and len(rest) == 1:
         arguments.path = rest.pop()
     if rest:

@@ -57,7 +57,8 @@ def _settle_output(arguments: argparse.Namespace) -> None:
     if arguments.out is None and arguments.repeat:
         arguments.out = f"{local_path(arguments.repeat).resolve()}-repeat"
     elif arguments.out is None and arguments.resume and isinstance(arguments.source, str):
-        arguments.out, arguments.source = arguments.source, None
+        arguments.out = arguments.source
+        arguments.source = None
     if arguments.out is None or not (arguments.source or arguments.repeat or arguments.resume):
         raise RecipeError("Give the recordings and a folder for the run: train SOURCE --out DIR.")
     if not (arguments.source or arguments.repeat):

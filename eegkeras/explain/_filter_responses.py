@@ -104,7 +104,7 @@ def plot_filter_responses(
     """The mean response of each cluster of filters, up to the end of the recipe's pass band.
 
     The responses are clustered and not the taps, since a filter's sign and delay don't matter. The
-    plot follows Figure 3.11 of the thesis chapter "Recurrent Residual Network".
+    plot follows Figure 3.11 of Ming's chapter "Recurrent Residual Network".
     """
     check_count("clusters", clusters, ModelError)
     responses = filter_responses(decoder, layer)  # (frequencies, filters)

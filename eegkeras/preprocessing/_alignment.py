@@ -18,7 +18,8 @@ RIDGE = 1e-3
 
 def alignment_matrix(blocks: Iterable[np.ndarray], whose: str) -> np.ndarray:
     """The inverse square root of the mean covariance of `(windows, channels, times)` blocks."""
-    total, count = np.zeros(()), 0
+    total = np.zeros(())
+    count = 0
     for windows in blocks:
         centred = windows - windows.mean(axis=2, keepdims=True, dtype=np.float64)
         total = total + np.tensordot(centred, centred, ((0, 2), (0, 2)))

@@ -72,7 +72,8 @@ def _check_length(
     if taps <= most:
         return
     if notch_seconds > band_seconds:
-        flag, remedy = "--notch", "Give fewer frequencies, or cut the mains off with --band."
+        flag = "--notch"
+        remedy = "Give fewer frequencies, or cut the mains off with --band."
     else:
         flag = "--band"
         remedy = (

@@ -58,7 +58,8 @@ def _flat(xp: Any, windows: Any, sfreq: float) -> Any:
     run = min(_samples_of_a_fault(n_times, sfreq), always, n_times)
     previous = xp.concatenate([windows[..., :1], windows[..., :-1]], axis=-1)
     changes_so_far = xp.cumsum(windows != previous, axis=-1)
-    at_start, at_end = changes_so_far[..., : n_times - run + 1], changes_so_far[..., run - 1 :]
+    at_start = changes_so_far[..., : n_times - run + 1]
+    at_end = changes_so_far[..., run - 1 :]
     return xp.any(at_start == at_end, axis=-1)
 
 
@@ -69,7 +70,8 @@ def _railed(xp: Any, windows: Any, sfreq: float) -> Any:
     at_extreme = (windows == highest) | (windows == lowest)
     # The peaks of a pure sine are all equal too, but they don't follow one another.
     held = xp.sum(at_extreme[..., :-1] & _repeats(xp, windows), axis=-1)
-    span, steps = highest - lowest, xp.abs(windows[..., 1:] - windows[..., :-1])
+    span = highest - lowest
+    steps = xp.abs(windows[..., 1:] - windows[..., :-1])
     resolution = xp.min(xp.where(steps > 0, steps, span), axis=-1, keepdims=True)
     are_rails = (span >= _FEWEST_LEVELS * resolution) | (span >= _NARROWEST_RAILS_UV)
     return (held > _samples_of_a_fault(windows.shape[-1], sfreq)) & are_rails[..., 0]
@@ -96,7 +98,8 @@ def faults_in(signal: np.ndarray, firsts: np.ndarray, n_times: int, sfreq: float
     channels, windows = np.nonzero(_suspects(signal, firsts, n_times))
     at_once = max(1, _VALUES_AT_ONCE // n_times)
     for start in range(0, len(windows), at_once):
-        channel, window = channels[start : start + at_once], windows[start : start + at_once]
+        channel = channels[start : start + at_once]
+        window = windows[start : start + at_once]
         suspects = views[channel, firsts[window]]  # (suspects, times)
         faults[window, channel] = flat_or_railed(np, suspects[None], sfreq)[0]
     return faults
@@ -111,7 +114,8 @@ def faults_of_windows(windows: np.ndarray, sfreq: float) -> np.ndarray:
 
 def _suspects(signal: np.ndarray, firsts: np.ndarray, n_times: int) -> np.ndarray:
     """The mask `(channels, windows)` of those with enough repeated values to have a fault."""
-    first_bytes, last_bytes = firsts // 8, (firsts + n_times - 2) // 8
+    first_bytes = firsts // 8
+    last_bytes = (firsts + n_times - 2) // 8
     suspects = np.empty((len(signal), len(firsts)), bool)
     rows = max(1, _VALUES_AT_ONCE // signal.shape[1])
     for row in range(0, len(signal), rows):

@@ -125,7 +125,8 @@ def _open(path: Path, options: ReadOptions) -> Contents:
 
 def _as_recording(contents: Contents, path: Path, options: ReadOptions) -> tuple[Recording, float]:
     """The recording, and the gain by which `--units` made it differ from `contents`."""
-    data, name = contents.data, str(path)
+    data = contents.data
+    name = str(path)
     facts = _with_sidecars(contents, path)
     table = event_files.read_table(path, data, contents.states, options.label_column)
     fields: dict[str, Any] = {

@@ -246,7 +246,8 @@ def _microvolts_and_triggers(
     raw: mne.io.BaseRaw, choice: ChannelChoice, lines: list[int]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Read in one pass and block by block, so that the whole is never held as float64."""
-    picks, scales = choice.rows, choice.scales[:, np.newaxis]
+    picks = choice.rows
+    scales = choice.scales[:, np.newaxis]
     rows = picks + [line for line in lines if line not in picks]
     line_rows = [rows.index(line) for line in lines]
     signal = np.empty((len(picks), raw.n_times), np.float32)

@@ -28,7 +28,8 @@ def unit_named(text: str | float | None) -> str | None:
 def _parse(unit: object) -> tuple[float, str]:
     match = _MULTIPLE.fullmatch(str(unit))
     assert match
-    multiple, name = float(match[1] or 1), unit_named(match[2])
+    multiple = float(match[1] or 1)
+    name = unit_named(match[2])
     if name is None or not 0 < multiple < math.inf:
         raise RecipeError(
             f"--units must be one of {', '.join(_MICROVOLTS_IN)}, or a multiple such as 0.195uV; "

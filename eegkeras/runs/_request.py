@@ -38,7 +38,8 @@ class Request:
     @classmethod
     def of_unfinished(cls, unfinished: Unfinished) -> "Request":
         unfinished.require()
-        content, file = unfinished.request(), unfinished.request_file
+        content = unfinished.request()
+        file = unfinished.request_file
         # The first release wrote this format without its number.
         check_format(content.pop("format_version", 1), FORMAT_VERSION, str(file))
         try:

@@ -140,7 +140,8 @@ class Graph:
 
     def _outputs(self, inputs: Tensors, raw: bool, forward: Forward) -> tuple[Tensors, Any]:
         """The model's outputs, and the prepared windows."""
-        windows, outputs = inputs["eeg"], {}
+        windows = inputs["eeg"]
+        outputs = {}
         if raw:
             windows, rejected = self.prepared(windows, inputs.get("alignment"))
             if self.raw.recipe.reject:

@@ -24,7 +24,8 @@ def write_warm_up(folder: Path, requests: Mapping[str, Mapping[str, np.ndarray]]
 
 def _field(number: int, content: bytes) -> bytes:
     """A length-delimited field of a protocol buffer."""
-    length, header = len(content), [number << 3 | 2]
+    length = len(content)
+    header = [number << 3 | 2]
     while length > 127:
         header.append(length & 127 | 128)
         length >>= 7

@@ -106,7 +106,8 @@ class Build:
 
     def blocks(self) -> Iterator[tuple[np.ndarray, dict[str, np.ndarray]]]:
         """Yield windows with their `label`, `onset` and `IDENTITY` columns. Can run once."""
-        first, self._first = self._first, None
+        first = self._first
+        self._first = None
         assert first is not None
         outcomes = self._outcomes(first, "Reading")
         del first

@@ -25,7 +25,8 @@ class FaultCount:
 
     def add(self, recording: str, table: pd.DataFrame, reasons: np.ndarray) -> None:
         """`table` is that of `Windows`, and `reasons` is empty for the windows that were kept."""
-        faulty, kept = table["faulty"].to_numpy(object), reasons == ""
+        faulty = table["faulty"].to_numpy(object)
+        kept = reasons == ""
         self._kept.update(itertools.chain.from_iterable(faulty[kept]))
         self._dropped.update(itertools.chain.from_iterable(faulty[reasons == SOME_FAULTY]))
         reference = table["reference"].iloc[0] if kept.any() else ""

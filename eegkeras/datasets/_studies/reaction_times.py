@@ -18,7 +18,8 @@ def smooth_reaction_times(data: Dataset, seconds: float = AVERAGING_SECONDS) -> 
         data: Segments with reaction times in seconds. Those without one stay so.
         seconds: The span of the average, centred on each segment.
     """
-    labels, table = data.labels.clip(SHORTEST_SECONDS, LONGEST_SECONDS), data.metadata
+    labels = data.labels.clip(SHORTEST_SECONDS, LONGEST_SECONDS)
+    table = data.metadata
     for rows in rows_by_recording(table).values():
         rows = rows[~np.isnan(labels[rows])]
         onsets = table["onset"].to_numpy()[rows]

@@ -134,7 +134,8 @@ class Study:
     @staticmethod
     def files(folder: Path) -> list[Path]:
         """Every file below a folder, sorted, for a study in a format of its own. None is hidden."""
-        found, visited = [], set()
+        found = []
+        visited = set()
         for parent, folders, names in os.walk(folder, followlinks=True, onerror=_refuse_folder):
             is_new = os.path.realpath(parent) not in visited  # a link may lead back
             visited.add(os.path.realpath(parent))

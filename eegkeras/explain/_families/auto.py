@@ -9,7 +9,7 @@ def result_sections(result: Result) -> list[Section]:
         return []
     text = (
         "Means over the folds. agreement is a member's correlation with the labels of "
-        "training examples that it didn't see, and share is its weight in the blend."
+        "training examples that it didn't see, and share is its weight in the ensemble."
     )
     members = result.choices.groupby("member", sort=False)[["agreement", "share"]].mean()
     return [Section("What auto chose", text, table=members.reset_index())]

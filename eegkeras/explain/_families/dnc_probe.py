@@ -92,7 +92,8 @@ class Probe:
         if self._imaging is None:
             return _NOISE_MICROVOLTS * _antithetic_noise(draws, self.spec.shape, seed)
         shape = self._imaging.outputs[0].shape[1:]  # ([frames,] height, width, bands)
-        frame_axes, image_shape = shape[:-3], shape[-3:]
+        frame_axes = shape[:-3]
+        image_shape = shape[-3:]
         one_frame = (1,) * len(frame_axes)
         images = _antithetic_noise(draws, (*one_frame, *image_shape), seed)
         images *= self._imaging.layer.inside[:, :, None]

@@ -56,7 +56,7 @@ def _returns_of(result: Result) -> dict[str, list]:
 def plot_returns(result: Result) -> Figure:
     """Each training episode's return, and the average return so far.
 
-    The plot follows Figure 6.6 of the thesis chapter "Deep Q-Network".
+    The plot follows Figure 6.6 of Ming's chapter "Deep Q-Network".
     """
     curves = _returns_of(result)
     if not curves:

@@ -70,7 +70,7 @@ class GreedyProposal(VersionedLayer):
 class Tracer(RunningOutput):
     """Mark a model's output as a proposed reaction time, which is to be traced through a session.
 
-    The traced time is `beta * previous + (1 - beta) * proposal`, the thesis's equation 6.9, and
+    The traced time is `beta * previous + (1 - beta) * proposal`, Ming's equation 6.9, and
     starts at 0.5 s. A batch is in no order, so the layer passes proposals on unchanged:
     `Decoder.predict`, `evaluate` and the SavedModel do the tracing.
 

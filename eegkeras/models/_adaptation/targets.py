@@ -130,7 +130,7 @@ class Density(Target):
         if not (np.isfinite(heights) & (heights >= 0)).all():
             raise ModelError(
                 f"A density must be finite and not negative from {self.low} to {self.high}. "
-                "Mend the function, or move the ends."
+                "Correct the function, or move the ends."
             )
         return heights
 

@@ -208,7 +208,7 @@ ENTRIES = (
         "auto",
         _checked_options,
         description=(
-            "A blend of linear models, covariance models and EEGNets, chosen on training data"
+            "An ensemble of linear models, covariance models and EEGNets, chosen on training data"
         ),
         paper=eegnet.ENTRY.paper,
         inputs=ANY_INPUT,

@@ -61,8 +61,11 @@ class ChannelChoice:
 
     def __init__(self, info: mne.Info, name: str, options: ReadOptions, facts: ChannelFacts):
         check_size(name, len(info.ch_names), info["sfreq"])
-        self._info, self._name, self._options = info, name, options
-        written, types = info.ch_names, info.get_channel_types()
+        self._info = info
+        self._name = name
+        self._options = options
+        written = info.ch_names
+        types = info.get_channel_types()
         self._is_code = [
             channel not in facts.unscaled and _holds_codes(channel, kind)
             for channel, kind in zip(written, types, strict=True)

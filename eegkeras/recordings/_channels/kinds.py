@@ -65,7 +65,8 @@ def by_names(names: Sequence[str]) -> list[Verdict]:
     has_electrodes = any(map(_is_electrode, names))
 
     def verdict(name: str) -> Verdict:
-        family, words = _family(name), words_of(normalise_name(name))
+        family = _family(name)
+        words = words_of(normalise_name(name))
         if is_scalp_site(name):
             return _SITE
         is_shaft = len(shafts) > 1 and families[family] >= _FEWEST_CONTACTS

@@ -114,7 +114,8 @@ def _stretches(values: np.ndarray) -> np.ndarray:
 
 def _is_ramp(steps: np.ndarray) -> bool:
     """Rises alone, or with the falls of a wrap. A slow wave falls as long as it rises."""
-    rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    rises = np.count_nonzero(steps > 0)
+    falls = np.count_nonzero(steps < 0)
     moves = rises + falls
     if moves < FEWEST_SAMPLES / 2 or moves < steps.size / 100:
         return False
@@ -143,8 +144,10 @@ def _shape_of_steps(values: np.ndarray) -> Finding | None:
 def _switches(values: np.ndarray, low: float, high: float) -> bool:
     margin = _LEVEL_MARGIN * (high - low)
     is_high = values > high - margin
-    n_high, n_low = np.count_nonzero(is_high), np.count_nonzero(values < low + margin)
-    rarer, between = min(n_high, n_low), len(values) - n_high - n_low
+    n_high = np.count_nonzero(is_high)
+    n_low = np.count_nonzero(values < low + margin)
+    rarer = min(n_high, n_low)
+    between = len(values) - n_high - n_low
     if between > rarer / 4:
         return False
     switches = np.count_nonzero(is_high[1:] != is_high[:-1])

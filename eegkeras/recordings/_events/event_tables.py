@@ -54,7 +54,8 @@ def masked_name(name: str, mask: int | None) -> str:
     written = _CODE.fullmatch(name)
     if not (mask and written):
         return name
-    prefix, number = written["stimulus"] or "", int(written["number"])
+    prefix = written["stimulus"] or ""
+    number = int(written["number"])
     if not number & mask:
         return ""
     # BrainVision pads its numbers to three places, as in `S  1`.
@@ -153,7 +154,8 @@ def annotation_events(raw: mne.io.BaseRaw) -> pd.DataFrame:
 def annotate(raw: mne.io.BaseRaw, events: pd.DataFrame) -> None:
     """Add events to the annotations of a Raw."""
     if len(events):
-        onsets, durations = events["onset"].to_numpy(float), events["duration"].to_numpy(float)
+        onsets = events["onset"].to_numpy(float)
+        durations = events["duration"].to_numpy(float)
         raw.annotations.append(
             onsets + raw.first_time, np.nan_to_num(durations), list(events["name"])
         )
@@ -238,7 +240,8 @@ def merge_events(notes: pd.DataFrame, triggers: pd.DataFrame) -> pd.DataFrame:
         if "code" in pulses and same.empty:  # EGI's annotations are named as its lines are
             same = notes[notes["name"].isin(pulses["code"]) & ~notes["name"].str.isdecimal()]
         same = same.sort_values("onset")
-        onsets, times = same["onset"].to_numpy(), pulses["onset"].to_numpy()
+        onsets = same["onset"].to_numpy()
+        times = pulses["onset"].to_numpy()
         first, stop = (
             np.searchsorted(onsets, times + side * _SAME_EVENT_SECONDS) for side in (-1, 1)
         )

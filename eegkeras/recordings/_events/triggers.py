@@ -83,7 +83,8 @@ def decode_channel(values: np.ndarray, name: str, sfreq: float, mask: int | None
     whole = _whole_levels(runs.with_levels(runs.levels * 1e6) if in_volts else runs, name)
     if whole is None:
         return None
-    runs, pauses = whole, np.empty(0, int)
+    runs = whole
+    pauses = np.empty(0, int)
     if name.casefold() == "status":
         pauses = _biosemi_pauses(runs)
         runs = runs.with_levels(runs.levels & (mask or _BIOSEMI_CODE_BITS))
@@ -97,7 +98,8 @@ def decode_channel(values: np.ndarray, name: str, sfreq: float, mask: int | None
 
 def decode_column(runs: Runs, name: str, sfreq: float, mask: int | None) -> Line:
     """The events of a marker column of whole numbers."""
-    runs, pauses = runs.with_levels(_rounded(runs.levels)), np.empty(0, int)
+    runs = runs.with_levels(_rounded(runs.levels))
+    pauses = np.empty(0, int)
     # Other programs have a column of this name too, but not with upper bits on every row.
     if name.casefold() == "status" and (np.abs(runs.levels) > _BIOSEMI_CODE_BITS).all():
         pauses = _biosemi_pauses(runs)
@@ -191,7 +193,8 @@ def _as_noisy_switch(runs: Runs) -> Runs | None:
     is_high = runs.levels > (runs.levels.min() + runs.levels.max()) / 2
     if is_high.all() or not is_high.any():
         return None
-    low, high = np.median(runs.levels[~is_high]), np.median(runs.levels[is_high])
+    low = np.median(runs.levels[~is_high])
+    high = np.median(runs.levels[is_high])
     distance = np.abs(runs.levels - np.where(is_high, high, low))
     noise = np.median(distance)
     # The codes of a port whose lowest line flickers are whole numbers, and not two levels.
@@ -259,7 +262,8 @@ def _with_resting_level(runs: Runs, sfreq: float) -> tuple[Runs, int]:
 
 def _settled(runs: Runs, resting: int, sfreq: float) -> Runs:
     """Join the values that a port passes through, as 1 in 0, 1, 3, 3, 3, to the one it reaches."""
-    levels, places = runs.levels, np.arange(len(runs))
+    levels = runs.levels
+    places = np.arange(len(runs))
     is_code = (levels != resting) & (levels != 0)
     brief = is_code & (runs.lengths <= max(1, int(_SETTLING_SECONDS * sfreq)))
     if not brief.any():
@@ -296,8 +300,12 @@ def _resumed(runs: Runs) -> np.ndarray:
 
     Where each code is held until the next, going back to an earlier one is an event.
     """
-    levels, lengths, off = runs.levels, runs.lengths, runs.levels == 0
-    before, during, after = levels[:-2], levels[1:-1], levels[2:]
+    levels = runs.levels
+    lengths = runs.lengths
+    off = runs.levels == 0
+    before = levels[:-2]
+    during = levels[1:-1]
+    after = levels[2:]
     middles = np.flatnonzero((before != 0) & (after == before) & (during & before == before)) + 1
     around = levels[middles - 1]
     added = levels[middles] ^ around
@@ -311,7 +319,8 @@ def _resumed(runs: Runs) -> np.ndarray:
     # Either one of the two has upper lines of its own, as buttons do, or all three parts together
     # last about as long as a plain pulse.
     length = lengths[middles - 1] + lengths[middles] + lengths[middles + 1]
-    upper, lower = np.maximum(added, around), np.minimum(added, around)
+    upper = np.maximum(added, around)
+    lower = np.minimum(added, around)
     has_own_lines = (upper % 16 == 0) & (lower < _lowest_line(upper)) & (length > 3)
     plain = lengths[1:-1][off[:-2] & off[2:]]
     fits = length <= 1.5 * np.median(plain) if len(plain) else False
@@ -333,7 +342,9 @@ def _lines_that_stay_on(runs: Runs) -> int:
 
 def _base_of_pulses(runs: Runs) -> int:
     """The level that pulses start from and go back to, as 128 in 128, 131, 128, 130, 128."""
-    before, during, after = runs.levels[:-2], runs.levels[1:-1], runs.levels[2:]
+    before = runs.levels[:-2]
+    during = runs.levels[1:-1]
+    after = runs.levels[2:]
     is_on_top = (before >= _LOWEST_UPPER_LINE) & (after == before) & (during & before == before)
     # Codes use the lowest lines, and a line that is stuck is none of those.
     is_on_top &= _lowest_line(during ^ before) < _lowest_line(before)
@@ -341,10 +352,8 @@ def _base_of_pulses(runs: Runs) -> int:
     if not len(bases) or counts.max() < _FEWEST_PULSES_ON_A_LINE:
         return 0
     base = int(bases[counts.argmax()])
-    rests, pulses = (
-        runs.lengths[runs.levels == base],
-        runs.lengths[1:-1][is_on_top & (before == base)],
-    )
+    rests = runs.lengths[runs.levels == base]
+    pulses = runs.lengths[1:-1][is_on_top & (before == base)]
     # Held codes go back and forth too, but by chance, and last about as long as each other.
     is_regular = 2 * len(pulses) > len(rests)
     is_brief = 2 * np.median(pulses) <= np.median(rests)

@@ -37,7 +37,8 @@ def _letters(title: str) -> str:
 @functools.lru_cache(maxsize=8)
 def rows_of(table: Participants, subjects: frozenset[str]) -> dict[str, pd.DataFrame]:
     """The rows of each subject that the table lists."""
-    cells, known = table.cells, subjects - {UNKNOWN}
+    cells = table.cells
+    known = subjects - {UNKNOWN}
     column = id_column(cells)
     ids = match_ids(known, cells[column]) if column else {}
     if not ids:

@@ -34,10 +34,8 @@ def named_table(options: ReadOptions) -> Participants | None:
     """The table of `--participants`, which must have the column that was asked for."""
     if options.participants is None:
         return None
-    file, asked = (
-        local_path(options.participants, "--participants").expanduser(),
-        options.label_column,
-    )
+    file = local_path(options.participants, "--participants").expanduser()
+    asked = options.label_column
     if not file.is_file():
         raise RecordingError(f"{file}: there is no such file. Check --participants.")
     table = Participants.read(file, asked)
@@ -62,7 +60,8 @@ def tables_for(
     def tables_in(folder: Path) -> list[Participants]:
         return [Participants.read(file, asked) for file in _table_files(folder)]
 
-    root, tables = normalised(found.root), {}
+    root = normalised(found.root)
+    tables = {}
     for name in found.files:
         folders = [root / folder for folder in Path(name).parents]
         folders += bids.folders_to_root(root / name)
@@ -154,7 +153,8 @@ class Joined:
     session: str
 
     def __call__(self) -> Recording:
-        recording, asked = self.read(), self.options.label_column
+        recording = self.read()
+        asked = self.options.label_column
         has_own = has_column([*recording.events, *recording.attributes, *recording.traces], asked)
         is_needed = self.options.participants is not None or (asked is not None and not has_own)
         is_bids = self.file.name == "participants.tsv" and self.subject.startswith("sub-")

@@ -96,7 +96,8 @@ def _pass_over_a_component(identities: Sequence[Identity]) -> None:
 def _choose_between_two_ids(identities: Sequence[Identity]) -> None:
     """As in `P01/S1/`, `S1/P01.edf` and `s01_s02.edf`. The person usually comes first."""
     later = _with_later_ids(identities)
-    firsts, seconds = {one.subject for one, _ in later}, {second for _, second in later}
+    firsts = {one.subject for one, _ in later}
+    seconds = {second for _, second in later}
     if len(seconds) < 2 or not _recurs((second, one.subject) for one, second in later):
         return  # whichever is the person, nobody is under two of the subjects
     first_is_s, second_is_s = (all(i[0] in "sS" for i in ids) for ids in (firsts, seconds))
@@ -119,7 +120,8 @@ def _choose_between_two_ids(identities: Sequence[Identity]) -> None:
 def _look_before_the_id(identities: Sequence[Identity], conditions: Collection[str]) -> None:
     """As in `alice/s1/` and `alice_s1.edf`, against `rest/s01.edf`."""
     owned = _owned(identities, [_around_id(one)[0] for one in identities], conditions)
-    ids, owners = {one.subject for one, _ in owned}, {owner for _, owner in owned}
+    ids = {one.subject for one, _ in owned}
+    owners = {owner for _, owner in owned}
     if len(owners) < 2:
         return
     afters = [_around_id(one)[1] for one, _ in owned]
@@ -152,7 +154,8 @@ def _are_uneven(owned: Candidates) -> bool:
 
 def _count_visits(owned: Candidates) -> bool:
     """Whether the ids start from 1 and are few beside their owners, as sessions are."""
-    ids, owners = {one.subject for one, _ in owned}, {owner for _, owner in owned}
+    ids = {one.subject for one, _ in owned}
+    owners = {owner for _, owner in owned}
     if min(_numbers(name)[0] for name in ids) > 1:
         return False
     if not _are_padded(ids) or all(map(_CODE_OR_INITIALS.fullmatch, owners)):

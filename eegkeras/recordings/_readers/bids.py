@@ -22,19 +22,27 @@ _NAME = re.compile(r"sub-[A-Za-z0-9+]+(?:_[a-z]+-[A-Za-z0-9+]+)*_([a-z]+)\.[A-Za
 _OTHER_DATA = ("beh", "physio", "stim", "motion", "optodes", "emg")
 _FOLDERS_TO_ROOT = 4
 # The columns of electrodes.tsv that point right, to the nose and up, and their signs.
-_RIGHT_FIRST, _NOSE_FIRST = (["x", "y", "z"], [1, 1, 1]), (["y", "x", "z"], [-1, 1, 1])
-_AXES = dict.fromkeys(("CapTrak", "ElektaNeuromag", "NeuromagElektaMEGIN"), _RIGHT_FIRST) | (
-    dict.fromkeys(("CTF", "EEGLAB", "EEGLAB-HJ", "4DBti", "KitYokogawa"), _NOSE_FIRST)
-)
+_RIGHT_FIRST = (["x", "y", "z"], [1, 1, 1])
+_NOSE_FIRST = (["y", "x", "z"], [-1, 1, 1])
+_AXES = {
+    **dict.fromkeys(("CapTrak", "ElektaNeuromag", "NeuromagElektaMEGIN"), _RIGHT_FIRST),
+    **dict.fromkeys(("CTF", "EEGLAB", "EEGLAB-HJ", "4DBti", "KitYokogawa"), _NOSE_FIRST),
+}
 
 
 def is_named(path: Path) -> bool:
     """Whether a file has the name of a BIDS recording."""
-    return bool((match := _NAME.fullmatch(path.name)) and match[1] in ("eeg", "ieeg", "meg"))
+    return _kind_of_data(path) in ("eeg", "ieeg", "meg")
 
 
 def is_other_data(path: Path) -> bool:
-    return bool((match := _NAME.fullmatch(path.name)) and match[1] in _OTHER_DATA)
+    return _kind_of_data(path) in _OTHER_DATA
+
+
+def _kind_of_data(path: Path) -> str | None:
+    """What BIDS calls the suffix: the `eeg` of `sub-01_task-rest_eeg.edf`."""
+    match = _NAME.fullmatch(path.name)
+    return match[1] if match else None
 
 
 def is_root(files: Collection[str], folders: Collection[str]) -> bool:
@@ -65,15 +73,16 @@ def _applying(path: Path, ending: str) -> list[Path]:
     """Sidecars by the inheritance principle: the nearest first, and of those the most specific."""
     if not is_named(path):
         return []
-    own, found = _entities(path.name), []
+    own = _entities(path.name)
+    found = []
     for folder in folders_to_root(path):
         files = sorted(f for f in folder.glob(f"*{ending}") if not f.name.startswith("."))
-        fitting = {
-            file: entities
-            for file in files
-            if re.fullmatch(rf"(?:[a-z]+-[^_]+_)*{ending}", file.name)
-            and (entities := {e for e in _entities(file.name) if e[0] != "space"}) <= own
-        }
+        fitting = {}
+        for file in files:
+            if re.fullmatch(rf"(?:[a-z]+-[^_]+_)*{ending}", file.name):
+                entities = {(key, value) for key, value in _entities(file.name) if key != "space"}
+                if entities <= own:
+                    fitting[file] = entities
         found += sorted(fitting, key=lambda file: -len(fitting[file]))
     return found
 
@@ -92,7 +101,7 @@ def _table(file: Path, *needed: str) -> pd.DataFrame:
         text = io.StringIO(decoded(file.read_bytes()))
         table = pd.read_csv(text, sep="\t", dtype=str, keep_default_na=False, index_col=False)
     except ValueError as error:
-        raise RecordingError(f"{file}: this is no table ({error}). Mend it.") from error
+        raise RecordingError(f"{file}: this is no table ({error}). Correct it.") from error
     table = table.rename(columns=str.strip).fillna("").map(str.strip)
     if missing := [column for column in needed if column not in table]:
         raise RecordingError(
@@ -113,7 +122,8 @@ def describe_channels(data: mne.io.BaseRaw | mne.BaseEpochs, path: Path) -> dict
         system = file.with_name(file.name.replace("electrodes.tsv", "coordsystem.json"))
         if axes := _axes(system):
             table = _table(file, "name", "x", "y", "z")
-            places = table[axes[0]].apply(pd.to_numeric, errors="coerce").to_numpy(float) * axes[1]
+            columns, signs = axes
+            places = table[columns].apply(pd.to_numeric, errors="coerce").to_numpy(float) * signs
             by_name = dict(zip(map(_key, table["name"]), places, strict=True))
             for channel in data.info["chs"]:
                 channel["loc"][:3] = by_name.get(_key(channel["ch_name"]), np.nan)
@@ -138,7 +148,8 @@ def _set_types(
         found = list(table.to_dict("records"))
     elif unlisted := [name for name, row in zip(data.ch_names, found, strict=True) if not row]:
         warn(f"{file.name} doesn't list {listing(unlisted)}.")
-    kinds, bads = data.get_channel_types(), list(data.info["bads"])
+    kinds = data.get_channel_types()
+    bads = list(data.info["bads"])
     stated = {}
     for index, (name, row) in enumerate(zip(data.ch_names, found, strict=True)):
         if row and row.get("type", "") not in ("", "n/a"):

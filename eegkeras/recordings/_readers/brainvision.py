@@ -63,11 +63,8 @@ def _read(path: Path, options: ReadOptions) -> Contents:
         sizes.check_channel_count(path, int(count))
     raw = mne.io.read_raw_brainvision(path, eog=(), overrides=parts)
     raw = _counted_samples(raw, header, signal)
-    # Each entry is `name,reference,resolution,unit`, and the unit may be left out.
     entries = re.findall(r"^Ch\d+=(.*)", header.split("[Coordinates]")[0], re.MULTILINE)
-    units = Counter(
-        unit_named([*entry.split(","), "", "", ""][3].strip() or "uV") for entry in entries
-    )
+    units = Counter(unit_named(_unit_of(entry)) for entry in entries)
     unit = next((unit for unit, _ in units.most_common() if unit), None)
     kinds = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
     left_out = [name for name in kinds if kinds[name] != "eeg" and has_standard_place(name)]
@@ -77,9 +74,17 @@ def _read(path: Path, options: ReadOptions) -> Contents:
     return Contents(raw, unit=unit or "V", unit_is_stated=unit is not None, facts=facts)
 
 
+def _unit_of(entry: str) -> str:
+    """A channel's entry is `name,reference,resolution,unit`, and the unit may be left out."""
+    fields = entry.split(",")
+    written = fields[3].strip() if len(fields) > 3 else ""
+    return written or "uV"
+
+
 def _counted_samples(raw: mne.io.BaseRaw, header: str, signal: Path) -> mne.io.BaseRaw:
     """MNE goes by the size of the file, even where the header counts the samples."""
-    stated, sfreq = _setting(header, "DataPoints"), raw.info["sfreq"]
+    stated = _setting(header, "DataPoints")
+    sfreq = raw.info["sfreq"]
     dtype = _TYPES.get(_setting(header, "BinaryFormat").upper())
     count = int(stated) if stated.isdecimal() else 0
     if count in (0, raw.n_times) or dtype is None:

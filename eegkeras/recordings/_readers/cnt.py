@@ -37,13 +37,14 @@ def _read(path: Path, options: ReadOptions) -> Contents:
     if not n_channels or not start < end < size:
         raise ValueError("its table of events is not where its header says")
 
+    # The bytes in a sample, by the header's count of samples and by the look of the signal.
     by_header = next((w for w in (2, 4) if n_times * n_channels * w == end - start), None)
     # A count of under a second means nothing. Else the signal is judged where it surely is one.
     has_count = sfreq <= n_times <= (end - start) // (2 * n_channels)
     sure_end = start + 2 * n_channels * n_times if has_count and not by_header else end
     by_signal = _width_of_signal(path, start, sure_end, n_channels)
     width = by_header or by_signal
-    if width is None or (by_signal or width) != width:
+    if width is None or by_signal not in (None, width):
         raise RecordingError(
             f"{path}: its header and its signal don't settle whether a sample has 16 bits or 32. "
             "Export it as EDF, or through EEGLAB."

@@ -40,7 +40,14 @@ _MNE_GAINS = {"uV": 1e-6, "µV": 1e-6, "\x83ÊV": 1e-6, "mV": 1e-3}
 
 @dataclasses.dataclass(frozen=True)
 class _Header:
-    """The fields that MNE doesn't pass on. `counts` are each signal's samples in a record."""
+    """The fields that MNE doesn't pass on.
+
+    Attributes:
+        start: The first 256 bytes, which are about the whole file.
+        labels: The name of each signal.
+        units: The unit of each signal, as written.
+        counts: Each signal's samples in a record.
+    """
 
     start: bytes
     labels: list[str]
@@ -60,13 +67,16 @@ class _Header:
             raise ValueError("it ends within its header")
 
         def field(offset: int, width: int) -> list[str]:
+            """Of every signal. `offset` is the sum of the widths of the fields before it."""
             places = range(offset * count, (offset + width) * count, width)
             return [rest[place : place + width].strip().decode("latin-1") for place in places]
 
-        counts = np.array([int(text.split("\0")[0]) for text in field(216, 8)])
+        counts = np.array([int(text.split("\0")[0]) for text in field(offset=216, width=8)])
         if not count or counts.min() < 1:
             raise ValueError("its header has a signal without samples")
-        return cls(start, field(0, 16), field(96, 8), counts)
+        return cls(
+            start, labels=field(offset=0, width=16), units=field(offset=96, width=8), counts=counts
+        )
 
     @property
     def is_bdf(self) -> bool:
@@ -85,34 +95,38 @@ class _Header:
         """The byte of a record at which each signal starts, and lastly the record's size."""
         return np.cumsum([0, *self.counts]) * (3 if self.is_bdf else 2)
 
+    @property
+    def size(self) -> int:
+        """The bytes before the first record."""
+        return 256 * (1 + len(self.counts))
+
     def records_in(self, path: Path) -> int:
         """How many whole records the file has room for."""
-        return int((path.stat().st_size - 256 * len(self.edges)) // self.edges[-1])
+        return int((path.stat().st_size - self.size) // self.edges[-1])
 
 
 def _read(path: Path, options: ReadOptions) -> Contents:
     header = _Header.of(path)
     if header.is_bdf != (path.suffix.lower() == ".bdf"):
-        true = ".bdf" if header.is_bdf else ".edf"
-        raise RecordingError(f"{path}: by its header this is a {true} file. Rename it so.")
+        suffix = ".bdf" if header.is_bdf else ".edf"
+        raise RecordingError(f"{path}: by its header this is a {suffix} file. Rename it so.")
     signals = [index for index, label in enumerate(header.labels) if label not in _ANNOTATIONS]
     if not signals:
         raise NotARecordingError(
             f"{path} holds annotations but no signal. They become the events of NAME.edf if this "
             "file lies beside it as NAME-Hypnogram.edf. Point at that recording or its folder."
         )
-    labels, counts = [header.labels[s] for s in signals], header.counts[signals]
+    labels = [header.labels[s] for s in signals]
+    counts = header.counts[signals]
     written = [header.units[s] for s in signals]
     channels = stated_units.interpret(labels, written, options)
     kinds = np.array(channels.kinds)
-    if (
-        "eeg" in kinds
-        and (slow := (kinds == "eeg") & (counts < counts[kinds == "eeg"].max())).any()
-    ):
-        warn(f"{listing(np.array(labels)[slow])}: resampled up to the rate of the other EEG.")
 
     # The EEG sets the rate. Resampling would blur triggers, so those are read at their own.
-    count = counts[kinds == "eeg"].max() if "eeg" in kinds else counts.max()
+    is_eeg = kinds == "eeg"
+    count = counts[is_eeg].max() if is_eeg.any() else counts.max()
+    if (slow := is_eeg & (counts < count)).any():
+        warn(f"{listing(np.array(labels)[slow])}: resampled up to the rate of the other EEG.")
     apart = (counts > count) | ((counts < count) & (kinds == "stim"))
     kept = np.flatnonzero(~apart)
     n_records = _records_to_read(path, header)
@@ -149,7 +163,8 @@ def _read(path: Path, options: ReadOptions) -> Contents:
 
 def _records_to_read(path: Path, header: _Header) -> int:
     """As many as the header counts, unless that count was evidently never brought up to date."""
-    stated, room = int(header.start[_COUNT_FIELD].split(b"\0")[0]), header.records_in(path)
+    stated = int(header.start[_COUNT_FIELD].split(b"\0")[0])
+    room = header.records_in(path)
     # A recorder starts with -1, 0 or 1. MNE warns wherever the size is what counts.
     if not 0 < stated < room or (stated == 1 and room > 2):
         return room
@@ -159,7 +174,8 @@ def _records_to_read(path: Path, header: _Header) -> int:
     if last < first_uncounted <= end:
         return room
     size = int(header.edges[-1])
-    start, seconds = 256 * len(header.edges) + stated * size, header.record_seconds
+    start = header.size + stated * size
+    seconds = header.record_seconds
     sizes.warn_of_unread(path, start, path.stat().st_size, stated * seconds, size / seconds)
     return stated
 
@@ -170,7 +186,7 @@ def _start_of(path: Path, header: _Header, record: int) -> float:
     if index is None:
         return np.nan
     with path.open("rb") as file:
-        file.seek(256 * len(header.edges) + record * header.edges[-1] + header.edges[index])
+        file.seek(header.size + record * header.edges[-1] + header.edges[index])
         stated = _TIMED_LIST.match(file.read(64))
     return float(stated[1]) if stated else np.nan
 
@@ -198,7 +214,7 @@ def _open(
         if n_records == header.records_in(path):
             return read(path, encoding=encoding)
         with path.open("rb") as file:  # MNE goes by the size, so it is given the counted part
-            counted_part = file.read(256 * len(header.edges) + n_records * header.edges[-1])
+            counted_part = file.read(header.size + n_records * header.edges[-1])
         return read(io.BytesIO(counted_part), encoding=encoding, preload=True)
 
     with warnings.catch_warnings():
@@ -236,14 +252,15 @@ def _place_between_gaps(raw: mne.io.BaseRaw, path: Path, header: _Header, count:
 def _timed_lists(path: Path, header: _Header, n_records: int) -> tuple[np.ndarray, pd.DataFrame]:
     """The start of each record, and the annotations."""
     edges = header.edges
-    records = np.memmap(path, np.uint8, "r", 256 * len(edges), (n_records, edges[-1]))
+    records = np.memmap(path, np.uint8, "r", header.size, (n_records, edges[-1]))
     parts = [
         records[:, edges[index] : edges[index + 1]]
         for index, label in enumerate(header.labels)
         if label in _ANNOTATIONS
     ]
     starts, notes = [], []
-    for row in np.hstack(parts) if parts else [np.empty(0)]:
+    rows = np.hstack(parts) if parts else [np.empty(0)]
+    for row in rows:
         if not (lists := _TIMED_LIST.findall(row.tobytes())):
             raise ValueError("it has gaps, and a record that doesn't say when it starts")
         starts.append(float(lists[0][0]))

@@ -87,7 +87,8 @@ def _signal(stored: Any, shape: tuple[int, int, int], sfreq: float, path: Path) 
         raise RecordingError(
             f"{path}: its signal, {options[0].name}, is missing. Put it beside this file."
         )
-    size, expected = file.stat().st_size, 4 * shape[0] * shape[1] * shape[2]
+    size = file.stat().st_size
+    expected = 4 * shape[0] * shape[1] * shape[2]
     # A size that suits more channels is that of another dataset's signal, whose frames are longer.
     if size < expected or (size > expected and size % (expected // shape[0]) == 0):
         raise ValueError(f"{file.name} has {size:,} bytes, and should have {expected:,}")

@@ -35,14 +35,16 @@ def events_with_list(raw: mne.io.BaseRaw, file: Path, mask: int | None) -> pd.Da
     """The listed events, and those of the recording itself whose codes the list doesn't have."""
     samples, _, codes = mne.read_events(file, verbose="error").T
     # MNE counts samples from when the amplifier started, which is before the file does.
-    samples, codes = samples - raw.first_samp, codes & mask if mask else codes
+    samples = samples - raw.first_samp
+    codes = codes & mask if mask else codes
     inside = (samples >= 0) & (samples < raw.n_times)
     if outside := int((~inside & (codes != 0)).sum()):
         warn(
             f"{file.name} has {counted(outside, 'event')} outside the recording: left out. Check "
             "that the list was made at this sampling rate."
         )
-    wanted, sfreq = inside & (codes != 0), raw.info["sfreq"]
+    wanted = inside & (codes != 0)
+    sfreq = raw.info["sfreq"]
     listed = event_tables.event_table(samples[wanted] / sfreq, codes[wanted].astype(str))
 
     notes = event_tables.annotation_events(raw)

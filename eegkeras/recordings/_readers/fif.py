@@ -47,8 +47,11 @@ def _tags(path: Path) -> Iterator[tuple[int, bytes]]:
 
     This refuses a chain of them that MNE would follow for ever, or run out of memory on.
     """
-    stored, is_gzipped = path.stat().st_size, path.suffix.lower() == ".gz"
-    place, steps_back, seen = 0, 0, set()
+    stored = path.stat().st_size
+    is_gzipped = path.suffix.lower() == ".gz"
+    place = 0
+    steps_back = 0
+    seen = set()
     with gzip.open(path) if is_gzipped else path.open("rb") as file:
         while place >= 0 and len(head := file.read(_TAG.size)) == _TAG.size:
             kind, _, size, following = _TAG.unpack(head)
@@ -74,7 +77,10 @@ def _tags(path: Path) -> Iterator[tuple[int, bytes]]:
 
 
 def _outline(path: Path) -> _Outline:
-    outline, depth, role, kind = _Outline(), 0, None, None
+    outline = _Outline()
+    depth = 0
+    role = None
+    kind = None
     for kind, content in _tags(path):
         value = int.from_bytes(content[:4])
         if kind == FIFF.FIFF_BLOCK_START:

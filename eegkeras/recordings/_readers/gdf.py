@@ -59,7 +59,8 @@ def _is_first_version(start: bytes) -> bool:
 
 def _counted_part(path: Path, start: bytes, rest: bytes) -> io.BytesIO | None:
     """The file without what follows its records, where that is no table of events."""
-    count, size = len(rest) // 256, path.stat().st_size
+    count = len(rest) // 256
+    size = path.stat().st_size
     samples, types = np.frombuffer(rest, "<i4", 2 * count, 216 * count).reshape(2, -1).tolist()
     if not set(types) <= _BYTES_OF_TYPE.keys():
         raise ValueError("its samples are of an unknown type")

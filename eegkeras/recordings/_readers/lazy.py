@@ -34,7 +34,8 @@ class LazyRaw(mne.io.BaseRaw):
         mult: np.ndarray | None,
     ) -> None:
         # No reader that uses this class has calibrations or projectors for `cals` and `mult`.
-        fetch, gains = self._raw_extras[fi]["fetch"], self._raw_extras[fi]["gains"]
+        fetch = self._raw_extras[fi]["fetch"]
+        gains = self._raw_extras[fi]["gains"]
         channels = np.arange(len(gains))[idx]
         np.multiply(fetch(channels, start, stop), gains[channels, np.newaxis], out=data)
 

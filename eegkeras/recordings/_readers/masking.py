@@ -19,7 +19,9 @@ def with_masking(reader: Reader) -> Reader:
 
 def _masked(contents: Contents, mask: int) -> Contents:
     """Trigger channels are left to the decoder. Labels of trials and states are no codes."""
-    data, events, has_codes = contents.data, contents.events, contents.mask_is_used
+    data = contents.data
+    events = contents.events
+    has_codes = contents.mask_is_used
     if isinstance(data, mne.io.BaseRaw) and events is None:
         written = set(data.annotations.description)
         data.annotations.rename({name: event_tables.masked_name(name, mask) for name in written})

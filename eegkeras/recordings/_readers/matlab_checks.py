@@ -19,7 +19,11 @@ _HEADER_BYTES = 128
 _TAG_BYTES = 8
 _MATRIX, _COMPRESSED = 14, 15
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
-_CELL, _STRUCT, _OBJECT, _TEXT, _SPARSE = 1, 2, 3, 4, 5
+_CELL = 1
+_STRUCT = 2
+_OBJECT = 3
+_TEXT = 4
+_SPARSE = 5
 _NUMBERS = range(6, 16)
 _COMPLEX_FLAG = 0x800
 _START_BYTES = 2**12  # holds a variable's shape and name
@@ -82,7 +86,8 @@ class _Version5:
             kind, size = struct.unpack_from(f"{self.order}II", content, place)
             start = place + _TAG_BYTES
             if kind >> 16:  # a small element, with its data inside the tag
-                kind, size = kind & 0xFFFF, 0
+                kind = kind & 0xFFFF
+                size = 0
             if start + size > end:
                 raise ValueError("it ends within a variable")
             if kind == _MATRIX and size:
@@ -112,7 +117,8 @@ class _Version5:
 
     def matrix(self, content: Any, start: int, end: int, depth: int) -> None:
         flags, _, dims_type, dims_bytes = struct.unpack_from(f"{self.order}4I", content, start + 8)
-        kind, claimed = flags & 0xFF, 0
+        kind = flags & 0xFF
+        claimed = 0
         if dims_type in (5, 6) and dims_bytes <= 4 * 64:
             dims = struct.unpack_from(f"{self.order}{dims_bytes // 4}I", content, start + 24)
             claimed = math.prod(dims)

@@ -30,10 +30,12 @@ class StampedClock:
         if period <= 0:
             raise ValueError("its time stamps don't advance")
         breaks = _breaks(stamps, period, reach)
-        times, periods = stamps.copy(), []
+        times = stamps.copy()
+        periods = []
         edges = [0, *breaks, len(stamps)]
         for start, stop in itertools.pairwise(edges):
-            steps, offsets = np.arange(stop - start), stamps[start:stop] - stamps[start]
+            steps = np.arange(stop - start)
+            offsets = stamps[start:stop] - stamps[start]
             slope = np.polyfit(steps, offsets, 1)[0] if len(steps) > 2 * reach else period
             width = int(np.clip(_SMOOTHING_SECONDS / period, 1, len(steps)))
             drift = uniform_filter1d(offsets - slope * steps, width)
@@ -43,7 +45,8 @@ class StampedClock:
 
     def samples_at(self, moments: np.ndarray) -> np.ndarray:
         """The nearest sample; -1 for a moment in a gap, or one that the clock shows twice."""
-        samples, hits = np.zeros(len(moments), int), np.zeros(len(moments), int)
+        samples = np.zeros(len(moments), int)
+        hits = np.zeros(len(moments), int)
         margin = 0.51 / self.rate
         for start, stop in itertools.pairwise([0, *self.breaks, len(self.times)]):
             times = self.times[start:stop]

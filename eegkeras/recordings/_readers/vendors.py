@@ -95,7 +95,8 @@ def bci2000(path: Path) -> mne.io.BaseRaw:
     """MNE gives the stored numbers, without the header's gains, offsets and names."""
     with path.open("rb") as file:
         first_line = dict(re.findall(rb"(\w+)= *(\S+)", file.readline(4096)))
-        length, count = int(first_line[b"HeaderLen"]), int(first_line[b"SourceCh"])
+        length = int(first_line[b"HeaderLen"])
+        count = int(first_line[b"SourceCh"])
         sizes.check_channel_count(path, count)
         if length > path.stat().st_size:
             raise ValueError("it ends within its header")

@@ -59,13 +59,7 @@ def _read(path: Path, options: ReadOptions) -> Contents:
     for stream in streams:
         if stream is not eeg and (markers := _markers(stream, options.trigger_mask)) is not None:
             has_codes |= not _is_text(stream)
-            samples = clock.samples_at(markers["onset"].to_numpy())
-            if lost := int((samples < 0).sum()):
-                warn(
-                    f"{counted(lost, 'marker')} of {_text(stream['info'], 'name')} at a time "
-                    "without EEG: left out."
-                )
-            event_tables.annotate(raw, markers.assign(onset=samples / sfreq)[samples >= 0])
+            _annotate(raw, markers, clock, _text(stream["info"], "name"))
     return Contents(
         raw,
         unit=channels.unit,
@@ -75,12 +69,21 @@ def _read(path: Path, options: ReadOptions) -> Contents:
     )
 
 
+def _annotate(raw: mne.io.BaseRaw, markers: pd.DataFrame, clock: StampedClock, name: str) -> None:
+    """Put the markers of the stream `name` on the EEG's nearest samples."""
+    samples = clock.samples_at(markers["onset"].to_numpy())
+    if lost := int((samples < 0).sum()):
+        warn(f"{counted(lost, 'marker')} of {name} at a time without EEG: left out.")
+    event_tables.annotate(raw, markers.assign(onset=samples / raw.info["sfreq"])[samples >= 0])
+
+
 def _whole_chunks(path: Path) -> io.BufferedIOBase:
     """The file up to its last whole chunk. pyxdf trusts every length, however large."""
     size = path.stat().st_size
     channel_counts: dict[bytes, int] = {}
 
     def number(file: io.BufferedIOBase) -> int:
+        """A whole number, which a byte precedes that gives its width."""
         width = file.read(1)
         if width not in (b"", b"\1", b"\4", b"\10"):
             raise ValueError(f"it has no chunk near byte {file.tell():,}")
@@ -96,13 +99,14 @@ def _whole_chunks(path: Path) -> io.BufferedIOBase:
                 warn("the file is cut short, and is read as far as it goes.")
                 file.seek(0)
                 return io.BytesIO(file.read(start))
-            tag, stream_id = int.from_bytes(file.read(2), "little"), file.read(4)
+            tag = int.from_bytes(file.read(2), "little")
+            stream_id = file.read(4)
             if tag == _HEADER_CHUNK and length > 6:
                 stated = re.search(rb"<channel_count>\s*\+?(\d+)", file.read(length - 6))
                 channel_counts[stream_id] = max(1, int(stated[1])) if stated else 1
-            n_values = (
-                number(file) * channel_counts.get(stream_id, 1) if tag == _SAMPLES_CHUNK else 0
-            )
+            n_values = 0
+            if tag == _SAMPLES_CHUNK:
+                n_values = number(file) * channel_counts.get(stream_id, 1)
             if length < 2 or n_values > length:
                 raise ValueError(f"its chunk at byte {start:,} is smaller than it claims")
             file.seek(end)
@@ -112,9 +116,11 @@ def _whole_chunks(path: Path) -> io.BufferedIOBase:
 @contextlib.contextmanager
 def _damage_reported() -> Iterator[None]:
     """pyxdf logs what it skips, among much else."""
-    logger, errors = logging.getLogger("pyxdf"), logging.handlers.BufferingHandler(2**31)
+    logger = logging.getLogger("pyxdf")
+    errors = logging.handlers.BufferingHandler(2**31)
     errors.setLevel(logging.ERROR)
-    propagates, logger.propagate = logger.propagate, False
+    propagates = logger.propagate
+    logger.propagate = False
     logger.addHandler(errors)
     try:
         yield
@@ -172,7 +178,9 @@ def _described_channels(stream: Stream, count: int) -> list[Any]:
 
 
 def _rate(nominal: float, measured: float, asked: float | None) -> float:
-    for rate in (nominal, asked, 0 if nominal else round(measured)):
+    """The stated rate or the user's, if the clock agrees. Without a stated one, the clock's."""
+    candidates = [nominal, asked] if nominal else [asked, round(measured)]
+    for rate in candidates:
         if rate and abs(rate - measured) <= _RATE_TOLERANCE * measured:
             return float(rate)
     if not nominal:
@@ -188,9 +196,11 @@ def _markers(stream: Stream, mask: int | None) -> pd.DataFrame | None:
     """The events of a marker stream, with time stamps for onsets."""
     if not _is_text(stream) and not _MARKER_TYPES.search(_text(stream["info"], "type")):
         return None
-    stamps, rate = stream["time_stamps"], 0 if _is_text(stream) else _nominal_rate(stream)
+    stamps = stream["time_stamps"]
+    rate = 0 if _is_text(stream) else _nominal_rate(stream)
     if rate and _is_sampled(stream, rate):
-        rows, name = stream["time_series"].T, _text(stream["info"], "name")
+        rows = stream["time_series"].T
+        name = _text(stream["info"], "name")
         described = enumerate(_described_channels(stream, len(rows)), 1)
         lines = [_text(channel, "label") or f"{name} {n}" for n, channel in described]
         pulses = event_tables.pulse_events(rows, lines if len(rows) > 1 else [name], rate, mask)

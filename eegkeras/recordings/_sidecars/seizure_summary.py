@@ -39,10 +39,12 @@ def read_seizures(summary: Path, path: Path) -> pd.DataFrame:
     if [edge for edge, _ in lines] != ["Start", "End"] * min(count, len(lines) + 1):
         raise RecordingError(
             f"{summary}: the entry of {path.name} should give the start and then the end of "
-            f"{counted(count, 'seizure')}, in seconds. Mend it."
+            f"{counted(count, 'seizure')}, in seconds. Correct it."
         )
     if (ends < starts).any():
-        raise RecordingError(f"{summary}: a seizure of {path.name} ends before it starts. Mend it.")
+        raise RecordingError(
+            f"{summary}: a seizure of {path.name} ends before it starts. Correct it."
+        )
     if not count and path.with_name(f"{path.name}.seizures").exists():
         warn(
             f"{summary.name} lists no seizure for it, though {path.name}.seizures exists. That "

@@ -14,7 +14,9 @@ _CHANNELS = (
     *("P7", "P3", "Pz", "P4", "P8", "O1", "Oz", "O2"),
 )
 _SFREQ = 250
-_DEVIATIONS, _RESPONSE, _RESPONSE_END = ("251", "252"), "253", "254"
+_DEVIATIONS = ("251", "252")
+_RESPONSE = "253"
+_RESPONSE_END = "254"
 _ALERT_SECONDS, _DROWSY_SECONDS = 0.5, 4.0
 _SHORTEST_REACTION_SECONDS = 0.1
 _REACTION_SPREAD = 0.3  # of the logarithm
@@ -91,7 +93,8 @@ def _drive(rng: np.random.Generator, drowsiness: np.ndarray) -> pd.DataFrame:
 
 def _drowsiness_behind(events: pd.DataFrame) -> np.ndarray:
     events = events.sort_values("onset", kind="stable")
-    onsets, names = events["onset"].to_numpy(float), events["name"].astype(str).to_numpy()
+    onsets = events["onset"].to_numpy(float)
+    names = events["name"].astype(str).to_numpy()
     reactions = np.diff(onsets)
     answered = np.isin(names[:-1], _DEVIATIONS) & (names[1:] == _RESPONSE)
     answered &= reactions >= _SHORTEST_REACTION_SECONDS

@@ -22,7 +22,8 @@ def mind_load(subject: int = 1, session: int = 1, *, trials: int = 120, seed: in
     person, rng = generators("mind_load", seed, subject, session, trials=trials)
     head = Head.draw(person, THIRTY_TWO)
     theta_uv, theta_hz = person.uniform(3.5, 6), person.uniform(5, 6.8)
-    theta_step, alpha_step = person.uniform(0.15, 0.35), person.uniform(0.08, 0.2)
+    theta_step = person.uniform(0.15, 0.35)
+    alpha_step = person.uniform(0.08, 0.2)
 
     starts = np.cumsum(rng.integers(5 * _SFREQ, 6 * _SFREQ, trials))
     loads = dealt(rng, trials, _LOADS) + 1

@@ -21,7 +21,8 @@ def eyes(subject: int = 1, session: int = 1, *, trials: int = 120, seed: int = 0
     The eyes change every 10 s. Closing them raises occipital alpha 1.8 to 3 times.
     """
     person, rng = generators("eyes", seed, subject, session, trials=trials)
-    head, gain = Head.draw(person), person.uniform(1.8, 3)
+    head = Head.draw(person)
+    gain = person.uniform(1.8, 3)
     starts, n_times = _starts(trials)
     closed = (np.arange(trials) // _TRIALS_A_BLOCK + rng.integers(2)) % 2
     gains = np.repeat(np.pad(np.where(closed, gain, 1), 1, mode="edge"), _TRIAL_SECONDS * _SFREQ)
@@ -36,7 +37,8 @@ def group(subject: int = 1, session: int = 1, *, trials: int = 60, seed: int = 0
     controls and 4.5 ± 1 µV in patients, so the groups overlap, as people differ in all else too.
     """
     person, rng = generators("group", seed, subject, session, trials=trials)
-    head, patient = Head.draw(person), subject % 2 == 0
+    head = Head.draw(person)
+    patient = subject % 2 == 0
     beta_uv = abs(person.normal(4.5 if patient else 3, 1))
     starts, n_times = _starts(trials)
     beta = beta_uv * rhythm(rng, n_times, _SFREQ, person.uniform(17, 23), width=2)

@@ -62,7 +62,7 @@ def select_samples(
             person's are best, or the mapper may sort people rather than states.
         decoder: A trained `san`. By default a mapper is trained here, on scalp images of `band`.
         tolerance: The largest difference in rank, as a share of the trials.
-        band: In Hz; by default alpha, 8–13. The method's source, the thesis chapter "Subject
+        band: In Hz; by default alpha, 8–13. The method's source, Ming's chapter "Subject
             Adaptation Network", uses 4–7, which it calls alpha.
         options: More options of `san`, such as `target`.
         seed: The seed of the mapper's training.

@@ -68,7 +68,7 @@ def test_an_unknown_code_page_is_named(save):
 
 LONG = muse()[MUSE].melt(var_name="where", value_name="value", ignore_index=False)
 DAMAGED = {
-    "a word": (with_cell("oops"), "line 302 has 'oops' in column 'AF7'.*Mend"),
+    "a word": (with_cell("oops"), "line 302 has 'oops' in column 'AF7'.*Correct"),
     "one decimal comma": (with_cell("12,345"), "line 302 has '12,345'"),
     "short line": (with_line(400, lambda line: line[:25]), "line 400 has 3 cells"),
     "long line": (with_line(400, lambda line: line + ",7"), "line 400 has 8 cells"),

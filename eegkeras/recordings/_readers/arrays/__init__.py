@@ -59,7 +59,8 @@ def _run(variables: Variables, options: ReadOptions, one_of_many: bool = False) 
             f"{MOST_CHANNELS:,}. Save it with time as the last axis."
         )
     # Small integers grow as they become floats.
-    stored_bytes, n_channels = variables.path.stat().st_size, signal.shape[-2]
+    stored_bytes = variables.path.stat().st_size
+    n_channels = signal.shape[-2]
     sizes.check_signal_size(variables.path, n_channels, signal.size // n_channels, stored_bytes)
     names = names or [f"ch{number + 1}" for number in range(signal.shape[-2])]
     if signal.ndim == 3:
@@ -116,7 +117,9 @@ def _continuous(run: Stretch, boundaries: np.ndarray, path: Path) -> Contents:
 
 def _raw(run: Stretch, unit: str, path: Path) -> mne.io.BaseRaw:
     """With the trigger as a last channel, so that it is decoded as in every other format."""
-    signal, trigger, count = run.signal, run.trigger, len(run.names)
+    signal = run.signal
+    trigger = run.trigger
+    count = len(run.names)
     if trigger is None:
         return raw_over(signal, mne.create_info(run.names, run.sfreq, "eeg"), [unit] * count, path)
 

@@ -24,8 +24,11 @@ def ordered(
     given_names: Sequence[str] | None,
 ) -> np.ndarray:
     """As `(channels, times)` or `(trials, channels, times)`. `given_names` are the user's."""
-    names, is_matlab = own_names or given_names, variables.is_matlab
-    path, shape, axes = variables.path, signal.shape, list(_AXES)[-signal.ndim :]
+    names = own_names or given_names
+    is_matlab = variables.is_matlab
+    path = variables.path
+    shape = signal.shape
+    axes = list(_AXES)[-signal.ndim :]
     lengths = {"channels": len(names) if names else None}
     if signal.ndim == 3:
         counts = (len(v) for v in _per_trial(variables) if v is not None and len(v) > 1)

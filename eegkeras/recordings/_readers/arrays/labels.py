@@ -32,7 +32,8 @@ def label_vector(value: Any) -> np.ndarray | None:
 
 
 def _take_labels(variables: Variables) -> tuple[str, np.ndarray | None]:
-    name, value = variables.name_of("labels"), variables.take("labels")
+    name = variables.name_of("labels")
+    value = variables.take("labels")
     labels = label_vector(value)
     if name and labels is None:
         warn(f"{name} is not used, since it is not a list of labels.")
@@ -48,7 +49,8 @@ def of_trials(variables: Variables, count: int) -> pd.DataFrame:
     column, labels = _take_labels(variables)
     events = variables.peek("events")
     if labels is None and isinstance(events, np.ndarray) and events.shape == (count, 3):
-        column, labels = "label", events[:, 2]
+        column = "label"
+        labels = events[:, 2]
     columns: dict[str, Any] = {}
     own = {column: labels} | {r: as_vector(variables.take(r)) for r in ("subject", "session")}
     for name, values in own.items():
@@ -123,7 +125,8 @@ def of_signal(variables: Variables, length: int, sfreq: float, one_of_many: bool
 
 def _trigger_lines(variables: Variables, length: int) -> dict[str, np.ndarray]:
     """The lines of a trigger that has several, named as `trig1` and `trig2`."""
-    name, lines = variables.name_of("markers"), variables.peek("markers")
+    name = variables.name_of("markers")
+    lines = variables.peek("markers")
     if not (name and isinstance(lines, np.ndarray) and lines.ndim == 2 and min(lines.shape) > 1):
         return {}
     if length not in lines.shape or lines.dtype.kind not in "biuf":

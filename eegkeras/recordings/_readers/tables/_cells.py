@@ -36,7 +36,7 @@ class Cells:
             raise RecordingError(
                 f"{layout.path}: line {line} has {cell[:40]!r} in column "
                 f"{layout.name_of(column)}, where a number such as -12{layout.notation.decimal}5 "
-                "or a time belongs. Mend that cell, or empty it."
+                "or a time belongs. Correct that cell, or empty it."
             )
 
 
@@ -72,7 +72,8 @@ def read_cells(
             values, fault = _as_numbers(table[str(column)], convert)
             floats[column].append(values)
             if fault:
-                faults.setdefault(column, (int(places[fault[0]]), fault[1]))
+                row, faulty_cell = fault
+                faults.setdefault(column, (int(places[row]), faulty_cell))
         for column in texts:
             codes, cells = _distinct(table[str(column)])
             known = spellings[column]
@@ -119,10 +120,9 @@ def _parse(
     if layout.separator != " " and not any(sign in block for sign in (layout.quote, "#", "%", "`")):
         with contextlib.suppress(pa.ArrowInvalid):  # a line with too few or too many cells
             table = parse(block, layout.separator)
-            kept = (table[str(column)] for column in numbers)
-            if any(
-                _is_numeric(column) and not column.null_count for column in kept
-            ):  # no empty row
+            columns = (table[str(column)] for column in numbers)
+            has_no_empty_row = any(_is_numeric(c) and not c.null_count for c in columns)
+            if has_no_empty_row:
                 return table, np.arange(first_line, first_line + table.num_rows)
     rows, places = _tidy_rows(layout, block, first_line)
     return parse(rows, "\t") if rows else pa.table({}), places
@@ -132,29 +132,31 @@ def _tidy_rows(layout: Layout, block: str, first_line: int) -> tuple[str, np.nda
     """The rows without quotes, comments and empty lines, with tabs between their cells."""
     lines = block.rstrip("\n").split("\n")
     rows, places = [], []
-    cut_off = None
-    for line, (text, cells) in enumerate(
-        zip(lines, split(lines, layout.separator, layout.quote), strict=True), first_line
-    ):
+    # A short line is an error, unless it turns out to be the last of a file that was cut off.
+    short_line = None
+    short_line_error = None
+    texts_and_cells = zip(lines, split(lines, layout.separator, layout.quote), strict=True)
+    for line, (text, cells) in enumerate(texts_and_cells, first_line):
         if cells is not None and not "".join(cells).strip():
             continue
         if is_comment(text) and not _is_row(layout, cells or []):
             continue
-        if cut_off:
-            raise cut_off[1]
+        if short_line_error:
+            raise short_line_error
         if cells is None or len(cells) < layout.fewest:
-            cut_off = line, _ragged(layout, line, cells)
+            short_line = line
+            short_line_error = _ragged(layout, line, cells)
         elif "".join(cells[layout.width :]).strip():
             raise _ragged(layout, line, cells)
         else:
             cells = cells[: layout.width] + [""] * (layout.width - len(cells))
             rows.append("\t".join([c.replace("\t", " ") for c in cells] if "\t" in text else cells))
             places.append(line)
-    if cut_off:
+    if short_line_error:
         if block.endswith("\n"):
-            raise cut_off[1]
+            raise short_line_error
         layout.warn(
-            f"the last line, {cut_off[0]}, is cut off and was left out. Is the file complete?"
+            f"the last line, {short_line}, is cut off and was left out. Is the file complete?"
         )
     return "".join(f"{row}\n" for row in rows), np.array(places, int)
 
@@ -173,7 +175,7 @@ def _ragged(layout: Layout, line: int, cells: list[str] | None) -> RecordingErro
     commas = layout.separator == "," and len(cells) > layout.width
     return RecordingError(
         f"{layout.path}: line {line} has {len(cells)} cells where the table has {layout.width} "
-        "columns. Mend or remove that line."
+        "columns. Correct or remove that line."
         + (" If commas are also decimal marks, export with semicolons." if commas else "")
     )
 

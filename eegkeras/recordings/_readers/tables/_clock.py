@@ -59,7 +59,8 @@ def timing_of(
     for attempt in range(2):  # a better period shows smaller jumps
         if not period > 0:
             return None
-        earlier, jumps = jumps, _jumps(samples, times, period, spread)
+        earlier = jumps
+        jumps = _jumps(samples, times, period, spread)
         if attempt and np.array_equal(earlier, jumps):
             break
         breaks = np.union1d(jumps, rows.searchsorted(known_gaps))
@@ -95,7 +96,8 @@ def _median(values: np.ndarray) -> float:
 def _jumps(rows: np.ndarray, times: np.ndarray, period: float, spread: float | None) -> np.ndarray:
     """Where the stamps after lie wholly above or below those before, by more than jitter."""
     delay = times - rows * period
-    steps, tick = np.diff(delay), period * _median(np.diff(rows))
+    steps = np.diff(delay)
+    tick = period * _median(np.diff(rows))
     window = int(np.clip(len(delay) // 4, 2, _WINDOW))
     if spread is None:
         stretches = delay[: len(delay) // window * window].reshape(-1, window)
@@ -113,7 +115,9 @@ def _jumps(rows: np.ndarray, times: np.ndarray, period: float, spread: float | N
     sizes = steps[at - 1]
     nearest = np.where(sizes > 0, low, high)
     lasting = (nearest - delay[at - 1]) / sizes > 0.5
-    at, sizes, nearest = at[lasting], sizes[lasting], nearest[lasting]
+    at = at[lasting]
+    sizes = sizes[lasting]
+    nearest = nearest[lasting]
     # The return from a few stray stamps lasts too, but only to where the clock was.
     before = np.array([np.median(delay[max(row - window, 0) : row]) for row in at])
     return at[(nearest - before) / sizes > 0.5]
@@ -124,7 +128,10 @@ def _fit(
 ) -> tuple[float, float, np.ndarray]:
     """The slope of parallel lines, one through each stretch; its relative error; the residuals."""
     some = np.arange(0, len(rows), 1 if len(breaks) else _stride(rows))
-    stretch, x, y = breaks.searchsorted(some, "right"), rows[some].astype(float), times[some]
+    # A least-squares fit of times y to rows x, and another without the outliers of the first.
+    stretch = breaks.searchsorted(some, "right")
+    x = rows[some].astype(float)
+    y = times[some]
     for last in (False, True):
         counts = np.maximum(np.bincount(stretch), 1)
         dx, dy = (v - (np.bincount(stretch, v) / counts)[stretch] for v in (x, y))
@@ -136,7 +143,9 @@ def _fit(
         close = distance <= 8 * _median(distance) + abs(period)
         if last or close.all():
             break
-        x, y, stretch = x[close], y[close], stretch[close]
+        x = x[close]
+        y = y[close]
+        stretch = stretch[close]
     return period, float(errors.std() / (np.sqrt(variance) * abs(period or 1))), errors
 
 

@@ -90,7 +90,8 @@ def read_columns(layout: Layout, label_column: str | None) -> Columns:
     if not asked:
         _check_is_recording(layout, roles.roles, len(cells.lines))
 
-    names, eeg = roles.names, having(Role.EEG) or asked
+    names = roles.names
+    eeg = having(Role.EEG) or asked
     clocks = sorted(having(Role.CLOCK), key=lambda c: _trust(names[c], c in dated))
     cells.check(layout, eeg + clocks[:1])
     _check_distinct(layout, [names[column] for column in eeg])

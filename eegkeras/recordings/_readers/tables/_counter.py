@@ -133,7 +133,7 @@ def _ganglion_samples(counts: np.ndarray, starts: np.ndarray) -> np.ndarray:
 
 
 def _without_glitches(values: np.ndarray, step: int) -> np.ndarray:
-    """Mend a lone wrong count between two that leave room for exactly one."""
+    """Correct a lone wrong count between two that leave room for exactly one."""
     wrong = np.flatnonzero((values[2:] - values[:-2] == 2 * step) & (np.diff(values)[1:] != step))
     mended = values.copy()
     mended[wrong + 1] = values[wrong] + step

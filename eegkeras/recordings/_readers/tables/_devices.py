@@ -42,7 +42,8 @@ def stated_rate(layout: Layout) -> float | None:
     for line in layout.title:
         if match := _RATE.search(line):
             rate = float(match[1].replace(",000", "000").replace(",", "."))
-            return rate * (1000 if match[2] else 1) or None
+            is_in_kilohertz = match[2] is not None
+            return (1000 * rate if is_in_kilohertz else rate) or None
     return None
 
 

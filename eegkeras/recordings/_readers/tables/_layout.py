@@ -109,10 +109,13 @@ def find_layout(path: Path, lines: Sequence[str]) -> Layout:
     separator = _separator(lines)
     rows = [list(map(str.strip, row or ())) for row in split(lines, separator, '"')]
     body = [i for i, row in enumerate(rows) if any(row) and not is_comment(lines[i])]
+    # Line numbers: of the first row of data, of the names, and of the first line after those.
     start, width = _first_row(rows, body)
     header, names, skip = _header(rows[:start], width, separator)
     if names is None and start < len(rows) and _is_numbering(rows[start]):
-        header, names, skip = start, rows[start], start + 1
+        header = start
+        names = rows[start]
+        skip = start + 1
     elif names is None:
         header = skip = start
     elif len(names) == width - 1 and all(rows[i][-1] for i in body if i >= start):
@@ -194,7 +197,9 @@ def _separator(lines: Sequence[str]) -> str:
         cells = [c for row in split(last, separator, '"') for c in row or () if c.strip()]
         return sum(map(is_value, cells)) / max(len(cells), 1)
 
-    return max(present, key=share_of_values, default=",") if len(present) != 1 else present[0]
+    if len(present) == 1:
+        return present[0]
+    return max(present, key=share_of_values, default=",")
 
 
 def _first_row(rows: Sequence[list[str]], body: Sequence[int]) -> tuple[int, int]:
@@ -208,11 +213,12 @@ def _first_row(rows: Sequence[list[str]], body: Sequence[int]) -> tuple[int, int
         return 2 * sum(is_value(row[c]) for c in numeric if c < len(row)) > len(numeric)
 
     for place, line in enumerate(body):
+        if not is_data(rows[line]):
+            continue
         # A line such as `Rate,256` may pass for a row, but names follow it.
-        if is_data(rows[line]) and not any(
-            len(rows[i]) >= width > 1 and _could_be_names(rows[i]) and not _has_names(rows[:line])
-            for i in body[place + 1 : place + 8]
-        ):
+        following = (rows[i] for i in body[place + 1 : place + 8])
+        names_follow = any(len(row) >= width > 1 and _could_be_names(row) for row in following)
+        if not names_follow or _has_names(rows[:line]):
             return line, width
     return len(rows), max(map(len, rows), default=0)
 
@@ -247,13 +253,14 @@ def _header(
         if separator == " ":
             row = re.findall(r"\S+(?: [(\[]\S+)?", " ".join(row))
         if line and not units and len(row) <= width + 1 and _names.is_row_of_units(row):
-            units, skip = row, line + 1
+            units = row
+            skip = line + 1
             continue
         fits = len(row) == width if commented or separator == " " else 2 * len(row) > width
         channels = sum(map(_names.is_channel, row))
-        if (fits and _could_be_names(row) and "`" not in row[0]) or (
-            channels and not commented and (channels > 1 or len(row) == 1)
-        ):
+        looks_like_names = fits and _could_be_names(row) and "`" not in row[0]
+        names_channels = channels and not commented and (channels > 1 or len(row) == 1)
+        if looks_like_names or names_channels:
             units = [unit.strip("()[]") for unit in units] + [""] * len(row)
             names = [
                 f"{name} ({unit})" if _names.is_unit(unit) and name else name

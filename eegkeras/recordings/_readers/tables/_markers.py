@@ -56,14 +56,16 @@ def events_of(
         marks = [_as_events(spans, sfreq).assign(duration=spans.lengths / sfreq)]
 
     found = pd.concat(marks or [pd.DataFrame(columns=["sample", "duration", "name"])])
-    starts, names = found["sample"].to_numpy(int), found["name"].tolist()
+    starts = found["sample"].to_numpy(int)
+    names = found["name"].tolist()
     warn_of_lookalikes(dict.fromkeys(names))
     events = event_table(starts / sfreq, names, found["duration"].to_numpy(float))
     events["sample"] = starts
     if "code" in found:
         events["code"] = found["code"].to_numpy()
     for column in [*chosen, *(c for c in columns.labels if c not in chosen)]:
-        name, labels = label_column if column in chosen else columns.names[column], coded[column]
+        name = label_column if column in chosen else columns.names[column]
+        labels = coded[column]
         changes = np.cumsum(np.diff(labels.codes, prepend=0) != 0)
         # A label that changes during a state is no fact about that state.
         steady = not in_states or (changes[starts] == changes[starts + spans.lengths - 1]).all()
@@ -87,7 +89,8 @@ def _marks(
     marks: list[pd.DataFrame] = []
     lines: dict[str, Line] = {}
     for column in wanted:
-        markers, name = _blank_at_rest(columns.markers[column]), columns.names[column]
+        markers = _blank_at_rest(columns.markers[column])
+        name = columns.names[column]
         if not name or name in lines:
             name = f"column {column + 1}"
         if _openvibe.lists_stimulations(layout, column):

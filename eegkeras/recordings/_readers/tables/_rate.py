@@ -63,7 +63,7 @@ def rate_and_pace(layout: Layout, columns: Columns, asked: float | None) -> tupl
         lost = losses.lost.copy()
         lost[trials] = 0  # a count may start again with each trial
         pace = Pace(None, 0.0, lost, np.union1d(losses.restarts, trials))
-    return _settle(layout, columns, asked, stated, pace), pace
+    return _settled_rate(layout, columns, asked, stated, pace), pace
 
 
 def _pace_by_clock(
@@ -126,7 +126,8 @@ def _with_whole_cycles(lost: np.ndarray, cycle: int | None, timing: _clock.Timin
         return lost
     cycles = timing.jumps / timing.period / cycle
     whole = np.abs(cycles - cycles.round()) < 0.1
-    rows, lost = timing.rows, lost.copy()
+    rows = timing.rows
+    lost = lost.copy()
     # If the two don't agree, the counter stood still or started again during a pause.
     lost[rows] = np.where(whole, np.maximum(lost[rows] + cycles.round() * cycle, 0), 0)
     return lost
@@ -170,12 +171,12 @@ def _refuse_if_no_eeg_rate(layout: Layout, column: int, rate: float, asked: floa
     finding = f"column {layout.name_of(column)} shows {rate:.3g} rows a second"
     if not _screening.names_its_eeg(layout):
         raise _screening.stray(layout, finding)
-    mend = (
+    remedy = (
         "In Mind Monitor's settings, set the recording interval to Constant and record again."
         if _devices.is_mind_monitor(layout)
         else "Export the raw signal; or if that column is wrong, remove it and give --sfreq."
     )
-    raise RecordingError(f"{layout.path}: {finding}, so this is no EEG signal. {mend}")
+    raise RecordingError(f"{layout.path}: {finding}, so this is no EEG signal. {remedy}")
 
 
 def _mention_lost_stamps(layout: Layout, columns: Columns, column: int) -> None:
@@ -187,9 +188,10 @@ def _mention_lost_stamps(layout: Layout, columns: Columns, column: int) -> None:
         )
 
 
-def _settle(
+def _settled_rate(
     layout: Layout, columns: Columns, asked: float | None, stated: float | None, pace: Pace
 ) -> float:
+    """The user's rate wins over the header's, and that over the clock's."""
     measured, doubt = pace.rate, pace.doubt
 
     def clock_denies(rate: float) -> bool:

@@ -51,7 +51,8 @@ def _by_counter(signal: np.ndarray, counter: np.ndarray, clock: np.ndarray | Non
     repeated &= ~frozen
     if not repeated.any():
         return np.empty(0, int)
-    after, before = losses_of(counter[~repeated]), losses_of(counter)
+    after = losses_of(counter[~repeated])
+    before = losses_of(counter)
     # Coarse samples within a packet can be equal by chance, and dropping them spoils the count.
     if after is None or (before and _lacks_more(after, before, int(repeated.sum()))):
         return np.empty(0, int)

@@ -1,4 +1,4 @@
-"""What each column of a table is for. Whether a column of numbers is EEG is `kinds`'s."""
+"""What each column of a table is for. `kinds` decides whether a column of numbers is EEG."""
 
 import dataclasses
 
@@ -170,7 +170,8 @@ class Roles:
         numbered = self._numbered_as_asked([*live, *noisy], inner, empty, chosen)
         if numbered is None:
             trailing = [column for column in empty if live and column > live[-1]]
-            numbered, used = sorted([*live, *noisy, *inner, *trailing]), [*live, *inner]
+            numbered = sorted([*live, *noisy, *inner, *trailing])
+            used = [*live, *inner]
         else:
             used = numbered
         for number, column in enumerate(numbered, 1):

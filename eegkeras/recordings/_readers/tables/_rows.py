@@ -62,6 +62,7 @@ def _label_sources(codes: np.ndarray, above: np.ndarray, inserted: np.ndarray) -
     """Whose label each row gets: that of the row above, unless it is a marker of a single row."""
     changes = codes[1:] != codes[:-1]
     alone = np.append(True, changes) & np.append(changes, True)
-    sources, before = above.copy(), above[inserted]
+    sources = above.copy()
+    before = above[inserted]
     sources[inserted] += alone[before] & (codes[before] != np.bincount(codes).argmax())
     return sources

@@ -91,9 +91,8 @@ def _refuse_long(layout: Layout, names: Sequence[str]) -> None:
         named = has_values and _CHANNEL_COLUMN.fullmatch(names[column])
         repeats = cells.total() >= max(2 * len(cells), 20)
         # A log may name one electrode on every row, such as the one that was stimulated.
-        listed = (has_values or len(cells) > 1 or not names) and all(
-            map(_names.is_electrode, cells)
-        )
+        could_list = has_values or len(cells) > 1 or not names
+        listed = could_list and all(map(_names.is_electrode, cells))
         if repeats and (named or listed):
             raise RecordingError(
                 f"{layout.path}: this table has a row for each value, and names the channel in "

@@ -31,12 +31,12 @@ def raw_of(
             kind = verdicts[name].kind
             kinds[column] = kind if kind in _names.BODY_SIGNALS else "misc"
             taken.add(name)
-    missing, empty = _mend_missing(layout, columns)
+    missing, empty = _bridge_missing(layout, columns)
     stated = _stated_units(layout, [column for column, kind in kinds.items() if kind != "misc"])
-    first, *others = {stated[column] for column in columns.eeg}
+    first_unit, *other_units = {stated[column] for column in columns.eeg}
     # With one unit for all, the caller weighs `--units` against it. Else it fills the blanks.
-    usual = (asked if others else first) or "uV"
-    if asked and others and (own := set(stated.values()) - {None, normalise_unit(asked)}):
+    usual = (asked if other_units else first_unit) or "uV"
+    if asked and other_units and (own := set(stated.values()) - {None, normalise_unit(asked)}):
         named = listing(sorted(map(str, own)))
         warn(f"--units {asked} is not used where the file states {named}.")
     scales = {column: microvolts_in(unit or usual) / 1e6 for column, unit in stated.items()}
@@ -63,7 +63,8 @@ def raw_of(
     raw.facts = ChannelFacts(
         verdicts=verdicts, unscaled=unscaled, renamed=bool(given) and layout.names == given
     )
-    return raw, None if others else usual, first is not None
+    common_unit = None if other_units else usual
+    return raw, common_unit, first_unit is not None
 
 
 def _microvolts_in_number(layout: Layout, column: int, usual: str) -> float:
@@ -78,7 +79,7 @@ def _stated_units(layout: Layout, columns: list[int]) -> dict[int, str | None]:
     return {c: unit_named(_names.split_unit(written[c])[1]) or for_all for c in columns}
 
 
-def _mend_missing(layout: Layout, columns: Columns) -> tuple[np.ndarray, list[int]]:
+def _bridge_missing(layout: Layout, columns: Columns) -> tuple[np.ndarray, list[int]]:
     """Bridge missing values, so that filters don't ring. Gives their rows, and empty channels."""
     missing = np.zeros(len(columns.lines), bool)
     empty, firsts = [], []
@@ -105,5 +106,5 @@ def _mend_missing(layout: Layout, columns: Columns) -> tuple[np.ndarray, list[in
             raise RecordingError(
                 f"{layout.path}: {finding}. Remove the rows or columns that hold no EEG."
             )
-        warn(f"{finding}. Windows that touch them are dropped; to keep those, mend the cells.")
+        warn(f"{finding}. Windows that touch them are dropped; to keep those, fill the cells.")
     return missing, empty

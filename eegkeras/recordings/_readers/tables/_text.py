@@ -117,7 +117,9 @@ def _as_windows_text(text: str) -> str:
 
 def _warn_of_code_page(text: str, first_line: int, warn: Callable[[str], None]) -> bool:
     """A file doesn't say which code page it has. Only a lone µ or ° leaves no doubt."""
-    for run in () if text.isascii() else _NOT_UTF8.finditer(text):
+    if text.isascii():
+        return False
+    for run in _NOT_UTF8.finditer(text):
         if (letters := _as_windows_text(run[0])) not in ("µ", "°"):
             line = first_line + text.count("\n", 0, run.start())
             warn(

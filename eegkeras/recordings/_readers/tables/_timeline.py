@@ -102,7 +102,8 @@ def _to_put_back(pace: Pace, sfreq: float, longest: int) -> np.ndarray:
 def _tell_of_losses(lines: np.ndarray, lost: np.ndarray, interpolated: int) -> None:
     if not (total := int(lost.sum())):
         return
-    rows, share = np.flatnonzero(lost), 100 * total / (total + len(lines))
+    rows = np.flatnonzero(lost)
+    share = 100 * total / (total + len(lines))
     finding = (
         f"it lacks {counted(total, 'sample')} ({share:.2g}%), lost at "
         f"{counted(len(rows), 'place')}, first before line {lines[rows[0]]}. Any marker on them "

@@ -90,9 +90,8 @@ class Notation:
             return cls(",", doubtful=either[0])
         decimal = "," if len(comma - point) > len(point - comma) else "."
         plain, grouped = _PLAIN[decimal], _GROUPED[decimal]
-        return cls(
-            decimal, sum(bool(grouped.fullmatch(c) and not plain.fullmatch(c)) for c in cells) > 1
-        )
+        only_grouped = [c for c in cells if grouped.fullmatch(c) and not plain.fullmatch(c)]
+        return cls(decimal, grouped=len(only_grouped) > 1)
 
     def number(self, cell: str) -> float | None:
         """NaN for a cell that says there is no value, and None for one that is no number."""
@@ -120,8 +119,12 @@ def time_of_day(cell: str) -> float | None:
         return math.nan if is_missing(cell) else None
     hours, minutes, seconds, fraction, half = match.groups()
     if hours is None and (half or match.start(2)):  # after a date, 12:30 has no seconds
-        hours, minutes, seconds = minutes, seconds, "0"
-    hour = int(hours) % 12 + 12 * (half in "Pp") if half else int(hours or 0)
+        hours = minutes
+        minutes = seconds
+        seconds = "0"
+    hour = int(hours or 0)
+    if half:
+        hour = hour % 12 + (12 if half in "Pp" else 0)
     return hour * 3600 + int(minutes) * 60 + float(f"{seconds}.{fraction or 0}")
 
 

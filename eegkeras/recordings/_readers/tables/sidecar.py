@@ -110,8 +110,10 @@ def read_events(path: Path, sfreq: float, seconds: float | None = None) -> pd.Da
     """
     layout = find_layout(path, _text.head(path))
     written = layout.names or ()
-    onset, duration = _onset_column(written), _find(written, _DURATIONS)
-    name, code = _find(written, _NAMES + _NAMES_AT_NEED), _find(written, _CODES)
+    onset = _onset_column(written)
+    duration = _find(written, _DURATIONS)
+    name = _find(written, _NAMES + _NAMES_AT_NEED)
+    code = _find(written, _CODES)
     if name is None and code is None:
         name = _find(written, _NAMES_AT_LAST)
     if onset is None:
@@ -122,6 +124,7 @@ def read_events(path: Path, sfreq: float, seconds: float | None = None) -> pd.Da
     end = _end_column(layout, onset) if duration is None else None
     timed = [column for column in (onset, duration, end) if column is not None]
     others = [c for c, title in enumerate(written) if title and c not in (onset, duration)]
+    # `dated` are those that are written as times, such as 00:01:30, and not as numbers.
     dated = [c for c in timed if any(map(is_time, layout.first_cells(c)[:3]))]
     cells = read_cells(layout, timed, others, dated)
     cells.check(layout, timed)
@@ -143,9 +146,8 @@ def read_events(path: Path, sfreq: float, seconds: float | None = None) -> pd.Da
     elif end is not None:
         durations = _until(layout, cells, end, onsets, in_seconds(end))
     durations = np.nan_to_num(durations, posinf=0, neginf=0)
-    _check_times(
-        layout, cells, onsets, durations, layout.first_cells(onset) if onset in dated else []
-    )
+    written_as_times = layout.first_cells(onset) if onset in dated else []
+    _check_times(layout, cells, onsets, durations, written_as_times)
 
     if (sample := _find(written, _SAMPLES)) in others:
         onsets = _checked_against_samples(layout, cells, onsets, cells.texts[sample], sfreq)
@@ -207,7 +209,7 @@ def _until(
     if (early := (ends < onsets) & np.isfinite(onsets)).any():
         raise RecordingError(
             f"{layout.path}: the event on line {cells.lines[early.argmax()]} ends before it "
-            f"starts. Mend its cell in column {layout.name_of(column)}."
+            f"starts. Correct its cell in column {layout.name_of(column)}."
         )
     return ends - onsets
 
@@ -257,10 +259,10 @@ def _checked_against_samples(
 
 
 def _stated_unit(name: str, sfreq: float) -> float | None:
+    """The seconds in one unit of a column, if its name says."""
     unit = _names.split_unit(name)[1] or ""
-    in_samples = unit.casefold().startswith("sample") or _names.words(name) in (
-        _SAMPLES + _END_SAMPLES
-    )
+    is_named_so = _names.words(name) in (*_SAMPLES, *_END_SAMPLES)
+    in_samples = is_named_so or unit.casefold().startswith("sample")
     return 1 / sfreq if in_samples else seconds_in(unit)
 
 
@@ -301,7 +303,7 @@ def _check_times(
     if (wrong := (durations < 0) | (durations > _LONGEST_RECORDING)).any():
         raise RecordingError(
             f"{layout.path}: line {cells.lines[wrong.argmax()]} has a duration of "
-            f"{durations[wrong][0]:g} s. Mend it, or leave the cell empty."
+            f"{durations[wrong][0]:g} s. Correct it, or leave the cell empty."
         )
     if not known.all():
         warn(
