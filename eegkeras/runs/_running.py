@@ -163,7 +163,7 @@ def write_run(out: PathLike, data: Dataset, model: str | Decoder, **settings: An
     """Train, test and write, into a folder that was checked before."""
     decoder, result = train_and_test(data, model, **settings)
     with staged(out, overwrite=True, writes=RUN_FILES) as folder:
-        decoder.save(folder)
+        decoder.save(folder, overwrite=True)  # the demo's recordings are there already
         result.save(folder, overwrite=True)
         write_report(result, folder / REPORT)
     return Run(local_path(out), decoder, result)

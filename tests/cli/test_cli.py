@@ -148,4 +148,6 @@ loaded = tf.saved_model.load(sys.argv[1])
 print(loaded.signatures["serving_default"](eeg=np.load(sys.argv[2]))["probabilities"].numpy().tolist())
 """
     served = json.loads(run_python(code, out / "saved_model/1", tmp_path / "X.npy"))
-    np.testing.assert_allclose(served, table[["p_closed", "p_open"]], atol=1e-5)
+    # The file's last second is mostly zeros, with which its writer filled up the last record.
+    assert table["reason"].dropna().to_dict() == {60: "every channel flat or railed"}
+    np.testing.assert_allclose(served[:60], table[["p_closed", "p_open"]][:60], atol=1e-5)

@@ -16,22 +16,22 @@ BUILD = """
 import os, resource, signal, sys, time
 from pathlib import Path
 import eegkeras as ek
-from eegkeras.datasets import _builder, _shards
+from eegkeras.datasets._building import records, tfds_builder
 study, cache, fault = sys.argv[1:]
 if fault == "kill":
-    _builder._records.write_index = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
+    records.write_index = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
 elif fault == "full":
     signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
     resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
 else:  # both are past the check of the cache before either builds
-    build = _builder.EEGBuilder.download_and_prepare
+    build = tfds_builder.EEGBuilder.download_and_prepare
     def together(self):
         Path(study, f".ready-{os.getpid()}").touch()
         for _ in range(2400):
             if len(list(Path(study).glob(".ready-*"))) == 2:
                 return build(self)
             time.sleep(0.05)
-    _builder.EEGBuilder.download_and_prepare = together
+    tfds_builder.EEGBuilder.download_and_prepare = together
 try:
     print(len(ek.load(study, window=(0, 1), data_dir=cache, verbose=False).arrays()[0]))
 except ek.EEGKerasError as error:

@@ -100,7 +100,7 @@ def test_changed_data_or_setting_never_gets_an_old_fold(tmp_path, trained):
         {"data": ek.from_arrays(X, swapped, **same)},
         {"options": {"C": 2}},
         {"seed": 1},
-        {"epochs": 3},
+        {"balanced": False},
         {"protocol": "pooled"},
         {"models": own},
         {"models": own},

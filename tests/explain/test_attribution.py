@@ -15,8 +15,8 @@ def near(channel, source):
 @pytest.mark.parametrize("model", ["eegnet", "auto"])
 def test_p300_is_found_over_pz_at_its_time(model, tmp_path):
     data = ek.load("simulated/oddball", source_options={"subjects": 2}, verbose=False)
-    options = {"networks": False} if model == "auto" else {}
-    decoder = ek.train(data, model, options=options, epochs=25, verbose=False)
+    settings = {"options": {"networks": False}} if model == "auto" else {"epochs": 25}
+    decoder = ek.train(data, model, verbose=False, **settings)
     patterns = ek.explain.spatial_patterns(decoder, data)
     strongest = patterns.loc[patterns["r"].idxmax()]
     assert (strongest["output"], strongest["feature"]) == ("target", "waveform")

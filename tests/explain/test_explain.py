@@ -75,8 +75,9 @@ def test_plots_show_those_values_and_mark_simulated_data(decoder):
 def test_own_model_without_images_shows_its_memory_alone(data, tmp_path):
     def own(spec):
         cell = ek.layers.DNCCell(keras.layers.GRUCell(3), slots=2, word_size=2)
-        steps = [keras.layers.Reshape((4, -1)), keras.layers.RNN(cell), keras.layers.Dense(2)]
-        return keras.Sequential([keras.Input(spec.shape), *steps])
+        steps = [keras.layers.Reshape((4, -1)), keras.layers.RNN(cell)]
+        head = keras.layers.Dense(2, "softmax")
+        return keras.Sequential([keras.Input(spec.shape), *steps, head])
 
     decoder = untrained(data, own)
     explain.write_explanation(decoder, tmp_path / "report.html")

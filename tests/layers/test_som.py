@@ -169,10 +169,16 @@ def test_explain_adds_the_maps_and_the_embedding(tmp_path):
     report = tmp_path / "run/report.html"
     assert main(["explain", str(tmp_path / "run")]) == 0
     headings = ["Spatial patterns", "Attributions", "U-matrices", "Features", "Filter responses"]
+    headings.insert(0, "Verdict on this model")
     assert re.findall("<h2>(.*)</h2>", report.read_text("utf-8")) == headings
     study.rename(tmp_path / "moved")
     assert main(["explain", str(tmp_path / "run")]) == 0
-    without_data = ["U-matrices", "Filter responses", "Patterns and attributions"]
+    without_data = [
+        "Verdict on this model",
+        "U-matrices",
+        "Filter responses",
+        "Patterns and attributions",
+    ]
     assert re.findall("<h2>(.*)</h2>", report.read_text("utf-8")) == without_data
 
     drawn = ek.explain.plot_u_matrices(decoder).axes[1].images[0].get_array()

@@ -208,4 +208,4 @@ def test_explanation_of_a_stored_model(selection, tmp_path):
     ek.explain.write_explanation(decoder, report, selection.source)
     titles = re.findall("<h2>(.*)</h2>", report.read_text("utf-8"))
     own = ["Mapped values", "Sample selection", "Scalp maps of the groups"]
-    assert titles == ["Spatial patterns", "Attributions", *own]
+    assert titles == ["Verdict on this model", "Spatial patterns", "Attributions", *own]

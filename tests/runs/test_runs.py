@@ -53,7 +53,9 @@ def test_run_holds_the_model_that_was_scored_and_repeats(data, tmp_path):
 
 
 def test_request_of_the_first_release_resumes(interrupted):
-    """It had no format_version, and no fingerprint."""
+    """It had no format_version and no fingerprint, and its folder no list of files."""
+    for listed in interrupted.rglob("eegkeras-files.json"):
+        listed.unlink()
     released = ("data", "model", "start", "settings")
     change_request(interrupted, lambda request: {name: request[name] for name in released})
     run = ek.runs.resume(interrupted, **QUIET).decoder.run

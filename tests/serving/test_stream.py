@@ -69,7 +69,7 @@ def test_any_chunking_gives_the_offline_result(which, request):
         stream, offline = ek.Stream(decoder, **where), decoder.predict(RAW, **where)
         assert offline["rejected"].any() and offline["p_a"].std() > 0.002
         for edges in chunkings():
-            assert_alike(play(stream, SIGNAL, edges, EVENTS), offline)
+            assert_alike(play(stream, SIGNAL, edges, [] if where else EVENTS), offline)
         assert_alike(decoder.predict(RAW, stream=True, **where).iloc[:, 1:], offline)
 
 

@@ -81,11 +81,15 @@ def test_front_end_sees_each_example_once(data):
         def on_train_begin(self, logs=None):
             self.seen = int(seen)
 
+        def on_train_end(self, logs=None):
+            self.seen_in_the_end = int(seen)
+
     start = FromTheStart()
     ek.train(
         data, lambda spec: chained(spec, [Counter(), *steps(spec)]), callbacks=[start], **QUIET
     )
-    assert int(seen) == start.seen >= len(data)
+    assert start.seen_in_the_end == start.seen >= len(data)
+    assert int(seen) - start.seen == 4  # the windows of noise with which a Decoder checks its model
 
 
 def test_callbacks_see_and_steer_the_whole_model(data, tmp_path):
