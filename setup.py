@@ -54,15 +54,10 @@ setup(
         "edge": ["ai-edge-litert>=2.0.2", "onnxruntime>=1.20", "tf2onnx>=1.17"],
         "tune": ["keras-tuner>=1.4.8,<1.5"],
         "dev": [
-            *(
-                "ipykernel",
-                "nbclient",
-                "mkdocs<2",
-                "mkdocstrings[python]",
-                "tensorflow-serving-api",
-            ),
-            *("eeglabio", "hypothesis", "minisom", "pybv", "pytest", "pytest-xdist"),
-            *("import-linter", "mypy", "ruff"),
+            *("ipykernel", "nbclient", "mkdocs<2", "mkdocstrings[python]"),
+            *("hypothesis", "pytest", "pytest-xdist", "import-linter", "mypy", "ruff"),
+            *("eeglabio", "minisom", "pybv", "tensorflow-serving-api"),
+            *("antio", "curryreader", "defusedxml", "mffpy"),  # what MNE needs for some formats
         ],
     },
     entry_points={

@@ -197,16 +197,23 @@ def _curry_list(name, rows):
     return "\n".join([f"{name} START_LIST", *rows, f"{name} END_LIST", ""])
 
 
-def ant(folder):
+def ant(folder, *, rf64=False, with_info=True):
     """Through the library that antio wraps, which writes no events from Python."""
     from antio.libeep import pyeep
 
     channels = pyeep.create_channel_info()
     for name in NAMES:
         pyeep.add_channel(channels, name, "ref", "uV")
-    file = pyeep.write_cnt(str(folder / "a.cnt"), RATE, channels, 0)
+    file = pyeep.write_cnt(str(folder / "a.cnt"), RATE, channels, int(rf64))
     pyeep.add_samples(file, SIGNAL.T.ravel().tolist(), len(NAMES))
     pyeep.close(file)
+    if with_info:  # which every recorder writes, and that library doesn't
+        width, info = 8 if rf64 else 4, b"[StartDate]\n45000\n[StartFraction]\n0\n\n"
+        whole = (
+            (folder / "a.cnt").read_bytes() + b"info" + len(info).to_bytes(width, "little") + info
+        )
+        length = (len(whole) - 4 - width).to_bytes(width, "little")
+        (folder / "a.cnt").write_bytes(whole[:4] + length + whole[4 + width :])
     return folder / "a.cnt"
 
 

@@ -2,12 +2,14 @@
 
 import contextlib
 import re
+from collections.abc import Iterator
 from pathlib import Path, PureWindowsPath
 
 import mne
 import numpy as np
 
 from eegkeras._messages import warn
+from eegkeras.errors import RecordingError
 from eegkeras.recordings._channels import channel_names
 from eegkeras.recordings._events import event_tables
 from eegkeras.recordings._events.triggers import Runs
@@ -65,10 +67,31 @@ def eximia(path: Path) -> mne.io.BaseRaw:
 
 
 def ant(path: Path) -> mne.io.BaseRaw:
+    if b"info" not in _riff_chunks(path):  # antio would crash the process, without an error
+        raise RecordingError(
+            f"{path} lacks the recording information that ANT Neuro's reader needs. It may be cut "
+            "short: copy it again, or export it as EDF or BrainVision."
+        )
     raw = mne.io.read_raw_ant(path)
     if breaks := set(_ANT_BREAKS) & set(raw.annotations.description):
         raw.annotations.rename(dict.fromkeys(breaks, event_tables.BOUNDARY))
     return raw
+
+
+def _riff_chunks(path: Path) -> Iterator[bytes]:
+    """The names of a file's top-level chunks. In ANT's RF64, every length has 8 bytes."""
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        width = 8 if file.read(4) == b"RF64" else 4
+        place = 4 + width + 4  # after the file's own length and type
+        while place + 4 + width <= size:
+            file.seek(place)
+            name = file.read(4)
+            if not name.strip(b"\0"):
+                return
+            length = int.from_bytes(file.read(width), "little")
+            place += 4 + width + length + length % 2
+            yield name
 
 
 def persyst(path: Path) -> mne.io.BaseRaw:

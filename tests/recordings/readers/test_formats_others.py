@@ -30,6 +30,7 @@ FORMATS = {
     "Neuroelectrics": (vendors.neuroelectrics, "defusedxml", NUMBERS, NAMES),
     "Curry": (vendors.curry, "curryreader", NUMBERS, NAMES),
     "ANT": (vendors.ant, "antio", [], NAMES),
+    "ANT RF64": (lambda folder: vendors.ant(folder, rf64=True), "antio", [], NAMES),
     "ahdr": (vendors.brainvision_ahdr, None, [f"Stimulus/S{c:3}" for _, c in EVENTS], NAMES),
 }
 
@@ -46,7 +47,7 @@ def test_the_known_recording_is_found_once_and_comes_back(tmp_path, name):
     path = writer(tmp_path)
     (source,) = find_sources(tmp_path, ReadOptions())
     assert source.name == path.name
-    assert set(source.files) == {file for file in tmp_path.rglob("*") if file.is_file()}
+    assert set(source.files) == {path, *(file for file in tmp_path.rglob("*") if file.is_file())}
     recording = source.read()
     np.testing.assert_allclose(recording.signal[:4], SIGNAL, atol=0.05)
     assert recording.sfreq == (1450 if name == "eXimia" else RATE)
@@ -110,3 +111,9 @@ def test_a_missing_package_is_named_and_stops_no_folder(tmp_path, monkeypatch):
     (tmp_path / "d.cnt").write_bytes(b"RF64" + bytes(2000))
     with pytest.raises(RecordingError, match="pip install antio"):
         read(tmp_path / "d.cnt")
+
+
+def test_ant_file_that_would_crash_its_library_is_refused(tmp_path):
+    pytest.importorskip("antio")
+    with pytest.raises(RecordingError, match="lacks the recording information"):
+        read(vendors.ant(tmp_path, with_info=False))
