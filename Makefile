@@ -1,16 +1,23 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint requirements.txt --editable
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint requirements.txt --editable
+PYTEST := $(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 PEER := .venv-braindecode
 
-.PHONY: demo test lint docs notebooks bench
+.PHONY: demo test test-quick test-exhaustive lint docs notebooks bench
 
 demo: $(VENV)/.runtime
 	$(BIN)/eegkeras demo --out eegkeras-demo --overwrite
 
 test: $(VENV)/.development
-	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
+	$(PYTEST) -m 'not exhaustive'
+
+test-quick: $(VENV)/.development
+	$(PYTEST) -m 'not slow'
+
+test-exhaustive: $(VENV)/.development
+	$(PYTEST) -m exhaustive
 
 lint: $(VENV)/.development
 	$(BIN)/ruff check .

@@ -63,6 +63,7 @@ def test_built_dataset_opens_whole():
     assert set(data.metadata["subject"]) == {"sub-01", "sub-02"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["eegnet", "auto"])
 def test_run_folder_opens_and_predicts_as_it_did(model, tmp_path):
     command = [
@@ -83,6 +84,7 @@ def test_run_folder_opens_and_predicts_as_it_did(model, tmp_path):
     np.testing.assert_allclose(served(eeg=X)["probabilities"], decoder.model(X), atol=1e-4)
 
 
+@pytest.mark.slow
 def test_stored_run_repeats(tmp_path):
     assert (
         main(["train", "--repeat", str(shutil.copytree(FROZEN_V1 / "auto", tmp_path / "run"))]) == 0

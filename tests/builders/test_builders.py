@@ -219,6 +219,7 @@ def test_real_eegmmidb(real_data):
     assert moved.summary.kept == {"left": 8, "right": 7}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("config", "counts"),
     [("p300", {"standard": 2606, "target": 483}), ("n170", {"house": 591, "face": 583})],

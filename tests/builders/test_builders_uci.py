@@ -78,6 +78,7 @@ def zipped(members):
 ORIGINAL, KAGGLE = original(1), kaggle(1)
 
 
+@pytest.mark.slow
 def test_the_real_trials(real_data):
     with pytest.warns(EEGKerasWarning, match="all-zero channel") as caught:
         data = ek.load("uci_alcoholism", source_dir=real_data / "uci-eeg", verbose=False)
@@ -89,6 +90,7 @@ def test_the_real_trials(real_data):
     assert data.metadata["subject"].nunique() == 20
 
 
+@pytest.mark.slow
 def test_the_real_archive_and_csv_files_agree_with_the_trial_files(real_data):
     data = ek.load("uci_alcoholism", source_dir=real_data / "formats/uci", jobs=2, verbose=False)
     assert data.summary.kept == {"alcoholic": 32, "control": 30}
@@ -184,6 +186,7 @@ def spoilt(whole):
     return st.binary(max_size=200) | edited | place.map(lambda at: whole[:at])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("parse", "whole"), [(_trials.parse_original, ORIGINAL), (_trials.parse_csv, KAGGLE)], ids="ab"
 )

@@ -31,6 +31,7 @@ def run(*arguments):
     return main([str(argument) for argument in arguments])
 
 
+@pytest.mark.slow
 def test_demo_as_a_user_sees_it(tmp_path):
     environment = {k: v for k, v in os.environ.items() if k != "TF_CPP_MIN_LOG_LEVEL"}
     command = [sys.executable, "-m", "eegkeras", "demo", "--epochs", "8"]
@@ -94,6 +95,7 @@ def test_models_lists_the_registry(capsys):
     assert re.findall(r"^(\S+):", capsys.readouterr().out, re.MULTILINE) == ek.models.names()
 
 
+@pytest.mark.slow
 def test_evaluate_writes_its_files_once(study, tmp_path, capsys):
     command = ["evaluate", study, *RECIPE, "--model", "svm", "--protocol", "cross-session"]
     assert run(*command, "--out", tmp_path / "out") == 0
@@ -131,6 +133,7 @@ def test_mistake_gives_a_message_and_no_output(study, tmp_path, capsys, command,
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_real_eyes_from_training_to_saved_model(real_data, tmp_path):
     recipe = ["--include", "*R0[12].edf", "--label-from", "open=*R01*,closed=*R02*"]
     recipe += ["--window", "0", "1", "--band", "1", "40", "--option", "networks=false"]

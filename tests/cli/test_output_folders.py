@@ -71,6 +71,7 @@ def plant_everywhere(folder):
     return [put(place / name) for place in folders for name in NAMES]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(60))
 def test_whatever_the_user_does_to_a_folder_survives_any_output(seed, tmp_path):
     rng, out = random.Random(seed), tmp_path / "out"
@@ -275,6 +276,7 @@ def study(tmp_path_factory):
     return write_study(tmp_path_factory.mktemp("study"), subjects=2, sessions=1)
 
 
+@pytest.mark.slow
 def test_commands_spare_planted_files(study, tmp_path):
     out = shutil.copytree(FROZEN_V1 / "eegnet", tmp_path / "run")
     planted = plant_everywhere(out)

@@ -70,6 +70,7 @@ def test_disk_fills_up(study, tmp_path):
     assert_next_build_is_whole(study, tmp_path / "cache")
 
 
+@pytest.mark.slow
 def test_two_builds_at_once(study, tmp_path):
     builds = [start_build(study, tmp_path / "cache", "race") for _ in range(2)]
     assert [build.communicate()[0] for build in builds] == ["40\n", "40\n"]

@@ -51,6 +51,7 @@ def test_examples_are_the_files_signal(study):
     np.testing.assert_allclose(data.arrays()[0][-1], expected, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_cache_is_hit_until_a_file_or_the_recipe_changes(study, cache):
     first = ek.load(study, **RECIPE)
     assert first.path.is_relative_to(cache)

@@ -36,6 +36,7 @@ def overlaps(first, second):
     return int((abs(pairs["onset_x"] - pairs["onset_y"]) < 1 - 1e-9).sum())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stride", [1.0, 0.25])
 @pytest.mark.parametrize("label_of", ["trial", "recording"])
 @pytest.mark.parametrize("protocol", [name for name in PROTOCOLS if name != "fine-tune"])

@@ -51,6 +51,7 @@ def fitted_weights(data, plan, protocol, monkeypatch):
     return found, result.predictions.query("model == 'svm'").groupby("stage").head(1)["p_1"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 def test_test_examples_and_labels_leave_the_weights_unchanged(protocol, monkeypatch):
     y = np.arange(COUNT) % 2
@@ -73,6 +74,7 @@ def test_test_examples_and_labels_leave_the_weights_unchanged(protocol, monkeypa
         assert not any(map(np.array_equal, weights, changed))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 def test_shuffled_labels_score_at_chance(protocol):
     """With more features than examples, any test label in training would be learned by heart."""
@@ -114,6 +116,7 @@ def with_other_test_data(data, *, signal):
     return data._with_examples(X)._with_labels(y)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Mode collapse")  # of a few steps
 @pytest.mark.parametrize("entry", STAGED, ids=lambda entry: entry.name)
 def test_no_stage_learns_from_test_data(entry, monkeypatch):
@@ -128,6 +131,7 @@ def test_no_stage_learns_from_test_data(entry, monkeypatch):
         assert np.array_equal(adapted, again) and not np.array_equal(adapted, weights)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("task", ["classification", "regression"])
 def test_identity_gives_nothing_away_by_default(task, monkeypatch):
     """Anyone can be recognised by their offsets, and their label is drawn at random."""

@@ -50,6 +50,7 @@ def test_intervals_and_tests_are_scipys(result):
     assert not any("time of recording" in note for note in result.notes)
 
 
+@pytest.mark.slow
 def test_markup_stays_text_in_report_and_notebook(result, tmp_path):
     ek.explain.write_report(result, tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
@@ -81,6 +82,7 @@ def test_where_the_label_is_the_persons(tmp_path):
     assert "A prediction a person" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protocol", ["within-subject", "cross-subject", "pooled"])
 @pytest.mark.parametrize("in_blocks", [True, False])
 def test_class_that_time_tells_is_called_out(protocol, in_blocks):

@@ -6,6 +6,7 @@ import eegkeras as ek
 from eegkeras.errors import ModelError
 
 
+@pytest.mark.slow
 def test_search_is_nested_and_finds_the_working_rate():
     data = rhythm_dataset(72, n_times=16, evoked=True)
     how = {"space": {"learning_rate": [1e-9, 3e-3]}, "trials": 4, "epochs": 4, "verbose": False}
@@ -20,6 +21,7 @@ def test_search_is_nested_and_finds_the_working_rate():
     assert ek.tune(other, "mlp", folds=fold, **how).trials.equals(tuning.trials)
 
 
+@pytest.mark.slow
 def test_range_of_a_fitted_model_and_the_final_decoder(tmp_path):
     data = rhythm_dataset(72, n_times=32)
     tuning = ek.tune(data, "riemann", trials=5, ratios=(1, 1, 1), verbose=False)

@@ -58,6 +58,7 @@ def trained(monkeypatch):
     return log
 
 
+@pytest.mark.slow
 def test_interrupted_study_goes_on(study, serial, tmp_path, trained):
     command = [
         "evaluate",
@@ -113,6 +114,7 @@ def test_changed_data_or_setting_never_gets_an_old_fold(tmp_path, trained):
     assert len(trained) == 2 * len(changes)
 
 
+@pytest.mark.slow
 def test_local_processes_equal_the_serial_run(serial):
     assert_same(ek.evaluate(serial.data, ["mlp", "xdawn"], jobs=2, **SETTINGS), serial)
 
@@ -153,6 +155,7 @@ def cluster(tmp_path):
         yield address, workers
 
 
+@pytest.mark.slow
 def test_cluster_equals_the_serial_run_though_a_worker_is_killed(study, serial, cluster, tmp_path):
     address, workers = cluster
     data = ek.load(study, scheduler=address, data_dir=tmp_path / "cache", **RECIPE)

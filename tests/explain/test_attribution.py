@@ -12,6 +12,7 @@ def near(channel, source):
     return ((first - second) ** 2).sum() ** 0.5 < 0.075
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["eegnet", "auto"])
 def test_p300_is_found_over_pz_at_its_time(model, tmp_path):
     data = ek.load("simulated/oddball", source_options={"subjects": 2}, verbose=False)

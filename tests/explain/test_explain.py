@@ -87,6 +87,7 @@ def test_own_model_without_images_shows_its_memory_alone(data, tmp_path):
         explain.plot_feature_maps(decoder)
 
 
+@pytest.mark.slow
 def test_command_replaces_its_sections_and_keeps_the_rest(run, tmp_path):
     report, trap = run / "report.html", "<!-- explanation --> <footer>"
     write_page(report, trap, [Section("Scores", trap)], [], simulated=False, overwrite=True)

@@ -43,6 +43,7 @@ def test_mixup_keeps_the_share_of_a_beta():
     assert np.diag(out).mean() == pytest.approx(1.5 / 2, abs=0.02)
 
 
+@pytest.mark.slow
 def test_train_augments_before_a_front_end_and_repeats():
     data, everything = rhythm_dataset(48), "shift,noise,channel-dropout,mask,mixup"
     plain, first, second = (

@@ -117,6 +117,7 @@ def random_request(draw, scale):
     )
 
 
+@pytest.mark.slow
 @settings(derandomize=True, max_examples=12, deadline=None)
 @given(seed=st.integers(0, 2**16), scale=st.sampled_from([0.1, 3, 100]))
 def test_invariants_hold_at_every_step(seed, scale):

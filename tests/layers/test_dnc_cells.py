@@ -99,6 +99,7 @@ def own_model(controller, **options):
     return keras.Model(steps, Dense(1, dtype="float32")(RNN(cell, **options)(steps)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("controller", CONTROLLERS)
 def test_own_model_trains_every_weight_and_reloads(controller, tmp_path):
     keras.utils.set_random_seed(0)
@@ -115,6 +116,8 @@ def test_own_model_trains_every_weight_and_reloads(controller, tmp_path):
     )
 
 
+@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_copy_task_is_solved_by_the_memory(pytestconfig):
     task = runpy.run_path(pytestconfig.rootpath / "benchmarks/dnc_copy.py")
     whole = task["trained"](DNCCell, steps=800, seed=1)

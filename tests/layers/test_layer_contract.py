@@ -73,6 +73,7 @@ def test_every_public_layer_has_an_example():
     assert classes - BASES == set(EXAMPLES)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_layer_builds_saves_and_loads(name, tmp_path):
     make, shape = EXAMPLES[name]

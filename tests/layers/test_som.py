@@ -81,6 +81,7 @@ def test_search_equals_brute_force_also_at_a_large_offset():
     np.testing.assert_allclose(som(samples)[:, 0], distances.min(axis=1), rtol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("batch", [1, 32])
 def test_quantisation_error_is_minisoms(batch):
     rng = np.random.default_rng(0)
@@ -129,6 +130,7 @@ def test_each_map_learns_from_its_own_class_and_the_nearest_decides():
     np.testing.assert_array_equal(np.argmax(memory(samples), axis=1), np.argmin(nearest, axis=0))
 
 
+@pytest.mark.slow
 def test_macnn_freezes_its_cnn_and_sizes_its_maps():
     y = np.array([0, 0, 0, 1] * 30)
     data = ek.from_arrays(
@@ -161,6 +163,7 @@ def test_bad_settings(settings):
         SOM(3, 3, **settings)
 
 
+@pytest.mark.slow
 def test_explain_adds_the_maps_and_the_embedding(tmp_path):
     study = write_study(tmp_path / "study", subjects=1)
     data = ek.load(study, events="a,b", window=(0, 0.5), verbose=False)

@@ -60,6 +60,7 @@ def commands_in(text):
     return [words[1:] for words in lines if words[:1] == ["eegkeras"]]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("default::eegkeras.errors.EEGKerasWarning")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples(page, readers_folder, tmp_path, monkeypatch):
@@ -90,6 +91,7 @@ def test_examples(page, readers_folder, tmp_path, monkeypatch):
                 )
 
 
+@pytest.mark.slow
 def test_manual_builds_in_strict_mode(tmp_path):
     command = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", str(tmp_path)]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)

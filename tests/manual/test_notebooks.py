@@ -20,6 +20,7 @@ def test_notebook_is_stored_with_its_outputs(path):
     assert counts == list(range(1, len(counts) + 1)) and has_a_picture(notebook)
 
 
+@pytest.mark.slow
 @NOTEBOOKS
 def test_notebook_runs_at_a_reduced_size(path):
     spec = importlib.util.spec_from_file_location("execute", FOLDER / "execute.py")

@@ -6,6 +6,7 @@ from pathlib import Path
 import clinical_files
 import mne
 import pandas as pd
+import pytest
 from checkout import ROOT
 
 from eegkeras.cli import main
@@ -21,6 +22,7 @@ def run_commands_on(folder):
             assert main(shlex.split(line)[1:]) == 0, line
 
 
+@pytest.mark.slow
 def test_sleep_staging(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     clinical_files.write_sleep_study(Path("sleep"))
@@ -37,6 +39,7 @@ def test_sleep_staging(tmp_path, monkeypatch):
     assert pd.read_csv("sleep-scores/scores.csv")["balanced_accuracy"].min() > 0.9
 
 
+@pytest.mark.slow
 def test_seizure_detection(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     clinical_files.write_seizure_study(Path("seizures"))

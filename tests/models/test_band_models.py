@@ -24,6 +24,7 @@ def decoder(data):
     return ek.train(data, "band-mlp", epochs=25, learning_rate=0.01)
 
 
+@pytest.mark.slow
 def test_ranking_is_equation_3_and_finds_the_planted_input(decoder):
     ranking = explain.rank_inputs(decoder)
     assert tuple(ranking.iloc[0][["band", "electrode"]]) == ("alpha", "O1")
@@ -50,6 +51,7 @@ def accuracy(decoder, data):
     return np.mean(decoder.predict(data)["prediction"] == data.metadata["label"])
 
 
+@pytest.mark.slow
 def test_pruned_model_is_smaller_and_works(decoder, data, tmp_path):
     pruned = ek.prune(decoder, 10)
     assert pruned.model.count_params() == decoder.model.count_params() - 10 * 40
@@ -111,6 +113,7 @@ def test_autoencoder_is_table_4(tied):
     assert len(layer.weights) == (9 if tied else 12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("training", ["stepwise", "parallel", "none"])
 def test_each_way_of_training_moves_what_it_should(training, tmp_path):
     data = rhythm_dataset(64, n_channels=8)

@@ -75,6 +75,7 @@ def test_an_operation_without_a_gpu_kernel_is_found():
     assert ("AsString", "float32") in without_gpu_kernel(function)
 
 
+@pytest.mark.slow
 @needs_cuda_build
 @pytest.mark.parametrize("entry", NETWORKS, ids=lambda entry: entry.name)
 def test_every_operation_has_a_gpu_kernel(entry):
@@ -83,6 +84,7 @@ def test_every_operation_has_a_gpu_kernel(entry):
     assert not without_gpu_kernel(traced_step(model, spec))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("entry", NETWORKS, ids=lambda entry: entry.name)
 def test_half_precision_agrees_with_float32(entry, set_policy):
     data, options = data_for(entry, entry.tasks[0], count=6), SMALL.get(entry.name, {})
@@ -113,6 +115,7 @@ def test_batch_statistics_stay_in_float32(policy):
     assert layer.moving_variance.numpy() == pytest.approx(np.var(np.float64(x)), rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Mode collapse")
 @pytest.mark.parametrize("name", ["eegnet", *STAGED])
 def test_training_in_float16(name, set_policy):
@@ -181,6 +184,7 @@ def train_on_two_replicas():
     np.testing.assert_allclose(*found, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_fit_under_mirrored_strategy(request):
     printed = run_python(ON_TWO_DEVICES, request.path.parent, ROOT / "tests/support")
     assert list(map(json.loads, printed.splitlines())) == ["eegnet", *STAGED]

@@ -56,6 +56,7 @@ def test_episode_follows_equation_6_9():
         environment.step(0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("double", "all_actions", "hold"), [(True, True, 2), (True, False, 1), (False, False, 1)]
 )
@@ -122,6 +123,7 @@ def decoder(data):
     return ek.train(data, "drowsiness-dqn", options=SMALL, epochs=4)
 
 
+@pytest.mark.slow
 def test_prediction_and_saved_model_trace_alike(decoder, data, tmp_path):
     decoder.save(tmp_path / "run")
     signal = np.hstack(data.arrays()[0][:40])
@@ -147,11 +149,13 @@ def test_prediction_and_saved_model_trace_alike(decoder, data, tmp_path):
         assert row.prediction == pytest.approx(previous, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_same_seed_same_agent(decoder, data):
     again = ek.train(data, "drowsiness-dqn", options=SMALL, epochs=4)
     assert again.run["history"] == decoder.run["history"]
 
 
+@pytest.mark.slow
 def test_scores_are_those_of_section_6_3(data, tmp_path):
     models, options = ["rt-regressor", "svm"], {"rt-regressor": {"filters": 2, "beta": 0.5}}
     result = ek.evaluate(data, models, "cross-session", options=options, epochs=2, verbose=False)

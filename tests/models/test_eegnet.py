@@ -139,6 +139,7 @@ def test_batch_statistics_survive_large_offsets(offsets):
         np.testing.assert_allclose(layer.moving_variance.numpy(), filtered.var(), rtol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("training", "jit_compile"), [(True, True), (True, False), (False, False)])
 @pytest.mark.parametrize(
     ("n_times", "sfreq", "sizes"), [(96, 128, (64, 16)), (531, 250, (125, 31))]
@@ -162,6 +163,7 @@ def test_frozen_first_block_keeps_its_statistics():
     np.testing.assert_array_equal(ours(x, training=True), ours(x, training=False))
 
 
+@pytest.mark.slow
 def test_training_keeps_the_norm_limits():
     data = rhythm_dataset()
     model = ek.models.create("eegnet", data, seed=0, learning_rate=0.5)

@@ -44,6 +44,7 @@ def test_flat_windows_and_channels_give_numbers(name):
     assert np.isfinite(ek.train(data, name).model(X)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("evoked", [True, False])
 def test_auto_chooses_what_suits_the_data(evoked):
     rng, y = np.random.default_rng(0), np.arange(300) % 3
@@ -59,6 +60,7 @@ def test_auto_chooses_what_suits_the_data(evoked):
     assert np.mean(decoder.predict(data[240:])["prediction"] == y[240:].astype(str)) > 0.75
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("classes", [3, None])
 def test_auto_is_the_blend_of_its_members(classes, monkeypatch):
     """The one Keras model against scikit-learn's pipelines and the networks that went into it."""

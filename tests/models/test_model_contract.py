@@ -59,8 +59,18 @@ def other_processes():
         process.communicate()
 
 
+# The other networks get their second task from the same head and scaling as these.
+IN_EVERY_TASK = {"autoencoder", "band-mlp", "eegnet", "rrn", "san", "stacked-dnc"}
+
+
+def case(entry, task):
+    repeats = entry.is_network and task != entry.tasks[0] and entry.name not in IN_EVERY_TASK
+    marks = [pytest.mark.exhaustive] if repeats else []
+    return pytest.param(entry, task, id=f"{entry.name}-{task}", marks=marks)
+
+
 def cases(entries):
-    return [pytest.param(e, task, id=f"{e.name}-{task}") for e in entries for task in e.tasks]
+    return [case(entry, task) for entry in entries for task in entry.tasks]
 
 
 def assert_learned(outputs, labels):
@@ -76,6 +86,7 @@ def test_entry_is_complete(entry):
     assert ("savedmodel" in entry.export_formats) == entry.can_be_saved
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("entry", NETWORKS, ids=lambda entry: entry.name)
 def test_declared_minimum_is_the_real_one(entry):
     spec = data_for(entry, entry.tasks[0], count=6).spec
@@ -86,6 +97,7 @@ def test_declared_minimum_is_the_real_one(entry):
             entry.build(dataclasses.replace(spec, n_times=least - 1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("entry", "task"), cases(e for e in ENTRIES if e.can_be_saved))
 def test_model_learns_saves_loads_exports_and_fine_tunes(entry, task, tmp_path, other_processes):
     protocol = "cross-session" if entry.sessions else "within-subject"

@@ -82,6 +82,7 @@ def test_channel_that_is_dead_for_one_person_stays():
     assert (matrix_for(windows) == np.eye(4)).all()
 
 
+@pytest.mark.slow
 @each_loss
 @pytest.mark.parametrize("name", ["auto", "riemann", "smlr", "xdawn"])
 def test_fitted_model_learns_and_ignores_what_was_empty(name, loss):
@@ -106,6 +107,7 @@ def test_svm_is_scored_without_a_channel_that_was_dead():
     np.testing.assert_allclose(outputs(revived(X[40:], dead)), outputs(X[40:]), atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("entry", NETWORKS, ids=lambda entry: entry.name)
 def test_network_ignores_a_dead_channel_and_the_common_signal(entry):
     def both(X):
@@ -121,6 +123,7 @@ def test_network_ignores_a_dead_channel_and_the_common_signal(entry):
     np.testing.assert_allclose(outputs[2:], outputs[:2], rtol=1e-3, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_own_model_keeps_the_projection_in_its_run_folder(tmp_path):
     def own(spec):
         layers = [keras.layers.Flatten(), keras.layers.Dense(2, "softmax")]

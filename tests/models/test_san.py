@@ -86,6 +86,7 @@ def test_collapse_is_noticed():
             warn_of_collapse(collapsed, target)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"loss": "gan"}, {"gradient_penalty": 10}])
 def test_game_brings_mapped_values_to_the_target(options):
     data = ek.from_arrays(noise(512, 2, 16), np.arange(512) % 2, sfreq=16)
@@ -99,6 +100,7 @@ def test_game_brings_mapped_values_to_the_target(options):
     assert len(decoder.run["history"]["adversarial"]["ks"]) == 8
 
 
+@pytest.mark.slow
 @SHORT_GAME
 def test_classifier_stage_leaves_the_adapter_alone():
     data = ek.from_arrays(noise(80, 2, 16), [0, 0, 0, 1, 1] * 16, sfreq=16)
@@ -118,6 +120,7 @@ def test_classifier_stage_leaves_the_adapter_alone():
     assert np.mean(quantiles > 0) == pytest.approx(0.6, abs=0.02)
 
 
+@pytest.mark.slow
 @SHORT_GAME
 def test_test_subjects_join_only_on_request_and_never_their_labels():
     X, y = noise(80, 2, 16), np.arange(80) % 2
@@ -170,6 +173,7 @@ def selection():
     return ek.select_samples(data, options=options, verbose=False)
 
 
+@pytest.mark.slow
 def test_selection_leaves_out_wrong_labels(selection):
     chosen = selection.table["selected"].to_numpy()
     assert len(selection.data) == chosen.sum() > 80
@@ -198,6 +202,7 @@ def test_selection_plots_show_every_trial(selection):
     assert sum(int(title.split("(")[1].rstrip(")")) for title in titles) == 200
 
 
+@pytest.mark.slow
 def test_explanation_of_a_stored_model(selection, tmp_path):
     selection.decoder.save(tmp_path)
     decoder, report = ek.Decoder.load(tmp_path), tmp_path / "report.html"

@@ -104,6 +104,7 @@ def test_frame_cnn_equals_stock_layers_on_each_frame():
         np.testing.assert_allclose(found[:, frame], stock(x[:, frame]), atol=1e-5)
 
 
+@pytest.mark.slow
 def test_published_band_powers_are_learned_although_negative():
     y = np.arange(120) % 2
     power = np.random.default_rng(0).normal(-5, 1, (120, 8, 2, 3))
@@ -126,6 +127,7 @@ def mind_load(real_data, tmp_path_factory):
     return ek.load("mind_load", source_dir=folder, subjects="1")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
 def test_model_takes_mind_loads_band_powers(name, mind_load):
     model = ek.models.create(name, mind_load)

@@ -41,6 +41,7 @@ def step(model, x, probe, training, jit_compile):
     return outputs, by_input, lambda weight: gradient_of.get(id(weight), weight)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("training", [True, False])
 @pytest.mark.parametrize("name", PAIRS)
 def test_network_equals_stock_layers(name, training):

@@ -21,6 +21,7 @@ def channel(data, name):
     return data.arrays()[0][:, data.spec.ch_names.index(name)].ravel()
 
 
+@pytest.mark.slow
 def test_prep_rebuilds_a_broken_channel(raw):
     pytest.importorskip("pyprep")
     settings = {"window": (0, 1), "band": (1, 30)}
@@ -32,6 +33,7 @@ def test_prep_rebuilds_a_broken_channel(raw):
     assert np.corrcoef(channel(cleaned, "P3"), truth)[0, 1] > 0.8
 
 
+@pytest.mark.slow
 def test_ica_removes_blinks_and_is_flagged(raw):
     pytest.importorskip("mne_icalabel")
     settings = {"events": "T1,T2", "window": (0, 1), "stride": 1, "band": (1, 30)}
@@ -45,6 +47,7 @@ def test_ica_removes_blinks_and_is_flagged(raw):
     assert "--clean ica learned from each whole recording" in str(result)
 
 
+@pytest.mark.slow
 def test_ica_spares_the_alpha_of_closed_eyes(real_data):
     pytest.importorskip("mne_icalabel")
     raw = ek.read(real_data / "eegmmidb/S001/S001R02.edf").pick(CHANNELS.split())

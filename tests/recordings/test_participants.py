@@ -27,6 +27,7 @@ def study(tmp_path):
     return write_recordings(tmp_path / "study", [f"{subject}/rest.edf" for subject in GROUPS])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "content"),
     [

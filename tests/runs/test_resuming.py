@@ -41,6 +41,7 @@ def run(*arguments):
     return main([str(argument) for argument in arguments])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "stop", "exact"),
     [("eegnet", 2, True), ("drowsiness-dqn", 2, True), ("san", 1, False), ("macnn", 5, False)],
@@ -77,6 +78,7 @@ def study(tmp_path_factory):
     return write_study(tmp_path_factory.mktemp("study"), subjects=1)
 
 
+@pytest.mark.slow
 def test_killed_command_resumes_and_repeats(study, tmp_path, capsys):
     out = tmp_path / "run"
     command = ["train", study, *RECIPE, "--epochs", 40, "--patience", 40, "--seed", 3, "--out", out]
@@ -102,6 +104,7 @@ def test_killed_command_resumes_and_repeats(study, tmp_path, capsys):
     assert "--seed can't apply" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_run_from_python_repeats_and_notices_other_data(study, tmp_path, capsys):
     copy = shutil.copytree(study, tmp_path / "study")
     data = ek.load(copy, events="a,b", window=(0, 0.5), verbose=False)

@@ -38,6 +38,7 @@ def change_request(folder, change):
     file.write_text(json.dumps(change(json.loads(file.read_text()))))
 
 
+@pytest.mark.slow
 def test_run_holds_the_model_that_was_scored_and_repeats(data, tmp_path):
     run = ek.runs.start(data, tmp_path / "run", "xdawn", **QUIET)
     stored = ek.Decoder.load(run.folder).predict(data)

@@ -61,6 +61,7 @@ def test_prediction_aligns_each_person_as_the_dataset_does(decoder, aligned):
     )
 
 
+@pytest.mark.slow
 def test_it_is_served_after_a_calibration(decoder, tmp_path):
     calibration, later = person(9).crop(0, 30), person(9).crop(30)
     with pytest.raises(ModelError, match="calibrate"):

@@ -38,6 +38,7 @@ def decoder(run):
     return ek.Decoder.load(run)
 
 
+@pytest.mark.slow
 def test_recording_dataset_and_array_give_the_same(decoder, data, study):
     part = data[data.metadata["recording"] == FILE]
     table = decoder.predict(study / FILE)

@@ -25,6 +25,7 @@ def run(file, **inputs):
     return {name: np.concatenate([row[name] for row in rows]) for name in rows[0]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("entry", NETWORKS, ids=lambda entry: entry.name)
 def test_network_converts_as_the_registry_says(entry, tmp_path):
     data = data_for(entry, entry.tasks[0], count=12)
@@ -42,6 +43,7 @@ def test_network_converts_as_the_registry_says(entry, tmp_path):
         np.testing.assert_allclose(outputs[name], expected, atol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["litert", "onnx"])
 def test_raw_input(kind, tmp_path):
     signal = noise(4, 250 * 12) + 300

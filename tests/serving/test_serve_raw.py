@@ -105,6 +105,7 @@ def test_warm_up_requests_are_tensorflow_servings_and_run(export):
         assert signatures[name](**inputs)["probabilities"].shape == (1, 2)
 
 
+@pytest.mark.slow
 def test_rate_is_chosen_at_export(decoder, recording, export):
     second = decoder.export(export.parent, sfreq=500)
     assert (second.name, sorted(p.name for p in export.parent.iterdir())) == ("2", ["1", "2"])
@@ -132,6 +133,7 @@ def test_export_that_differs_is_not_published(decoder, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "model", "settings"),
     [

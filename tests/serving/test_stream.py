@@ -62,6 +62,7 @@ def chunkings():
     return [[], range(1, SIGNAL.shape[1], 7), np.sort(rng.integers(0, SIGNAL.shape[1], 60))]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("which", ["decoder", "causal"])
 def test_any_chunking_gives_the_offline_result(which, request):
     decoder = request.getfixturevalue(which)

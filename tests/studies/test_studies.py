@@ -15,6 +15,7 @@ from eegkeras.studies import Reproduction, _data, _reproduce
 EXPERIMENTS = _reproduce._EXPERIMENTS
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name, e in EXPERIMENTS.items() if e.tables])
 def test_declaration_fits_its_stand_in(name):
     experiment = EXPERIMENTS[name]
@@ -35,6 +36,7 @@ def test_declaration_fits_its_stand_in(name):
             ek.models.entry(row.model).check(data.spec, {**row.options, **row.quick})
 
 
+@pytest.mark.slow
 def test_folder_with_recipe_flags(tmp_path, capsys):
     study = write_study(tmp_path / "study", subjects=1, sessions=1, seconds=60)
     flags = ["--events", "a,b", "--window", "0", "0.2", "--epochs", "1", "--out", tmp_path / "out"]

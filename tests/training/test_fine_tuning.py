@@ -49,6 +49,7 @@ def changed_layers(tuned, decoder):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("freeze", "learning"),
     [
@@ -63,6 +64,7 @@ def test_only_unfrozen_layers_change_and_the_scaling_stays(decoder, freeze, lear
     assert changed_layers(tuned, decoder) == learning
 
 
+@pytest.mark.slow
 def test_it_starts_from_the_original_and_leaves_it_alone(decoder):
     new = people()[120:]
     before = decoder.predict(new)
@@ -76,6 +78,7 @@ def test_it_starts_from_the_original_and_leaves_it_alone(decoder):
     pd.testing.assert_frame_equal(decoder.predict(new), before)
 
 
+@pytest.mark.slow
 def test_classes_can_become_a_number(decoder):
     X = people().arrays()[0]
     numbers = ek.from_arrays(X, 100 + X.mean(axis=(1, 2)), sfreq=8, ch_names=CHANNELS[:2])
@@ -105,6 +108,7 @@ def run_protocol(data):
     return ek.evaluate(data, ["mlp", "smlr"], "fine-tune", **settings)
 
 
+@pytest.mark.slow
 def test_protocol_scores_the_same_trials_before_and_after_and_learns_nothing_from_them(tmp_path):
     result = run_protocol(people())
     assert list(result.scores["stage"]) == ["trained", "fine-tuned"] * 2
@@ -122,6 +126,7 @@ def test_protocol_scores_the_same_trials_before_and_after_and_learns_nothing_fro
     assert not np.allclose(*(r.predictions["p_1"][~intact] for r in (result, spoiled)))
 
 
+@pytest.mark.slow
 def test_each_person_is_tuned_from_the_model_of_their_own_fold():
     settings = {"epochs": 2, "verbose": False}
     every = ek.evaluate(people(), "mlp", "fine-tune", **settings).predictions
@@ -129,6 +134,7 @@ def test_each_person_is_tuned_from_the_model_of_their_own_fold():
     np.testing.assert_allclose(every.query("subject == 's2'")["p_1"], alone["p_1"], atol=1e-5)
 
 
+@pytest.mark.slow
 def test_train_from_a_run(tmp_path, capsys):
     study, first, second = write_study(tmp_path / "study"), tmp_path / "first", tmp_path / "second"
     recipe = ["--events", "a,b", "--window", "0", "0.5", "--band", "1", "30", "--model", "mlp"]

@@ -49,6 +49,7 @@ def compiled(model):
     return model
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("build", [functional, sequential])
 def test_result_is_that_of_training_the_whole_model(build, data, monkeypatch):
     assert SplitModel.of(compiled(build(data.spec))).body.input_shape == (None, 2, 4, 3)
@@ -61,6 +62,7 @@ def test_result_is_that_of_training_the_whole_model(build, data, monkeypatch):
         np.testing.assert_allclose(found, expected, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_each_fold_has_its_own_scaling_also_when_features_are_on_disk(data, monkeypatch):
     monkeypatch.setattr(_front_end, "IN_MEMORY_BYTES", 0)
     split = ek.evaluate(data, functional, **QUIET).predictions
@@ -92,6 +94,7 @@ def test_front_end_sees_each_example_once(data):
     assert int(seen) - start.seen == 4  # the windows of noise with which a Decoder checks its model
 
 
+@pytest.mark.slow
 def test_callbacks_see_and_steer_the_whole_model(data, tmp_path):
     class StopInSecondEpoch(keras.callbacks.Callback):
         def on_epoch_end(self, epoch, logs=None):

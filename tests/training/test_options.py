@@ -64,6 +64,7 @@ def test_unbalanced_auto_multiplies_the_odds_by_the_classes_own(rare):
     np.testing.assert_allclose(own[:, 1] / own[:, 0], equal[:, 1] / equal[:, 0] / 4, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_augment_none_turns_off_autos_own(monkeypatch):
     def small(spec):
         x = keras.layers.Flatten()(eeg := keras.Input(spec.shape))
@@ -187,6 +188,7 @@ def test_fine_tuning_cannot_change_the_architecture(data):
     assert tuned.run["settings"]["options"] == {"units": 3}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["auto", "xdawn"])
 def test_fine_tune_protocol_scores_what_fine_tune_makes(name):
     people, y = np.arange(90) // 30, np.arange(90) % 2

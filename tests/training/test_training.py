@@ -26,6 +26,7 @@ def data():
     return rhythm_dataset()
 
 
+@pytest.mark.slow
 def test_fit_in_a_users_own_code(data, tmp_path):
     train, validation, _ = data.split("cross-subject")
     # Validation with the labels turned round gets worse as the model learns.
@@ -55,6 +56,7 @@ def test_early_stopping_without_validation_is_an_error(data):
         model.fit(*data.arrays(), callbacks=[ek.callbacks.EarlyStopping()], verbose=0)
 
 
+@pytest.mark.slow
 def test_same_seed_same_model_also_when_the_compiled_step_is_used_again(data):
     first = ek.train(
         data[:64], "eegnet", validation=data[64:], epochs=2, seed=5

@@ -181,6 +181,7 @@ def mutations(content, seed, count):
         yield changed[: rng.integers(len(content))] if rng.random() < 0.1 else changed
 
 
+@pytest.mark.slow
 @every_format
 def test_a_mutated_file_gives_a_result_or_our_error(known, name, tmp_path):
     path = shutil.copytree(known(name).parent, tmp_path / "copy") / known(name).name

@@ -168,6 +168,7 @@ VALID = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::eegkeras.errors.EEGKerasWarning")
 @settings(max_examples=400, derandomize=True, deadline=None, database=None)
 @given(
