@@ -33,13 +33,13 @@ setup(
         "matplotlib>=3.9",
         "mne>=1.13,<1.14",
         "mne-bids>=0.17",
-        "numpy>=2.1",
+        "numpy>=2.2",  # before that, MNE's annotations fail on long names
         "openpyxl>=3.1",
         "pandas>=3.0",
         "pyarrow>=16",
         "pymatreader>=1.0",
         "pyriemann>=0.12",
-        "pyxdf>=1.17.1",  # 1.17.0 loses events
+        "pyxdf>=1.17.2",  # 1.17.0 loses events
         "scikit-learn>=1.8",
         "scipy>=1.14",
         "tensorflow>=2.22",

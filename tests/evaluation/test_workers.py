@@ -87,6 +87,7 @@ def test_interrupted_study_goes_on(study, serial, tmp_path, trained):
     assert len(trained) == 13
 
 
+@pytest.mark.filterwarnings("ignore:checkpoint= has no effect")
 def test_changed_data_or_setting_never_gets_an_old_fold(tmp_path, trained):
     data = rhythm_dataset(24, n_times=8, subjects=2)
     X, y = data.arrays()

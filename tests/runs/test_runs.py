@@ -35,7 +35,7 @@ def interrupted(data, tmp_path, monkeypatch):
 
 def change_request(folder, change):
     file = folder / "unfinished/request.json"
-    file.write_text(json.dumps(change(json.loads(file.read_text()))))
+    file.write_text(json.dumps(change(json.loads(file.read_text())), indent=2) + "\n")
 
 
 @pytest.mark.slow
