@@ -14,6 +14,8 @@ from eegkeras.errors import RecipeError
 
 _LARGEST_RATIO_TERM = 4096
 _SAMPLES_AT_ONCE = 2**20
+_NARROWEST_BLOCK = 32  # output samples; a product with a narrower matrix is slow
+_LARGEST_BLOCK_MATRIX = 2**17  # values; odd ratios of rates need more, which are mostly zeros
 _SPECTRUM_OVERSAMPLING = 64
 _NOTCH_TRANSITION_HZ = 0.5
 _HAMMING_LENGTH = 3.3  # seconds of filter for a transition band of 1 Hz, in MNE's design
@@ -177,9 +179,45 @@ class Resampler:
         """Output samples `first` to `stop` of the grid whose sample 0 is input sample `anchor`."""
         if self.up == self.down:
             return stretches[..., anchor + first : anchor + stop]
+        width = math.ceil(_NARROWEST_BLOCK / self.up) * self.up
+        step = width * self.down // self.up
+        if width * (step + sum(self.reach)) <= _LARGEST_BLOCK_MATRIX:
+            return self._in_blocks(stretches, anchor, first, stop, width)
         delay = self.lead + anchor * self.up
         shift = -delay % self.down
         taps = np.pad(self.taps, (shift, 0))
         zero = (delay + shift) // self.down
         resampled = scipy.signal.upfirdn(taps, stretches, self.up, self.down)
         return resampled[..., zero + first : zero + stop]
+
+    def weights(self, sources: np.ndarray, outputs: np.ndarray) -> np.ndarray:
+        """`(sources, outputs)`: the weight of each of these input samples in each output sample.
+
+        Both are counted from a sample that the two grids share.
+        """
+        taps = outputs * self.down + self.lead - sources[:, None] * self.up
+        inside = (taps >= 0) & (taps < len(self.taps))
+        return np.where(inside, self.taps[np.where(inside, taps, 0)], 0)
+
+    def _in_blocks(
+        self, stretches: np.ndarray, anchor: int, first: int, stop: int, width: int
+    ) -> np.ndarray:
+        """The sums of `upfirdn` as a matrix product, which is faster.
+
+        Every `step` input samples give `width` output samples, by the same weights.
+        """
+        step = width * self.down // self.up
+        n_blocks = math.ceil((stop - first) / width)
+        start = first * self.down // self.up - self.reach[0]
+        sources = np.arange(start, start + step + sum(self.reach) + 1)
+        weights = self.weights(sources, np.arange(first, first + width))
+        resampled = np.empty((*stretches.shape[:-1], n_blocks * width))
+        # The last block may reach beyond the signal, for output samples that are cut off.
+        padded = np.zeros((*stretches.shape[1:-1], (n_blocks - 1) * step + len(sources)))
+        blocks = np.lib.stride_tricks.sliding_window_view(padded, len(sources), axis=-1)
+        blocks = blocks[..., ::step, :]  # (channels, blocks, sources)
+        for stretch, out in zip(stretches, resampled, strict=True):
+            needed = stretch[..., anchor + start :][..., : padded.shape[-1]]
+            padded[..., : needed.shape[-1]] = needed
+            np.matmul(blocks.reshape(-1, len(sources)), weights, out=out.reshape(-1, width))
+        return resampled[..., : stop - first]

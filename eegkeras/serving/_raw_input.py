@@ -153,11 +153,10 @@ class RawInput:
         up, down = resampler.up, resampler.down
         first, stop = path.grid
         width = min(math.ceil(_NARROWEST_BLOCK / up) * up, stop - first)
-        centres = np.arange(first, first + width) * down + resampler.lead
-        sources = np.arange(path.extent[0] - resampler.reach[0], centres[-1] // up + 1)
-        taps = centres - sources[:, None] * up  # (raw samples, width): which tap joins the two
-        inside = (taps >= 0) & (taps < len(resampler.taps))
-        weights = np.where(inside, resampler.taps[np.where(inside, taps, 0)], 0)
+        outputs = np.arange(first, first + width)
+        last_source = (outputs[-1] * down + resampler.lead) // up
+        sources = np.arange(path.extent[0] - resampler.reach[0], last_source + 1)
+        weights = resampler.weights(sources, outputs)
         weights = scipy.signal.convolve(weights, path.kernel[::-1, None])
         step = len(weights) if width == stop - first else width * down // up
         weights = np.pad(weights, [(0, -len(weights) % step), (0, 0)])

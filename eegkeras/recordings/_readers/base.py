@@ -1,7 +1,8 @@
 """What a reader is."""
 
 import dataclasses
-from collections.abc import Callable, Mapping
+import os
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,15 @@ from eegkeras.errors import RecordingError
 from eegkeras.recordings._channels.channel_names import ChannelFacts
 from eegkeras.recordings._read_options import ReadOptions
 
-__all__ = ["Contents", "NotARecordingError", "RawWithFacts", "ReadOptions", "Reader", "decoded"]
+__all__ = [
+    "Contents",
+    "NotARecordingError",
+    "RawWithFacts",
+    "ReadOptions",
+    "Reader",
+    "decoded",
+    "files_beside",
+]
 
 
 class NotARecordingError(RecordingError):
@@ -60,6 +69,13 @@ class Reader:
     read: Callable[[Path, ReadOptions], Contents]
     companions: Callable[[Path], list[Path]] = lambda path: []
     passes_over: Callable[[Path], bool] = lambda path: False
+
+
+def files_beside(path: Path, names: Iterable[str]) -> list[Path]:
+    """Those of the names that are files in the folder of `path`."""
+    # Each recording has dozens of names to try, and making a Path of each would be slow.
+    folder = f"{path.parent}{os.sep}"
+    return [path.with_name(name) for name in names if os.path.isfile(folder + name)]  # noqa: PTH113
 
 
 def decoded(text: bytes) -> str:

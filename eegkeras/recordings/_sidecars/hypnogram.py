@@ -12,6 +12,7 @@ import pandas as pd
 from eegkeras._messages import counted, listing, warn
 from eegkeras.errors import RecordingError
 from eegkeras.recordings._readers import edf
+from eegkeras.recordings._readers.base import files_beside
 
 _WORDS = ("hypnogram", "sleepscoring", "scoring", "annotations")
 _NAME = re.compile(rf"(.+)[ _.-](?:{'|'.join(_WORDS)})\.edf", re.IGNORECASE)
@@ -31,7 +32,7 @@ def hypnograms_for(path: Path) -> list[Path]:
         stems = dict.fromkeys([stem, _SIGNAL_ENDING.sub("", stem)])
         words = [*_WORDS, *map(str.capitalize, _WORDS)]
         names = itertools.product(stems, "-_ .", words, [".edf"])
-        files = [path.with_name("".join(parts)) for parts in names]
+        files = files_beside(path, map("".join, names))
     found = [
         file for file in files if _NAME.fullmatch(file.name) and edf.holds_only_annotations(file)
     ]

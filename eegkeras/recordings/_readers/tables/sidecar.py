@@ -13,6 +13,7 @@ import pandas as pd
 from eegkeras._messages import counted, listing, warn
 from eegkeras.errors import RecordingError
 from eegkeras.recordings._events.event_tables import event_table
+from eegkeras.recordings._readers.base import files_beside
 from eegkeras.recordings._readers.tables import _names, _text
 from eegkeras.recordings._readers.tables._cells import Cells, read_cells
 from eegkeras.recordings._readers.tables._layout import Layout, find_layout
@@ -68,16 +69,16 @@ def events_file_for(path: Path) -> Path | None:
     if stem.casefold() == "eeg":
         names += ["events.tsv", "events.csv"]
     names.append(f"{stem}.csv_bi")  # the TUH corpus's table of seizures
-    named = (file for name in names if _exists(file := path.with_name(name)))
-    return next(named, None) or namesake_of_events(path)
+    named = files_beside(path, names)
+    return named[0] if named else namesake_of_events(path)
 
 
 def namesake_of_events(path: Path) -> Path | None:
     """`NAME.csv` beside `NAME.edf`, if it lists spans. It might as well be a copy of the signal."""
     if path.suffix.lower() in (*_TABLE_SUFFIXES, ".gz"):
         return None
-    files = (path.with_suffix(suffix) for suffix in _TABLE_SUFFIXES)
-    return next((file for file in files if _exists(file) and _lists_spans(file)), None)
+    files = files_beside(path, (path.stem + suffix for suffix in _TABLE_SUFFIXES))
+    return next(filter(_lists_spans, files), None)
 
 
 def _lists_spans(path: Path) -> bool:
@@ -94,13 +95,6 @@ def _lists_spans(path: Path) -> bool:
     has_names = _find(written, _NAMES + _NAMES_AT_NEED + _NAMES_AT_LAST) is not None
     has_ends = _find(written, _DURATIONS) is not None or _end_column(layout, onset) is not None
     return has_names and has_ends
-
-
-def _exists(path: Path) -> bool:
-    try:
-        return path.is_file()
-    except OSError:  # the name is too long
-        return False
 
 
 def read_events(path: Path, sfreq: float, seconds: float | None = None) -> pd.DataFrame:
