@@ -32,11 +32,12 @@ def chosen_events(recording: Recording, recipe: Recipe) -> pd.DataFrame | None:
     if recipe.events is None:
         tiles = recording.layout == "continuous" or _target_changes_in_windows(recording, recipe)
         return None if tiles else events.assign(group=events["name"])
-    matches = [
-        events[np.any([match_events(events, code) for code in codes], axis=0)].assign(group=group)
-        for group, codes in recipe.events.items()
+    in_group = [
+        np.any([match_events(events, code) for code in codes], axis=0)
+        for codes in recipe.events.values()
     ]
-    chosen = pd.concat(matches).sort_index(kind="stable")
+    rows, groups = np.nonzero(np.column_stack(in_group))  # an event may be in several groups
+    chosen = events.take(rows).assign(group=np.array(list(recipe.events))[groups])
     if recipe.background is None:
         return chosen.drop_duplicates(["sample", "group"])
     if recording.layout == "trials":

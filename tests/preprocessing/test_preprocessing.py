@@ -47,7 +47,9 @@ def test_notch_equals_mne():
 
 
 @pytest.mark.filterwarnings("ignore:.*resampled up from 100 Hz")
-@pytest.mark.parametrize(("source", "rate"), [(256, 128), (500, 128), (160, 128), (100, 250)])
+@pytest.mark.parametrize(
+    ("source", "rate"), [(256, 128), (500, 128), (160, 128), (100, 250), (997, 256)]
+)
 def test_each_window_is_resampled_from_its_own_onset(source, rate):
     signal = noise(2, source * 12)
     starts = [4 * source + 1, 6 * source + 2, 8 * source + 3]
