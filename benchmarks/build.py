@@ -86,10 +86,15 @@ def run_here(side: str, folder: str, recipe: dict[str, Any], jobs: int) -> None:
         started = time.perf_counter()
         windows = build(Path(folder), recipe, Path(out), jobs)
         seconds = time.perf_counter() - started
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
-    print(json.dumps({"seconds": seconds, "gigabytes": peak / 1e9, "windows": windows}))
+    print(json.dumps({"seconds": seconds, "gigabytes": peak_bytes() / 1e9, "windows": windows}))
+
+
+def peak_bytes() -> int:
+    """Of this process alone. On Linux, `ru_maxrss` starts at the size of its parent."""
+    if sys.platform == "darwin":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    status = Path("/proc/self/status").read_text(encoding="utf-8")
+    return int(status.partition("VmHWM:")[2].split()[0]) * 1024
 
 
 def measure(title: str, repeats: int, *jobs: tuple[str, Path, dict[str, Any], int]) -> None:

@@ -142,6 +142,7 @@ def test_the_cache_follows_config_recipe_options_and_files(runs):
     assert len({*paths, path()}) == 5
 
 
+@pytest.mark.slow
 def test_a_cache_hit_and_a_worker_load_no_tensorflow_and_no_other_study(tmp_path):
     ek.load("simulated", source_options=TINY)
     source = ek.datasets.study("simulated")("driving_fatigue", {"minutes": 1}).sources(None)[0]

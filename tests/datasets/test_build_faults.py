@@ -55,6 +55,7 @@ def assert_next_build_is_whole(study, cache):
     assert not list(cache.rglob("*incomplete*"))
 
 
+@pytest.mark.slow
 def test_killed_build(study, tmp_path):
     build = start_build(study, tmp_path / "cache", "kill")
     build.communicate()
@@ -63,6 +64,7 @@ def test_killed_build(study, tmp_path):
     assert_next_build_is_whole(study, tmp_path / "cache")
 
 
+@pytest.mark.slow
 def test_disk_fills_up(study, tmp_path):
     message, _ = start_build(study, tmp_path / "cache", "full").communicate()
     assert "can't be written" in message

@@ -163,6 +163,7 @@ def test_unreadable_file_stops_the_build_unless_skipped(study, tmp_path, name):
     assert (len(data), list(data.summary.skipped)) == (32, [name])
 
 
+@pytest.mark.slow
 def test_parallel_build_equals_serial(tmp_path):
     study = write_study(tmp_path / "study", subjects=4, seconds=6)
     serial, parallel = (

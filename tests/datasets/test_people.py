@@ -63,6 +63,7 @@ def test_recordings_of_no_known_person_stay_out_of_a_test_on_new_people(tmp_path
         assert sum(map(len, data.split("within-subject"))) == len(data)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", ["{}/s0{}/eeg.edf", "{}/s0{}.edf", "{} s0{} rest.edf"])
 def test_one_id_under_several_classes_is_named_with_flags_that_settle_it(layout, tmp_path):
     for seed, (group, number) in enumerate((g, n) for g in ("ill", "fit") for n in (1, 2, 3)):

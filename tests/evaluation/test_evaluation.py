@@ -36,6 +36,7 @@ def result():
     return ek.evaluate(data, [linear, "svm"], "cross-subject", epochs=3, seed=[0, 1], verbose=False)
 
 
+@pytest.mark.slow
 def test_scores_equal_scikit_learns(result):
     assert list(result.scores) == [*KEYS, "accuracy", "balanced_accuracy", "auc", "f1"]
     assert len(result.scores) == 8

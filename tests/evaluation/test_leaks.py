@@ -154,6 +154,7 @@ def test_identity_gives_nothing_away_by_default(task, monkeypatch):
     assert max(choice["agreement"] for choice in decoder.run["choices"]) < 0.6
 
 
+@pytest.mark.slow
 def test_drift_and_overlap_give_nothing_away_within_a_person():
     """A slow random signal, in windows that overlap, with labels that last 12 windows."""
     rng, starts = np.random.default_rng(0), np.arange(1200)

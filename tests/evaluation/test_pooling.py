@@ -60,6 +60,7 @@ def test_within_people_each_persons_folds_are_pooled_apart():
     assert result.summary().loc["svm", "balanced_accuracy"] == pytest.approx(np.mean(own))
 
 
+@pytest.mark.slow
 def test_a_number_of_the_person_left_out_in_turn(tmp_path):
     ages = np.random.default_rng(0).uniform(20, 70, 8)
     result = ek.evaluate(people_with(ages), "svm", **QUIET)

@@ -63,6 +63,7 @@ def test_markup_stays_text_in_report_and_notebook(result, tmp_path):
     assert all(thing.plot()._repr_png_().startswith(b"\x89PNG") for thing in (result, result.data))
 
 
+@pytest.mark.slow
 def test_where_the_label_is_the_persons(tmp_path):
     subjects = np.arange(160) // 20
     y = subjects % 2

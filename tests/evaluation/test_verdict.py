@@ -32,6 +32,7 @@ def verdict(data, protocol, **how):
     return result.verdicts.loc["svm"], result.verdict
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("protocol", "people", "unit", "speaks_for", "words"),
     [
@@ -122,6 +123,7 @@ def test_people_who_each_toss_a_coin_seldom_pass(people):
     assert np.mean(passed) <= 0.05 and any(passed) == (people >= 5)
 
 
+@pytest.mark.slow
 def test_report_opens_with_it_and_explain_repeats_it(tmp_path):
     y = trials(240)
     X = noise(240, 2, 8) + 30 * y[:, None, None] * np.hanning(8)

@@ -134,6 +134,7 @@ def test_a_sequence_can_be_continued_from_its_states():
     np.testing.assert_allclose(RNN(cell)(x[:, 4:], initial_state=states), whole[:, -1], atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("controller", ["two layers", "conv-gru"])
 def test_memory_stays_float32_under_mixed_precision(controller):
     full, x = own_model(controller), normal(2, 4, 12)

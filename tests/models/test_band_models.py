@@ -140,6 +140,7 @@ def test_each_way_of_training_moves_what_it_should(training, tmp_path):
     assert ("<img" in section) == (training != "none")
 
 
+@pytest.mark.slow
 def test_published_band_powers_are_averaged_over_frames(tmp_path):
     X = np.random.default_rng(0).normal(size=(8, 8, 6))
     data = ek.from_arrays(X, [0, 1] * 4, sfreq=6, ch_names=CHANNELS, bands=["low", "high"])

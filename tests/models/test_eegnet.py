@@ -117,6 +117,7 @@ def first_blocks(n_channels, n_times, kernel_size):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("training", [True, False])
 @pytest.mark.parametrize(
     ("n_times", "kernel_size"),

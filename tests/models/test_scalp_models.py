@@ -57,6 +57,7 @@ def test_each_dnc_has_its_own_configuration():
     assert model(np.ones((1, 8, 128))).shape == (1, 4)
 
 
+@pytest.mark.slow
 def test_prediction_is_equation_6_on_a_long_window_too():
     model = StackedDNC(spec_of(10), dncs=1, image_size=4, filters=2, read_heads=3)
     x = np.random.default_rng(0).normal(size=(1, 8, 1280))

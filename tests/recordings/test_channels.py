@@ -72,6 +72,7 @@ def test_every_electrode_of_a_known_cap_is_eeg():
         assert {kind_from_name(name) for name in names} == {"eeg"}
 
 
+@pytest.mark.slow
 @settings(derandomize=True, deadline=None, database=None)
 @given(st.lists(st.text("EGTF37p1z -.A", min_size=1) | st.text(min_size=1), unique=True))
 def test_distinct_names_stay_distinct(names):

@@ -73,6 +73,7 @@ def signatures(run):
     return tf.saved_model.load(str(run / "saved_model/1")).signatures
 
 
+@pytest.mark.slow
 def test_predict_and_stream_flag_the_same_windows(run):
     decoder = ek.Decoder.load(run)
     table = decoder.predict(recording(DAMAGED))
@@ -83,6 +84,7 @@ def test_predict_and_stream_flag_the_same_windows(run):
     pd.testing.assert_frame_equal(streamed, table, check_dtype=False, atol=1e-4, rtol=0)
 
 
+@pytest.mark.slow
 def test_saved_model_flags_them_in_its_checked_signature_only(signatures):
     facts = {name: value.numpy() for name, value in signatures["describe"]().items()}
     starts = [second * SFREQ + facts["first_sample"] for second, _ in EVENTS]
@@ -196,6 +198,7 @@ def test_range_of_band_powers():
     assert list(np.flatnonzero(decoder.predict(powers)["rejected"])) == [0]
 
 
+@pytest.mark.slow
 def test_callback_exports_the_range_of_its_data(trained, tmp_path):
     data = trained[1]
     export = ek.callbacks.ExportSavedModel(tmp_path, data)

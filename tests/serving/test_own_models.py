@@ -120,6 +120,7 @@ def test_layer_that_loses_an_argument_is_not_written(register, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_run_says_what_to_import(register, tmp_path):
     class Registered(Gain):
         pass

@@ -73,6 +73,7 @@ def export(decoder, tmp_path_factory):
     return decoder.export(tmp_path_factory.mktemp("serving"))
 
 
+@pytest.mark.slow
 def test_serve_raw_equals_predict_for_any_batch(decoder, recording, export):
     signatures, facts = opened(export)
     table = decoder.predict(recording)
@@ -118,6 +119,7 @@ def test_rate_is_chosen_at_export(decoder, recording, export):
         decoder.export(export.parent, sfreq=50)
 
 
+@pytest.mark.slow
 def test_steps_outside_the_graph_are_named(decoder, tmp_path):
     cleaned = ek.Decoder(decoder.model, decoder.spec, decoder.recipe.replace(clean="prep,ica"))
     with pytest.warns(ek.EEGKerasWarning, match="lacks these steps.*prep, ica"):

@@ -82,6 +82,7 @@ def test_a_contradicting_rate_is_reported(known, name):
     assert read(known(name), sfreq=RATE).warnings == ()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in FORMATS if not name.endswith("cnt")])
 @pytest.mark.parametrize("factor", [1e-3, 1e3])
 def test_the_unit_that_the_amplitude_warning_names_mends_the_file(tmp_path, name, factor):

@@ -114,6 +114,7 @@ def test_a_name_that_a_recording_could_have_is_no_sidecar(name):
     assert not is_sidecar(Path(name))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::eegkeras.errors.EEGKerasWarning")
 @settings(max_examples=200, derandomize=True, deadline=None, database=None)
 @given(
