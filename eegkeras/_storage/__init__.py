@@ -37,6 +37,7 @@ from eegkeras._storage.paths import (
     local_path,
     remove_empty_folders,
 )
+from eegkeras._storage.recognition import SIMULATOR_CODE
 from eegkeras._storage.staging import staged
 from eegkeras._storage.unfinished import Unfinished, check_run_folder
 
@@ -48,6 +49,7 @@ __all__ = [
     "REQUEST",
     "RESULT_FILES",
     "RUN_FILES",
+    "SIMULATOR_CODE",
     "UNFINISHED",
     "OutputFiles",
     "PathLike",

@@ -12,7 +12,6 @@ from eegkeras.recordings._channels.montages import Position, parse_montage
 from eegkeras.recordings._events.event_tables import match_events
 from eegkeras.recordings._finding import Paths, as_list, is_glob, matches_of
 from eegkeras.recordings._people.path_identity import UNKNOWN, natural_key
-from eegkeras.recordings._people.tree_identity import UNSURE_WHO_IS_WHO
 from eegkeras.recordings._read_options import ReadOptions
 from eegkeras.recordings._readers import reader_for
 from eegkeras.recordings._readers.base import NotARecordingError
@@ -33,7 +32,6 @@ from eegkeras.recordings._units import amplitude_warning, microvolts_in, normali
 __all__ = [
     "PUBLIC_STUDY_HINT",
     "UNKNOWN",
-    "UNSURE_WHO_IS_WHO",
     "NotARecordingError",
     "Paths",
     "Position",

@@ -8,6 +8,9 @@ import numpy as np
 
 from eegkeras.errors import RecipeError
 
+# Trigger codes that were given the unit of the EEG stay under this once they are volts.
+LARGEST_CODE_IN_VOLTS = 0.1
+
 _MICROVOLTS_IN = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3}
 _PREFIXES = {"": "V", "m": "mV", "milli": "mV", "u": "uV", "micro": "uV", "n": "nV", "nano": "nV"}
 # The micro sign as itself, in Shift JIS or UTF-8 that was read as Latin-1, and lost.

@@ -2,12 +2,11 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
 
 import pandas as pd
 
 from eegkeras._messages import listing
-from eegkeras.recordings._internal import UNKNOWN, UNSURE_WHO_IS_WHO, natural_key
+from eegkeras.recordings._internal import UNKNOWN, natural_key
 
 _SEPARATORS_AFTER_A_LETTER = re.compile(r"(?<=[^\W\d_])[-_ ]+")
 
@@ -83,14 +82,6 @@ class People:
             f"--subject-from '(.*?{pattern})'; if they are the same people, add --subject-from "
             f"'({pattern})'."
         )
-
-
-def doubts_about_paths(warnings: Iterable[str]) -> list[str]:
-    """Those of a build's warnings that say that the subjects are a guess, as sentences."""
-    doubts = (
-        text[text.index(UNSURE_WHO_IS_WHO) :] for text in warnings if UNSURE_WHO_IS_WHO in text
-    )
-    return [doubt[0].upper() + doubt[1:] for doubt in doubts]
 
 
 def _spellings_of_one_id(subjects: pd.Series) -> list[list[str]]:

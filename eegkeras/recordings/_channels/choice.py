@@ -15,9 +15,9 @@ from eegkeras.recordings._channels import channel_names, kinds
 from eegkeras.recordings._channels.channel_names import ChannelFacts, Verdict
 from eegkeras.recordings._channels.montages import montage_positions, parse_montage, positions_in
 from eegkeras.recordings._read_options import ReadOptions
+from eegkeras.recordings._units import LARGEST_CODE_IN_VOLTS
 
 _MICROVOLTS_IN_A_VOLT = 1e6
-_LARGEST_CODE_IN_VOLTS = 0.1
 
 
 class Spare(NamedTuple):
@@ -128,7 +128,7 @@ class ChannelChoice:
         """The fields of a `Recording`. `signal` holds `rows`, scaled, and is overwritten."""
         signals = dict(zip(self.rows, signal, strict=True))
         for row, values in signals.items():
-            if self._is_code[row] and np.abs(values).max() < _LARGEST_CODE_IN_VOLTS:
+            if self._is_code[row] and np.abs(values).max() < LARGEST_CODE_IN_VOLTS:
                 values *= _MICROVOLTS_IN_A_VOLT  # the file gave its codes the unit of its EEG
         verdicts = kinds.check(self.names, self._verdicts, signals, self._renamed)
         if self._options.channels:

@@ -8,8 +8,8 @@ import dataclasses
 import numpy as np
 
 from eegkeras._messages import warn
+from eegkeras.recordings._units import LARGEST_CODE_IN_VOLTS
 
-_LARGEST_CODE_IN_VOLTS = 0.1
 _BIOSEMI_CODE_BITS = 2**16 - 1  # the bits above hold the amplifier's state
 _BIOSEMI_NEW_EPOCH = 2**16
 _RESTING_SHARE = 0.8
@@ -79,7 +79,7 @@ class Line:
 def decode_channel(values: np.ndarray, name: str, sfreq: float, mask: int | None) -> Line | None:
     """The events of a trigger channel. An analogue input gives a warning and None."""
     runs = Runs.of(np.nan_to_num(values, posinf=0, neginf=0))
-    in_volts = np.abs(runs.levels).max() < _LARGEST_CODE_IN_VOLTS  # given the unit of the EEG
+    in_volts = np.abs(runs.levels).max() < LARGEST_CODE_IN_VOLTS  # given the unit of the EEG
     whole = _whole_levels(runs.with_levels(runs.levels * 1e6) if in_volts else runs, name)
     if whole is None:
         return None

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from eegkeras._messages import counted, listing, warn
+from eegkeras._storage import SIMULATOR_CODE
 from eegkeras.errors import RecordingError
 from eegkeras.recordings._channels import channel_names
 from eegkeras.recordings._events import event_tables
@@ -27,7 +28,6 @@ from eegkeras.recordings._readers.base import (
 )
 from eegkeras.recordings._readers.lazy import gains_to_volts, rescaled
 
-SIMULATOR_CODE = "eegkeras-simulator"
 _RECORDING_FIELD = slice(88, 168)
 _START_FIELD = slice(168, 184)
 _COUNT_FIELD = slice(236, 244)

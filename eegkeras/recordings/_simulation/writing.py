@@ -6,7 +6,7 @@ from pathlib import Path
 import edfio
 import numpy as np
 
-from eegkeras.recordings._readers.edf import SIMULATOR_CODE
+from eegkeras._storage import SIMULATOR_CODE
 
 
 def write_edf(

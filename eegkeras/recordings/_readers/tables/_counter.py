@@ -5,7 +5,6 @@ The step, the size of a packet and the point of wrapping are all found from its 
 """
 
 import dataclasses
-from collections.abc import Iterable
 
 import numpy as np
 
@@ -75,15 +74,6 @@ def losses_of(counter: np.ndarray) -> Losses | None:
     lost[starts[1:]] = np.maximum(missing, 0)
     cycle = span // step * packet if span else None
     return Losses(lost, starts[1:][steps < 0], cycle, packet)
-
-
-def wrapping_counter(columns: Iterable[np.ndarray]) -> np.ndarray | None:
-    """The first column that counts and wraps. One that only rises may be a clock."""
-    for column in columns:
-        losses = losses_of(column)
-        if losses and losses.cycle and len(losses.rows) < len(column) / 2:
-            return column
-    return None
 
 
 def _whole_counts(counter: np.ndarray) -> np.ndarray | None:
