@@ -3,7 +3,8 @@
     python benchmarks/dnc_speed.py [--rounds 7]
 
 A step is the whole model's `train_on_batch`, from 32 windows of simulated noise (64 channels,
-3.5 s) through Adam's update. Only the convolutions' FLOPs count. The two are timed in turn, so
+3.5 s) through Adam's update. Only the convolutions' FLOPs count, as the direct sums have them: the
+Fourier transform needs fewer. The two are timed in turn, so
 both meet the same machine; run it on a quiet one.
 """
 
@@ -70,8 +71,8 @@ def main() -> None:
         f"{flops / 1e9:.1f} GFLOP, {np.median(ours):.0f} GFLOP/s\n"
         f"tf.matmul: {np.median(machine):.0f} GFLOP/s "
         f"({machine.min():.0f} to {machine.max():.0f})\n"
-        f"share: {np.median(ours) / np.median(machine):.0%} (target: 40%)\n"
-        f"peak memory of the process: {peak / 1e9:.2f} GB (target: 4)"
+        f"share: {np.median(ours) / np.median(machine):.0%}\n"
+        f"peak memory of the process: {peak / 1e9:.2f} GB"
     )
 
 

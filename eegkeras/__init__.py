@@ -4,6 +4,7 @@ Names load on first use, so importing the package loads no TensorFlow.
 """
 
 import importlib as _importlib
+import os as _os
 import typing as _typing
 
 import wrapt as _wrapt
@@ -99,6 +100,11 @@ def __getattr__(name: str) -> _typing.Any:
 def __dir__() -> list[str]:
     return list(__all__)
 
+
+# TensorFlow then keeps its freed memory, as it does anyway with oneDNN. Asking the system for new
+# pages at every step takes up to a quarter of the step. The limit would otherwise be 64 GB.
+_os.environ.setdefault("TF_CPU_ALLOCATOR_USE_BFC", "true")
+_os.environ.setdefault("TF_CPU_BFC_MEM_LIMIT_IN_MB", str(2**22))
 
 # `keras.saving.load_model` must know our layers, whichever of the two packages is imported first.
 _wrapt.register_post_import_hook(lambda _: _importlib.import_module("eegkeras.layers"), "keras")

@@ -68,10 +68,6 @@ def batches(
     fits_in_memory = 4 * count * math.prod(example_shape) <= IN_MEMORY_BYTES
     everything = tf.constant(read(np.arange(count))) if fits_in_memory else None
 
-    def epoch(trigger: tf.Tensor) -> tf.data.Dataset:
-        order = tf.numpy_function(sampler.next_epoch, [trigger], tf.int64)
-        return tf.data.Dataset.from_tensor_slices(tf.ensure_shape(order, [count]))
-
     def gather(positions: tf.Tensor) -> Any:
         if everything is None:
             eeg = tf.numpy_function(read, [positions], tf.float32)
@@ -80,14 +76,31 @@ def batches(
         eeg = tf.ensure_shape(eeg, [positions.shape[0], *example_shape])
         return (eeg, *(tf.gather(extra, positions) for extra in extras)) if extras else eeg
 
-    order = tf.data.Dataset.range(count)
+    def gathered(order: tf.data.Dataset) -> tf.data.Dataset:
+        grouped = order.batch(batch_size, drop_remainder=drop_remainder)
+        return grouped.map(tf.autograph.experimental.do_not_convert(gather))
+
+    def shuffled_epoch(trigger: tf.Tensor) -> tf.data.Dataset:
+        order = tf.numpy_function(sampler.next_epoch, [trigger], tf.int64)
+        return gathered(tf.data.Dataset.from_tensor_slices(tf.ensure_shape(order, [count])))
+
+    # Each function of a pipeline is set up anew for every pass, and Keras begins two passes an
+    # epoch. So there are as few as can be, and a pass that is never read sets up at most one.
     if sampler.random:
-        order = tf.data.Dataset.range(1).flat_map(tf.autograph.experimental.do_not_convert(epoch))
-        order = order.apply(tf.data.experimental.assert_cardinality(count))
-    grouped = order.batch(batch_size, drop_remainder=drop_remainder)
+        n_batches = count // batch_size if drop_remainder else math.ceil(count / batch_size)
+        epoch = tf.data.Dataset.range(1).flat_map(
+            tf.autograph.experimental.do_not_convert(shuffled_epoch)
+        )
+        epoch = epoch.apply(tf.data.experimental.assert_cardinality(n_batches))
+    elif everything is not None:
+        examples = tf.data.Dataset.from_tensor_slices(
+            (everything, *extras) if extras else everything
+        )
+        epoch = examples.batch(batch_size, drop_remainder=drop_remainder)
+    else:
+        epoch = gathered(tf.data.Dataset.range(count))
     # There is nothing here to optimise, and trying costs time at the start of every epoch.
     options = tf.data.Options()
     options.experimental_optimization.apply_default_optimizations = False
     options.autotune.enabled = False
-    gathered = grouped.map(tf.autograph.experimental.do_not_convert(gather))
-    return gathered.prefetch(2).with_options(options)
+    return epoch.prefetch(2).with_options(options)

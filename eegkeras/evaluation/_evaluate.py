@@ -1,5 +1,6 @@
 """`evaluate`: training and testing models in the folds of a protocol."""
 
+import dataclasses
 import uuid
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -85,6 +86,7 @@ def evaluate(
         freeze: Under `fine-tune`, the layers that stay as they are, as in `fine_tune`.
         options: Passed to the architecture. With several models, a dict of them by model name.
         seed: One seed or several. Each trains anew in the same folds, which the first one draws.
+            Each fold starts from weights of its own.
         jobs: Local processes among which models, folds and seeds are shared; -1 for every core.
         scheduler: The address of a Dask scheduler whose workers do that work instead.
         checkpoint: A folder in which each finished fold of the registry's own models is saved.
@@ -118,6 +120,7 @@ def evaluate(
     board = Scoreboard(data, protocol, positive, scoring)
 
     folds_with_tuning = _make_folds(data, protocol, folds, ratios, seeds[0])
+    setup = dataclasses.replace(setup, n_folds=len(folds_with_tuning))
     every_fold = []
     for fold, tuning_folds in folds_with_tuning:
         every_fold += [fold, *tuning_folds]

@@ -19,6 +19,8 @@ from eegkeras.models._internal import Freeze, tuning_entry
 from eegkeras.serving._internal import carried_through, predict_dataset
 from eegkeras.training._internal import History, Trained, Trainer, TrainingJob, trainer_for
 
+_SEEDS_OF_FOLDS = 10**6
+
 
 @dataclasses.dataclass(frozen=True)
 class EvaluatedModel:
@@ -46,6 +48,7 @@ class EvaluationSetup:
         scoring: How labels are prepared and outputs are scored.
         freeze: The layers that fine-tuning leaves as they are.
         token: Unique to this evaluation, so that a worker can tell when another has begun.
+        n_folds: The number of folds in which each model is trained, once they are made.
     """
 
     data: Dataset
@@ -54,6 +57,7 @@ class EvaluationSetup:
     scoring: Scoring
     freeze: Freeze
     token: str
+    n_folds: int | None = None
 
     def prepared(self, rows: np.ndarray) -> Dataset:
         """Some rows of the data, with their labels as a model learns them."""
@@ -78,7 +82,7 @@ class FoldJob:
 
     Attributes:
         model: The name under which the model is reported.
-        seed: The seed of its training.
+        seed: The user's seed, under which it is reported.
         fold: The rows on which it is trained and, without fine-tuning, tested.
         tuning_folds: Under `fine-tune`, a split of each held-out person's rows; else empty.
         first_number: The number that the job's first fold has in the results.
@@ -89,6 +93,16 @@ class FoldJob:
     fold: Fold
     tuning_folds: Sequence[Fold]
     first_number: int
+
+    @property
+    def training_seed(self) -> int:
+        """The user's seed in the first fold, and in each other fold one that is drawn from it.
+
+        With the same first weights in every fold, their luck would not average out over the folds.
+        """
+        if self.first_number == 0:
+            return self.seed
+        return int(np.random.default_rng([self.seed, self.first_number]).integers(_SEEDS_OF_FOLDS))
 
     @property
     def tested_folds(self) -> dict[int, Fold]:
@@ -138,7 +152,7 @@ class FoldFitter:
         self._setup = setup
         self._model_name = model_name
         self._model = setup.models[model_name]
-        self._trainer = trainer_for(self._model.entry, self._model.options)
+        self._trainer = trainer_for(self._model.entry, self._model.options, setup.n_folds)
         self._network: keras.Model | None = None  # the one that fine-tuning starts from
         self._fine_tuner: Trainer | None = None
 
@@ -164,7 +178,7 @@ class FoldFitter:
         fold = job.fold
         if not self._model.entry.can_be_saved:
             return self._fit_classical([fold.train, fold.validation])
-        training = self._training_job(fold, job.seed, title, adapts=self._model.adapts)
+        training = self._training_job(fold, job.training_seed, title, adapts=self._model.adapts)
         trained = self._trainer.fit(training)
         if trained.model is not self._network:
             self._network = trained.model
@@ -186,7 +200,7 @@ class FoldFitter:
             self._fine_tuner = trainer_for(tuning, self._model.options)
         if title:
             title = f"{title}, fine-tuning"
-        training = self._training_job(fold, job.seed, title, adapts=False)
+        training = self._training_job(fold, job.training_seed, title, adapts=False)
         return _as_fitted(self._fine_tuner.fit(training))
 
     def _fit_classical(self, parts: list[np.ndarray]) -> _Fitted:

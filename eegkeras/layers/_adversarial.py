@@ -101,11 +101,15 @@ class Adapter(VersionedLayer):
             self.convolutions.append(layer)
             depth = stage.filters
 
-    def call(self, inputs: Any) -> Any:
+    def call(self, inputs: Any, training: bool | None = None) -> Any:
         maps = inputs
         if _is_signal(inputs.shape):
             maps = ops.transpose(inputs, (0, 2, 1))  # (batch, times, channels)
+        merges = training and _is_signal(inputs.shape) and self.pooling == "average"
         for convolution, stage in zip(self.convolutions, self._stages, strict=True):
+            if merges:
+                maps = _convolved_and_averaged(maps, convolution)
+                continue
             maps = convolution(maps)
             if stage.pooled:
                 maps = _pool_by_two(maps, _POOLINGS[self.pooling])
@@ -121,6 +125,24 @@ class Adapter(VersionedLayer):
 
     def get_config(self) -> dict[str, Any]:
         return {**super().get_config(), "pooling": self.pooling}
+
+
+def _convolved_and_averaged(maps: Any, convolution: keras.layers.Conv1D) -> Any:
+    """Convolve `(batch, times, depth)` and average its pairs, in about half the work.
+
+    Both are linear, so they are one convolution with the mean of the kernel and its shifted copy,
+    of which every second output is needed. That is a convolution of pairs of samples.
+    """
+    _, n_times, depth = maps.shape
+    kernel = ops.cast(convolution.kernel, maps.dtype)  # (an odd size, depth, filters)
+    kernel_size, _, filters = kernel.shape
+    kernel = ops.pad(kernel, [(0, 1), (0, 0), (0, 0)]) + ops.pad(kernel, [(1, 0), (0, 0), (0, 0)])
+    kernel = ops.reshape(kernel / 2, (-1, 2 * depth, filters))
+    reach = kernel_size // 2
+    padded = ops.pad(maps, [(0, 0), (reach, reach - n_times % 2), (0, 0)])
+    pairs = ops.reshape(padded, (-1, n_times // 2 + reach, 2 * depth))
+    averaged = ops.conv(pairs, kernel, data_format="channels_last")
+    return averaged + ops.cast(convolution.bias, maps.dtype)
 
 
 def _pool_by_two(maps: Any, reduce: Callable[..., Any]) -> Any:

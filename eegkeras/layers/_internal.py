@@ -1,7 +1,10 @@
 """What other packages of eegkeras may use of `layers`. It is no public interface."""
 
 from eegkeras.layers._adversarial import TARGET_QUANTILES
+from eegkeras.layers._convolution.banded import filter_bank
+from eegkeras.layers._convolution.fourier import swap_times_and_batch
 from eegkeras.layers._convolution.frame_cnn import STACKS
+from eegkeras.layers._convolution.pooling import pooled_along
 from eegkeras.layers._convolution.slice_cnn import SHORTEST_SLICE
 from eegkeras.layers._front_end.band_power import Bands, frame_length
 from eegkeras.layers._front_end.covariance import VARIANCE_FLOOR
@@ -23,11 +26,14 @@ __all__ = [
     "RunningOutput",
     "check_beta",
     "checked_proposals",
+    "filter_bank",
     "frame_length",
     "glorot",
     "live_channels",
     "next_trace",
     "onto_span",
+    "pooled_along",
     "project",
     "running_output_of",
+    "swap_times_and_batch",
 ]

@@ -15,6 +15,7 @@ from eegkeras.models._core.entry import Entry, resolved_rate
 from eegkeras.models._core.parts import fast_steps
 from eegkeras.models._core.seeding import seeded
 from eegkeras.models._core.stages import SUPERVISED
+from eegkeras.models._core.steps import use_own_steps
 from eegkeras.models._core.subspace import behind, even_sample, projected, subspace_of
 from eegkeras.models._registry import ModelLike, as_entry
 
@@ -154,6 +155,7 @@ def _compile(network: keras.Model, entry: Entry, spec: Spec, learning_rate: Any)
         weighted_metrics=[metric],
         **fast_steps(jit_compile=entry.jit_compile, steps_per_execution=entry.steps_per_execution),
     )
+    use_own_steps(network)
 
 
 def _set_learning_rate(network: keras.Model, rate: float, name: str) -> None:

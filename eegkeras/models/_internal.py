@@ -30,6 +30,7 @@ from eegkeras.models._core.parts import BATCH_SIZE, copy_of, example_weights, pr
 from eegkeras.models._core.scoring import USUAL_SCORING
 from eegkeras.models._core.seeding import seeded
 from eegkeras.models._core.stages import SUPERVISED
+from eegkeras.models._core.steps import has_own_steps, use_own_steps
 from eegkeras.models._core.subspace import behind, ignored_channels, projected, subspace_of
 from eegkeras.models._creation import build_network, check_can_be_saved, check_training_data
 from eegkeras.models._driving.scoring import TracedReactionTimes, spline
@@ -61,6 +62,7 @@ __all__ = [
     "fitted",
     "freeze_layers",
     "graph_of",
+    "has_own_steps",
     "has_ranked_inputs",
     "ignored_channels",
     "is_built_in",
@@ -78,5 +80,6 @@ __all__ = [
     "subspace_of",
     "tuning_entry",
     "unknown_network",
+    "use_own_steps",
     "without_inputs",
 ]

@@ -116,6 +116,16 @@ def assign_all(variables: Sequence[Any], values: Sequence[Any]) -> None:
         variable.assign(value)
 
 
+def optimizers_of(model: keras.Model) -> list[tuple[Any, list[Any]]]:
+    """Each optimizer of a model, with the weights that it trains."""
+    if hasattr(model, "_players"):  # a model with several optimizers lists them itself
+        return model._players()
+    weights = model.trainable_weights
+    if not weights or not model.optimizer:
+        return []
+    return [(model.optimizer, weights)]
+
+
 class Resumption(keras.callbacks.Callback):
     """Saves the state of one `fit` after each epoch, and restores it when that `fit` is resumed.
 
@@ -148,7 +158,7 @@ class Resumption(keras.callbacks.Callback):
     def on_train_begin(self, logs: dict[str, Any] | None = None) -> None:
         if self.first_epoch == 0:
             return
-        for optimizer, weights in self._optimizers():
+        for optimizer, weights in optimizers_of(self.model):
             if not optimizer.built:
                 optimizer.build(weights)
         stored = self._checkpoint.arrays
@@ -179,21 +189,12 @@ class Resumption(keras.callbacks.Callback):
         }
         self._checkpoint.write(groups, within_stage=progress)
 
-    def _optimizers(self) -> list[tuple[Any, list[Any]]]:
-        """Each optimizer of the model in training, with the weights that it trains."""
-        if hasattr(self.model, "_players"):  # a model with several optimizers lists them itself
-            return self.model._players()
-        weights = self.model.trainable_weights
-        if not weights or not self.model.optimizer:
-            return []
-        return [(self.model.optimizer, weights)]
-
     def _variables_by_group(self) -> dict[str, list[Any]]:
         """Those of the whole network, any others of the model in training, and the optimizers'."""
         in_whole = {id(variable) for variable in self._whole.variables}
         only_trained = [each for each in self.model.variables if id(each) not in in_whole]
         of_optimizers = []
-        for optimizer, _ in self._optimizers():
+        for optimizer, _ in optimizers_of(self.model):
             of_optimizers.extend(optimizer.variables)
         return {
             "whole": self._whole.variables,

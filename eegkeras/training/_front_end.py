@@ -12,7 +12,7 @@ import tensorflow as tf
 from eegkeras.datasets import Dataset
 from eegkeras.datasets._internal import IN_MEMORY_BYTES
 from eegkeras.layers import FrontEnd, PercentileScale, SignalSubspace, Standardize
-from eegkeras.models._internal import Call, calls_in, graph_of
+from eegkeras.models._internal import Call, calls_in, graph_of, has_own_steps, use_own_steps
 
 _CHUNK_SIZE = 64
 _FLOAT32_BYTES = 4
@@ -62,6 +62,8 @@ class SplitModel:
         compile_options = keras.saving.deserialize_keras_object(model.get_compile_config())
         compile_options["optimizer"] = model.optimizer
         self.body.compile(**compile_options)
+        if has_own_steps(model):
+            use_own_steps(self.body)
 
     @classmethod
     def of(cls, model: keras.Model) -> "SplitModel | None":

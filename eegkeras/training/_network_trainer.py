@@ -1,8 +1,9 @@
 """Running a network's stages on training data."""
 
+import contextlib
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import keras
@@ -14,11 +15,16 @@ from eegkeras.errors import ModelError
 from eegkeras.models import Entry, Stage
 from eegkeras.models._internal import SUPERVISED, build_network, check_probabilities, seeded
 from eegkeras.training._checkpoint import Checkpoint, Curves, assign_all
+from eegkeras.training._compiled_parts import CompiledParts, blueprint
 from eegkeras.training._front_end import SplitModel
 from eegkeras.training._stage_context import Context
 
 _SMALLEST_BATCH = 8
 _FEWEST_STEPS_AN_EPOCH = 8
+# Work is counted in input values passed through training. Over this many, XLA saves EEGNet the few
+# seconds that compiling takes.
+_LEAST_WORK_FOR_XLA = 10**8
+_OVERHEAD_OF_AN_EXAMPLE = 1000
 
 # The learning curves of a training, by the name of the stage.
 History = dict[str, Curves]
@@ -75,20 +81,29 @@ class NetworkTrainer:
 
     Each `fit` starts from new weights, but may put them into the Keras model that the last `fit`
     returned. So finish with one model, or copy it, before you train the next.
+
+    Args:
+        entry: The model.
+        options: Those of its architecture.
+        trainings: How often `fit` will be called, or None if that isn't known.
     """
 
-    def __init__(self, entry: Entry, options: Mapping[str, Any]) -> None:
+    def __init__(self, entry: Entry, options: Mapping[str, Any], trainings: int | None) -> None:
+        self._trainings = trainings
         self._entry = entry
         self._options = options
         self._network: keras.Model | None = None
         self._initial_optimizer_state: list[np.ndarray] = []
         self._splits: dict[keras.optimizers.Optimizer, SplitModel | None] = {}
+        self._compiled_parts = CompiledParts()
 
     def fit(self, job: TrainingJob) -> Trained:
         network = self._fresh_network(job)
         n_labelled = int(job.train.has_label.sum())
         settings = with_defaults(job.settings, self._entry, n_labelled)
-        history = self._run_stages(network, dataclasses.replace(job, settings=settings))
+        job = dataclasses.replace(job, settings=settings)
+        with contextlib.nullcontext() if self._repays_xla(job) else _without_xla(network):
+            history = self._run_stages(network, job)
         if self._entry.stages != (SUPERVISED,):  # other stages may leave layers frozen
             thaw(network)
         if not all(np.isfinite(weight).all() for weight in network.get_weights()):
@@ -100,6 +115,15 @@ class NetworkTrainer:
             settings = dataclasses.replace(settings, patience=None)
         with_curves = {name: curves for name, curves in history.items() if curves}
         return Trained(network, settings, with_curves)
+
+    def _repays_xla(self, job: TrainingJob) -> bool:
+        """Whether there is enough work for faster steps to make up for compiling them."""
+        if self._trainings is None or not self._entry.jit_compile:
+            return True
+        assert job.settings.epochs
+        values = math.prod(job.train.spec.shape) + _OVERHEAD_OF_AN_EXAMPLE
+        work = self._trainings * job.settings.epochs * len(job.train) * values
+        return work >= _LEAST_WORK_FOR_XLA
 
     def _run_stages(self, network: keras.Model, job: TrainingJob) -> History:
         history: History = {}
@@ -134,6 +158,8 @@ class NetworkTrainer:
             callbacks=job.callbacks,
             title=title,
             splits=self._splits,
+            stage=stage.name,
+            compiled_parts=self._compiled_parts,
             checkpoint=job.checkpoint,
         )
 
@@ -161,7 +187,19 @@ class NetworkTrainer:
 
     def _can_reuse(self, compiled: keras.Model, fresh: keras.Model) -> bool:
         # Stages may freeze layers or compile anew, and a user's function may vary its layers.
-        return self._entry.stages == (SUPERVISED,) and _blueprint(compiled) == _blueprint(fresh)
+        return self._entry.stages == (SUPERVISED,) and blueprint(compiled) == blueprint(fresh)
+
+
+@contextlib.contextmanager
+def _without_xla(network: keras.Model) -> Iterator[None]:
+    """Train, and predict afterwards, without XLA. What is saved with the network is unchanged."""
+    was_on = network.jit_compile
+    network.jit_compile = False
+    try:
+        network.make_predict_function()
+        yield
+    finally:
+        network.jit_compile = was_on
 
 
 def with_defaults(settings: TrainingSettings, entry: Entry, n_examples: int) -> TrainingSettings:
@@ -197,10 +235,3 @@ def _check_no_shared_weights(earlier: keras.Model, fresh: keras.Model, name: str
             f"{name} returns layers that it returned before, so one fold would "
             "start from what another learned. Make every layer inside the function."
         )
-
-
-def _blueprint(network: keras.Model) -> tuple[list[type], list[Any]]:
-    """What two networks must have in common for one to take the other's weights."""
-    layer_types = [type(layer) for layer in network.layers]
-    shapes = [variable.shape for variable in network.variables]
-    return layer_types, shapes

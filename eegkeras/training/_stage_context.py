@@ -1,7 +1,9 @@
 """What a stage of training works with."""
 
+import contextlib
 import dataclasses
-from collections.abc import Mapping, Sequence
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import keras
@@ -9,9 +11,12 @@ import tensorflow as tf
 
 from eegkeras._training_settings import TrainingSettings
 from eegkeras.datasets import Dataset
+from eegkeras.layers import SideBranch
+from eegkeras.models._internal import calls_in, has_own_steps, use_own_steps
 from eegkeras.training._augmenting import augmented
 from eegkeras.training._callbacks import EarlyStopping
 from eegkeras.training._checkpoint import Checkpoint, Curves, Resumption
+from eegkeras.training._compiled_parts import CompiledParts
 from eegkeras.training._front_end import Extractor, OnWholeModel, SplitModel
 from eegkeras.training._progress import EpochProgress
 
@@ -29,6 +34,8 @@ class Context:
         title: Heads the progress bar. Without one, there is no bar.
         splits: Each model that was cut at its front end, by its optimizer. The trainer keeps this
             from fold to fold, so that the part after the cut is compiled only once.
+        stage: The name of the stage.
+        compiled_parts: The trainer keeps these from fold to fold too.
     """
 
     whole: keras.Model
@@ -41,7 +48,10 @@ class Context:
     callbacks: Callbacks
     title: str | None
     splits: dict[keras.optimizers.Optimizer, SplitModel | None]
+    stage: str
+    compiled_parts: CompiledParts
     checkpoint: Checkpoint | None = None
+    _fits: Iterator[int] = dataclasses.field(default_factory=itertools.count)
 
     @property
     def batch_size(self) -> int:
@@ -61,8 +71,12 @@ class Context:
         validation = self.validation
         if validation is not None:
             validation = validation[validation.has_label]
+        # What a stage adds or compiles itself may hold values from this fold's data.
+        reusable = not model.compiled and _is_made_of(self.whole, model)
         if not model.compiled:
             model.compile_from_config(self.whole.get_compile_config())
+            if has_own_steps(self.whole):
+                use_own_steps(model)
         body, front_end = self._body_and_front_end(model, source)
 
         balanced = self.settings.balanced and bool(self.train.spec.classes)
@@ -73,7 +87,11 @@ class Context:
                 validation = front_end(validation)
             validation_batches = validation._filled_batches(self.batch_size, balanced)
         return self.fit_batches(
-            body, batches, stop_early=validation is not None, validation_data=validation_batches
+            body,
+            batches,
+            stop_early=validation is not None,
+            reusable=reusable,
+            validation_data=validation_batches,
         )
 
     def fit_batches(
@@ -84,6 +102,7 @@ class Context:
         epochs: int | None = None,
         callbacks: Callbacks = (),
         stop_early: bool = False,
+        reusable: bool = False,
         **fit_options: Any,
     ) -> Curves:
         assert self.settings.patience
@@ -105,17 +124,28 @@ class Context:
         all_callbacks += self._users_callbacks(model, set_length="steps_per_epoch" in fit_options)
         if self.title:
             all_callbacks.append(EpochProgress(self.title, first_epoch))
-        history = model.fit(
-            batches,
-            epochs=epochs,
-            initial_epoch=first_epoch,
-            callbacks=all_callbacks,
-            shuffle=False,
-            verbose=0,
-            **fit_options,
-        )
+        with self._compiled(model, reusable=reusable) as compiled:
+            history = compiled.fit(
+                batches,
+                epochs=epochs,
+                initial_epoch=first_epoch,
+                callbacks=all_callbacks,
+                shuffle=False,
+                verbose=0,
+                **fit_options,
+            )
         curves = history.history if resumption is None else resumption.curves
         return {name: list(map(float, values)) for name, values in curves.items()}
+
+    def _compiled(
+        self, model: keras.Model, *, reusable: bool
+    ) -> contextlib.AbstractContextManager[keras.Model]:
+        """The model to call `fit` on: this one, or an earlier fold's that stands in for it."""
+        key = (self.stage, next(self._fits))
+        # Checkpoints and the user's callbacks read the whole network while a part of it trains.
+        if not reusable or self.checkpoint or self.callbacks:
+            return contextlib.nullcontext(model)
+        return self.compiled_parts.standing_in_for(model, key)
 
     def _extractor_of(self, tensor: Any) -> Extractor:
         return Extractor(keras.Model(self.whole.inputs[0], tensor))
@@ -161,6 +191,14 @@ class Context:
         if callbacks and model is not self.whole:
             return [OnWholeModel(callbacks, self.whole)]
         return callbacks
+
+
+def _is_made_of(whole: keras.Model, part: keras.Model) -> bool:
+    """Whether every step of `part` is a layer of `whole`, or the side branch of one."""
+    known = {id(layer) for layer in whole.layers}
+    known |= {id(layer.branch) for layer in whole.layers if isinstance(layer, SideBranch)}
+    steps = [call.layer for call in calls_in(part) if call.inputs]
+    return bool(steps) and all(id(step) in known for step in steps)
 
 
 def without_early_stopping(callbacks: Callbacks) -> list[keras.callbacks.Callback]:

@@ -165,7 +165,7 @@ def _fit_and_warn_of_unused(
     entry._warn_of_unused_options(spec, options)
     unused = unused_by(entry, spec, options, validates=job.validation is not None)
     in_use = warn_of_unused(given, {entry.name: unused})
-    trained = trainer_for(entry, options).fit(job)
+    trained = trainer_for(entry, options, trainings=1).fit(job)
     if not trained.history:  # only now is it known that the model trained no network
         warn_of_unused(in_use, {entry.name: unused_without_networks(entry)})
     return trained

@@ -21,11 +21,16 @@ from eegkeras.training._stage_context import without_early_stopping
 _SEEDS_APART = 1000
 
 
-def trainer_for(entry: Entry, options: Mapping[str, Any]) -> "Trainer":
-    """The trainer of a model. Keep it from fold to fold, so that networks are compiled once."""
+def trainer_for(
+    entry: Entry, options: Mapping[str, Any], trainings: int | None = None
+) -> "Trainer":
+    """The trainer of a model. Keep it from fold to fold, so that networks are compiled once.
+
+    `trainings` is how often it will train the model, if that is known.
+    """
     if entry.assemble:
         return Assembler(entry, options)
-    return NetworkTrainer(entry, options)
+    return NetworkTrainer(entry, options, trainings)
 
 
 class Assembler:

@@ -3,6 +3,7 @@
 import keras
 import numpy as np
 import pytest
+import scipy.ndimage
 import tensorflow as tf
 from helpers import rhythm_dataset
 
@@ -148,8 +149,44 @@ def test_batch_statistics_survive_large_offsets(offsets):
 def test_eegnet_equals_stock_layers(n_times, sfreq, sizes, training, jit_compile):
     spec = spec_of(5, n_times, sfreq)
     x = np.random.default_rng(0).normal(size=(6, *spec.shape)).astype("float32")
-    ours = ek.models.EEGNet(spec, dropout=0.0)
+    ours = ek.models.EEGNet(spec, dropout=0.0, statistics="exact")
     assert_same_network(ours, stock_eegnet(spec, *sizes), x, training, jit_compile)
+
+
+@pytest.mark.parametrize(("n_times", "kernel_size"), [(96, 32), (101, 8), (10, 33)])
+def test_sampled_statistics_are_near_those_of_the_whole_output(n_times, kernel_size):
+    x = np.random.default_rng(0).normal(0.5, 3, (200, 20, n_times)).astype("float32")
+    layer = layers.TemporalSpatialConv(1, kernel_size, statistics="sampled", momentum=0.0)
+    layer.build(x.shape)
+    kernel = np.hanning(kernel_size)
+    layer.temporal_kernel.assign([kernel])
+    layer(x, training=True)
+    filtered = scipy.ndimage.correlate1d(x, kernel, mode="constant")
+    np.testing.assert_allclose(layer.moving_mean.numpy(), filtered.mean(), rtol=0.1)
+    np.testing.assert_allclose(layer.moving_variance.numpy(), filtered.var(), rtol=0.1)
+
+
+def test_the_next_batch_norm_cancels_the_sampling():
+    spec = spec_of(5, 96, 128)
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(16, *spec.shape)).astype("float32")
+    probe = rng.normal(size=(16, spec.n_outputs)).astype("float32")
+    exact = ek.models.EEGNet(spec, dropout=0.0, statistics="exact")
+    sampled = ek.models.EEGNet(spec, dropout=0.0)
+    sampled.set_weights(exact.get_weights())
+    np.testing.assert_array_equal(sampled(x), exact(x))
+    expected, (_, expected_gradient, *_) = outputs_and_gradients(exact, x, probe, training=True)
+    outputs, (_, gradient, *_) = outputs_and_gradients(sampled, x, probe, training=True)
+    np.testing.assert_allclose(outputs, expected, atol=0.02)
+    assert np.corrcoef(np.ravel(gradient), np.ravel(expected_gradient))[0, 1] > 0.995
+
+
+def test_a_stored_first_block_without_the_option_stays_exact():
+    config = layers.TemporalSpatialConv(2, 8, statistics="sampled").get_config()
+    del config["statistics"]
+    assert layers.TemporalSpatialConv.from_config(config).statistics == "exact"
+    with pytest.raises(ek.errors.ModelError, match="'exact' or 'sampled'"):
+        ek.models.EEGNet(spec_of(5, 96, 128), statistics="fast")
 
 
 def test_parameter_count():

@@ -3,12 +3,14 @@
 import math
 from typing import Any
 
+import numpy as np
 from keras import ops
 
 # Samples of output that one banded matrix gives.
 _NARROWEST_BLOCK = 32
 _WIDEST_BLOCK = 128
 _BLOCK_MULTIPLE = 16
+_FILTER_BANK_BLOCK = 4  # its product is as wide as this times the filters
 
 
 def same_padding(kernel_size: int) -> tuple[int, int]:
@@ -86,6 +88,35 @@ def _depthwise_conv_in_blocks(signals: Any, kernels: Any) -> Any:
     matrix = ops.swapaxes(banded(kernels, width), 1, 2)  # (groups, frame_length, width)
     output = ops.matmul(frames, matrix)  # (groups, rows * n_blocks, width)
     return ops.reshape(output, (groups, -1, n_blocks * width))[:, :, :n_times]
+
+
+def filter_bank(rows: Any, kernels: Any, bias: Any) -> Any:
+    """Convolve every row with every kernel, with `same` padding, and add that kernel's bias.
+
+    Args:
+        rows: `(rows, times)`.
+        kernels: `(filters, kernel_size)`.
+        bias: `(filters,)`.
+
+    Returns:
+        `(rows, times, filters)`.
+    """
+    n_times = rows.shape[1]
+    filters, kernel_size = kernels.shape
+    width = _FILTER_BANK_BLOCK
+    frame_length = width + kernel_size - 1
+    n_blocks = math.ceil(n_times / width)
+    left, right = same_padding(kernel_size)
+    padded = ops.pad(rows, [(0, 0), (left, right + n_blocks * width - n_times)])
+    positions = np.add.outer(width * np.arange(n_blocks), np.arange(frame_length))
+    frames = ops.reshape(ops.take(padded, positions, axis=1), (-1, frame_length))
+    matrix = ops.transpose(banded(kernels, width), (2, 1, 0))  # (frame_length, width, filters)
+    # A one at the end of each frame lets the same product add the bias.
+    frames = ops.pad(frames, [(0, 0), (0, 1)], constant_values=1)
+    matrix = ops.concatenate([matrix, ops.broadcast_to(bias, (1, width, filters))])
+    output = ops.matmul(frames, ops.reshape(matrix, (-1, width * filters)))
+    output = ops.reshape(output, (-1, n_blocks * width, filters))
+    return output[:, :n_times] if n_times % width else output
 
 
 def _block_width(kernel_size: int) -> int:

@@ -13,40 +13,49 @@ from keras import ops
 _SHORTEST_STEP = 16
 
 
+def swap_times_and_batch(signals: Any) -> Any:
+    """From `(batch, maps, times)` to `(times, maps, batch)`, or back."""
+    return ops.transpose(signals, (2, 1, 0))
+
+
 def full_conv(signals: Any, kernel: Any) -> Any:
     """The `valid` convolution along time, in which every filter reads every map.
 
     The input is cut into overlapping blocks of `width` samples, which start `step` apart. Each
-    block gives `step` samples of the output.
+    block gives `step` samples of the output. Time comes first, so that cutting moves whole rows.
 
     Args:
-        signals: `(batch, maps, times)`.
+        signals: `(times, maps, batch)`.
         kernel: `(kernel_size, maps, filters)`, as in `keras.layers.Conv1D`.
 
     Returns:
-        `(batch, filters, times - kernel_size + 1)`.
+        `(times - kernel_size + 1, filters, batch)`.
     """
     kernel_size, maps, filters = kernel.shape
-    n_out = signals.shape[2] - kernel_size + 1
+    n_out = signals.shape[0] - kernel_size + 1
     n_blocks, step = _plan_blocks(n_out, kernel_size)
     width = step + kernel_size - 1
     forward, inverse = _dft_matrices(width, kept=step)
-    forward = ops.cast(forward, signals.dtype)
-    inverse = ops.cast(inverse, signals.dtype)
-    frequencies = forward.shape[0]
+    frequencies = len(forward)
+    mixing = _mixing_matrices(kernel, constant_like(forward, signals))
+    batch = signals.shape[2] or -1  # LiteRT's converter miscounts a -1 that it could have known
 
-    blocks = _cut_blocks(signals, n_blocks=n_blocks, step=step, width=width)
-    # (frequencies * 2, maps * batch * n_blocks)
-    spectra = ops.matmul(ops.reshape(forward, (-1, width)), ops.reshape(blocks, (width, -1)))
-    mixing = _mixing_matrices(kernel, forward)
-    # (frequencies, 2 * filters, batch * n_blocks)
-    mixed = ops.matmul(mixing, ops.reshape(spectra, (frequencies, 2 * maps, -1)))
-    output = ops.matmul(inverse, ops.reshape(mixed, (2 * frequencies, -1)))
+    x = _block_spectra(signals, forward.reshape(-1, width), n_blocks=n_blocks, step=step)
+    x = ops.reshape(x, (n_blocks, frequencies, 2 * maps, batch))
+    x = ops.transpose(x, (1, 2, 0, 3))  # (frequencies, 2 * maps, n_blocks, batch)
+    x = ops.matmul(mixing, ops.reshape(x, (frequencies, 2 * maps, -1)))
+    x = ops.reshape(x, (2 * frequencies, filters, n_blocks, batch))
+    x = ops.transpose(x, (2, 0, 1, 3))  # (n_blocks, 2 * frequencies, filters, batch)
+    x = ops.reshape(x, (n_blocks, 2 * frequencies, -1))
+    x = ops.matmul(constant_like(inverse, signals, copies=n_blocks), x)
+    return ops.reshape(x, (n_blocks * step, filters, batch))[:n_out]
 
-    batch = signals.shape[0] or -1  # LiteRT's converter miscounts a -1 that it could have known
-    output = ops.reshape(output, (step, filters, batch, n_blocks))
-    output = ops.transpose(output, (2, 1, 3, 0))  # (batch, filters, n_blocks, step)
-    return ops.reshape(output, (batch, filters, n_blocks * step))[:, :, :n_out]
+
+def constant_like(matrix: np.ndarray, like: Any, *, copies: int | None = None) -> Any:
+    """The matrix in the dtype of `like`; or that many copies of it, for a batch of products."""
+    if copies:
+        matrix = np.broadcast_to(matrix, (copies, *matrix.shape))
+    return ops.cast(matrix.astype("float32"), like.dtype)
 
 
 def _plan_blocks(n_out: int, kernel_size: int) -> tuple[int, int]:
@@ -54,22 +63,27 @@ def _plan_blocks(n_out: int, kernel_size: int) -> tuple[int, int]:
     n_blocks = math.ceil(n_out / max(_SHORTEST_STEP, 2 * kernel_size))
     step = math.ceil(n_out / n_blocks)
     if n_blocks > 1:
-        # Blocks overlap by `kernel_size - 1`, which `_cut_blocks` takes from the next step alone.
+        # Blocks overlap by `kernel_size - 1`, which is taken from the next step alone.
         step = max(step, kernel_size - 1)
     return n_blocks, step
 
 
-def _cut_blocks(signals: Any, *, n_blocks: int, step: int, width: int) -> Any:
-    """Returns `(width, maps, batch, n_blocks)`. In this order, no product needs a transpose."""
+def _block_spectra(signals: Any, forward: np.ndarray, *, n_blocks: int, step: int) -> Any:
+    """Apply `forward` to each block. Returns `(n_blocks, frequencies * 2, maps * batch)`.
+
+    A block is a step and the start of the next step. The two are transformed apart and then
+    added, which is faster than joining them.
+    """
+    n_times = signals.shape[0]
+    overlap = forward.shape[1] - step
+    rows = ops.reshape(signals, (n_times, -1))
     if n_blocks == 1:
-        return ops.transpose(signals, (2, 1, 0))  # without the last axis, whose length is 1
-    _, maps, n_times = signals.shape
-    padded = ops.pad(signals, [(0, 0), (0, 0), (0, (n_blocks + 1) * step - n_times)])
-    steps = ops.reshape(padded, (-1, maps, n_blocks + 1, step))
-    steps = ops.transpose(steps, (3, 1, 0, 2))  # (step, maps, batch, n_blocks + 1)
-    own_step = steps[..., :n_blocks]
-    start_of_next_step = steps[: width - step, ..., 1:]
-    return ops.concatenate([own_step, start_of_next_step], axis=0)
+        return ops.matmul(constant_like(forward, signals), rows)[None]
+    padded = ops.pad(rows, [(0, (n_blocks + 1) * step - n_times), (0, 0)])
+    steps = ops.reshape(padded, (n_blocks + 1, step, -1))
+    of_own_step = constant_like(forward[:, :step], signals, copies=n_blocks + 1)
+    of_next_step = constant_like(forward[:, step:], signals, copies=n_blocks)
+    return ops.matmul(of_own_step, steps)[:-1] + ops.matmul(of_next_step, steps[1:, :overlap])
 
 
 def _mixing_matrices(kernel: Any, forward: Any) -> Any:
@@ -102,4 +116,4 @@ def _dft_matrices(width: int, kept: int) -> tuple[np.ndarray, np.ndarray]:
     zero_or_nyquist = (frequencies == 0) | (2 * frequencies == width)
     multiplicity = np.where(zero_or_nyquist, 1, 2)[:, None, None]
     inverse = (multiplicity * forward / width)[:, :, :kept].reshape(-1, kept).T
-    return forward.astype("float32"), inverse.astype("float32")
+    return forward, inverse

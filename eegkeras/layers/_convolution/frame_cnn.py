@@ -9,8 +9,17 @@ from keras import ops
 from eegkeras._messages import check_count
 from eegkeras.errors import ModelError
 from eegkeras.layers._base import VersionedLayer, register
+from eegkeras.layers._convolution.fourier_2d import (
+    batch_first,
+    batch_last,
+    conv_2d,
+    kernel_spectrum,
+)
+from eegkeras.layers._convolution.pooling import pooled_along
 
 STACKS = ((32, 32, 32, 32), (64, 64), (128,))
+# On larger images, the transform costs as much as it saves on a kernel of 3 × 3.
+_LARGEST_SIDE_FOR_FOURIER = 16
 
 
 def _check_stacks(stacks: Any) -> None:
@@ -22,6 +31,20 @@ def _check_stacks(stacks: Any) -> None:
 
 def _is_filled_sequence(value: object) -> bool:
     return isinstance(value, Sequence) and len(value) > 0
+
+
+def _through_fourier(images: Any, steps: Sequence[keras.layers.Layer]) -> Any:
+    """Apply convolutions and poolings to `(height, width, maps, batch)`."""
+    for step in steps:
+        if isinstance(step, keras.layers.Conv2D):
+            spectrum = kernel_spectrum(ops.convert_to_tensor(step.kernel), images.shape[:2])
+            images = conv_2d(images, spectrum, step.kernel_size)
+            # Spread in two steps, so that its gradient is a fast sum over the leading axes.
+            bias = ops.broadcast_to(step.bias[:, None], ops.shape(images)[2:])
+            images = ops.relu(images + bias)
+        else:
+            images = pooled_along(pooled_along(images, 0, 2, "max"), 1, 2, "max")
+    return images
 
 
 @register
@@ -82,10 +105,14 @@ class FrameCNN(VersionedLayer):
             step.build(shape)
             shape = step.compute_output_shape(shape)
 
-    def call(self, inputs: Any) -> Any:
+    def call(self, inputs: Any, training: bool | None = None) -> Any:
         images = ops.reshape(inputs, (-1, *inputs.shape[2:]))  # frames join the batch
-        for step in self.steps:
-            images = step(images)
+        steps = list(self.steps)
+        may_transform = training and self.compute_dtype == "float32"
+        while steps and not (may_transform and max(images.shape[1:3]) <= _LARGEST_SIDE_FOR_FOURIER):
+            images = steps.pop(0)(images)
+        if steps:
+            images = batch_first(_through_fourier(batch_last(images), steps))
         _, frames, features = self.compute_output_shape(inputs.shape)
         return ops.reshape(images, (-1, frames, features))
 

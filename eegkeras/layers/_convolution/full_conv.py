@@ -8,7 +8,7 @@ from eegkeras._messages import check_count
 from eegkeras.errors import ModelError
 from eegkeras.layers._base import VersionedLayer, check_signal_shape, register
 from eegkeras.layers._convolution.banded import same_padding
-from eegkeras.layers._convolution.fourier import full_conv
+from eegkeras.layers._convolution.fourier import full_conv, swap_times_and_batch
 from eegkeras.layers._initializers import glorot
 
 
@@ -60,9 +60,10 @@ class TemporalConv(VersionedLayer):
         self.kernel = self.add_weight(name="kernel", shape=shape, initializer="glorot_uniform")
 
     def call(self, inputs: Any) -> Any:
+        signals = swap_times_and_batch(inputs)
         if self.padding == "same":
-            inputs = ops.pad(inputs, [(0, 0), (0, 0), same_padding(self.kernel_size)])
-        return full_conv(inputs, ops.convert_to_tensor(self.kernel))
+            signals = ops.pad(signals, [same_padding(self.kernel_size), (0, 0), (0, 0)])
+        return swap_times_and_batch(full_conv(signals, ops.convert_to_tensor(self.kernel)))
 
     def compute_output_shape(self, input_shape: tuple[int, ...]) -> tuple[int, ...]:
         lost = self.kernel_size - 1 if self.padding == "valid" else 0
@@ -138,7 +139,8 @@ class MergedTemporalSpatialConv(VersionedLayer):
         bias = ops.sum(self.temporal_bias[:, None] * self.mixing_kernel, axis=(0, 1))
         if self.spatial_bias:
             bias += self.mixing_bias
-        return full_conv(inputs, kernel) + bias[:, None]
+        filtered = full_conv(swap_times_and_batch(inputs), kernel)  # (times, filters, batch)
+        return swap_times_and_batch(filtered + bias[:, None])
 
     def compute_output_shape(self, input_shape: tuple[int, ...]) -> tuple[int, ...]:
         return input_shape[0], self.filters, input_shape[2] - self.kernel_size + 1

@@ -53,6 +53,23 @@ def filtered_moments(rows: Any, kernels: Any) -> tuple[Any, Any]:
     return mean, ops.maximum(variance, 0.0)
 
 
+def sampled_moments(rows: Any, kernels: Any) -> tuple[Any, Any]:
+    """An estimate of `filtered_moments`, from the patches that tile the middle of each row.
+
+    Each sample is then filtered once, and not `kernel_size` times. No gradient passes.
+    """
+    n_times = rows.shape[1]
+    kernel_size = kernels.shape[1]
+    if n_times < kernel_size:
+        return filtered_moments(rows, kernels)
+    left_over = n_times % kernel_size
+    start = left_over // 2
+    patches = ops.reshape(rows[:, start : start + n_times - left_over], (-1, kernel_size))
+    filtered = ops.stop_gradient(ops.matmul(patches, ops.transpose(kernels)))  # (patches, filters)
+    mean = ops.mean(filtered, axis=0)
+    return mean, ops.mean(ops.square(filtered - mean), axis=0)
+
+
 def _convolve_directly(signals: Any, kernels: Any) -> Any:
     """The `same` convolution of each signal with each kernel: `(signals, filters, times)`."""
     n_times = signals.shape[1]

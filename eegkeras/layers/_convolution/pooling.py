@@ -2,30 +2,43 @@
 
 import functools
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
+import numpy as np
 from keras import ops
 
 from eegkeras._messages import check_count
 from eegkeras.errors import ModelError
 from eegkeras.layers._base import VersionedLayer, check_signal_shape, register
+from eegkeras.layers._convolution.fourier import constant_like, swap_times_and_batch
+
+_MEANS_IN_A_ROW = 4
+_SLIDING = {"mean": ops.average_pool, "max": ops.max_pool}
 
 
-def _maximum(values: Any, axis: int) -> Any:
-    """Like `ops.max`, whose gradient counts ties and so takes longer than the rest of the layer."""
-    return functools.reduce(ops.maximum, ops.unstack(values, axis=axis))
+def pooled_along(values: Any, axis: int, size: int, reduction: str) -> Any:
+    """The `mean` or `max` of blocks of `size` along an axis. What is left over is cut off."""
+    shape = [length or -1 for length in values.shape]
+    n_blocks, left_over = divmod(shape[axis], size)
+    if left_over:
+        values = values[(slice(None),) * axis + (slice(-left_over),)]
+    blocks = ops.reshape(values, (*shape[:axis], n_blocks, size, *shape[axis + 1 :]))
+    if reduction == "max":
+        # The gradient of `ops.max` counts ties, which takes longer than the rest of the layer.
+        return functools.reduce(ops.maximum, ops.unstack(blocks, axis=axis + 1))
+    if axis == len(shape) - 1:
+        return _mean_of_last_axis(blocks)
+    return ops.mean(blocks, axis=axis + 1)
 
 
-class _Reduction(NamedTuple):
-    along_axis: Callable[..., Any]
-    sliding: Callable[..., Any]
-
-
-_REDUCTIONS = {
-    "mean": _Reduction(along_axis=ops.mean, sliding=ops.average_pool),
-    "max": _Reduction(along_axis=_maximum, sliding=ops.max_pool),
-}
+def _mean_of_last_axis(blocks: Any) -> Any:
+    """As a matrix product, since XLA makes slow code of such a mean's gradient."""
+    _, *sizes, length = blocks.shape
+    # XLA would turn a product with one column back into the mean.
+    together = math.gcd(math.prod(sizes), _MEANS_IN_A_ROW)
+    weights = np.kron(np.eye(together), np.full((length, 1), 1 / length))
+    means = ops.matmul(ops.reshape(blocks, (-1, together * length)), constant_like(weights, blocks))
+    return ops.reshape(means, (blocks.shape[0] or -1, *sizes))
 
 
 @register
@@ -55,7 +68,7 @@ class TemporalPooling(VersionedLayer):
         self.stride = pool_size if stride is None else stride
         check_count("pool_size", pool_size, ModelError)
         check_count("stride", self.stride, ModelError)
-        if reduction not in _REDUCTIONS:
+        if reduction not in _SLIDING:
             raise ModelError(f"reduction must be 'mean' or 'max'; got {reduction!r}.")
 
     def build(self, input_shape: tuple[int, ...]) -> None:
@@ -67,26 +80,29 @@ class TemporalPooling(VersionedLayer):
             )
 
     def call(self, inputs: Any) -> Any:
-        _, maps, n_blocks = self.compute_output_shape(inputs.shape)
-        reduction = _REDUCTIONS[self.reduction]
-        # Overlapping blocks share pieces of this length, so each piece is reduced first, and once.
-        piece_length = math.gcd(self.pool_size, self.stride)
-        pieces_in_block = self.pool_size // piece_length
-        pieces_in_stride = self.stride // piece_length
-        n_pieces = (n_blocks - 1) * pieces_in_stride + pieces_in_block
+        return self._blocks_of(pooled_along(inputs, 2, self._piece_length, self.reduction))
 
-        used = inputs[:, :, : n_pieces * piece_length]
-        pieces = ops.reshape(used, (-1, maps, n_pieces, piece_length))
-        pieces = reduction.along_axis(pieces, axis=-1)  # (batch, maps, n_pieces)
+    def _call_with_times_first(self, inputs: Any) -> Any:
+        """The same as `call`, for an input that lies in memory as `(times, maps, batch)`."""
+        pieces = pooled_along(swap_times_and_batch(inputs), 0, self._piece_length, self.reduction)
+        return self._blocks_of(swap_times_and_batch(pieces))
+
+    @property
+    def _piece_length(self) -> int:
+        """Overlapping blocks share pieces of this length. Each is reduced first, and once."""
+        return math.gcd(self.pool_size, self.stride)
+
+    def _blocks_of(self, pieces: Any) -> Any:
+        """From `(batch, maps, pieces)` to `(batch, maps, blocks)`."""
         if self.pool_size == self.stride:  # each piece is a whole block
             return pieces
-        pooled = reduction.sliding(
+        pooled = _SLIDING[self.reduction](
             ops.swapaxes(pieces, 1, 2),
-            pool_size=pieces_in_block,
-            strides=pieces_in_stride,
+            pool_size=self.pool_size // self._piece_length,
+            strides=self.stride // self._piece_length,
             data_format="channels_last",
         )
-        return ops.swapaxes(pooled, 1, 2)  # (batch, maps, n_blocks)
+        return ops.swapaxes(pooled, 1, 2)
 
     def compute_output_shape(self, input_shape: tuple[int, ...]) -> tuple[int, ...]:
         batch, maps, times = input_shape

@@ -9,8 +9,10 @@ from eegkeras._messages import check_count
 from eegkeras.errors import ModelError
 from eegkeras.layers._base import VersionedLayer, check_signal_shape, register
 from eegkeras.layers._convolution.banded import depthwise_conv, mix_rows
-from eegkeras.layers._convolution.moments import filtered_moments
+from eegkeras.layers._convolution.moments import filtered_moments, sampled_moments
 from eegkeras.layers._initializers import glorot
+
+_MOMENTS = {"exact": filtered_moments, "sampled": sampled_moments}
 
 
 @register
@@ -31,6 +33,10 @@ class TemporalSpatialConv(VersionedLayer):
         depth_multiplier: Spatial filters for each temporal one.
         max_norm: The largest norm of a spatial filter, or None for no limit.
         batch_norm: Whether to normalise the temporal filters' output. If not, each has a bias.
+        statistics: How the batch's mean and variance are found in training. `sampled` takes them
+            from every `kernel_size`-th output and passes no gradient through them, which is much
+            less work than `exact`. It suits a layer that another batch normalisation follows,
+            since that one cancels them. Predictions are computed alike under both.
         momentum: The momentum of the batch normalisation's moving mean and variance.
         epsilon: Added to the variance in the batch normalisation.
 
@@ -50,6 +56,7 @@ class TemporalSpatialConv(VersionedLayer):
         depth_multiplier: int = 1,
         max_norm: float | None = None,
         batch_norm: bool = True,
+        statistics: str = "exact",
         momentum: float = 0.99,
         epsilon: float = 1e-3,
         **kwargs: Any,
@@ -60,11 +67,14 @@ class TemporalSpatialConv(VersionedLayer):
         self.depth_multiplier = depth_multiplier
         self.max_norm = max_norm
         self.batch_norm = batch_norm
+        self.statistics = statistics
         self.momentum = momentum
         self.epsilon = epsilon
         check_count("filters", filters, ModelError)
         check_count("kernel_size", kernel_size, ModelError)
         check_count("depth_multiplier", depth_multiplier, ModelError)
+        if statistics not in ("exact", "sampled"):
+            raise ModelError(f"statistics must be 'exact' or 'sampled'; got {statistics!r}.")
 
     def build(self, input_shape: tuple[int, ...]) -> None:
         check_signal_shape(self, input_shape)
@@ -102,8 +112,9 @@ class TemporalSpatialConv(VersionedLayer):
         )
 
     def call(self, inputs: Any, training: bool | None = None) -> Any:
+        by_channel = ops.swapaxes(inputs, 0, 1)  # (channels, batch, times)
         # Fold the normalisation into the temporal kernels and into one bias for each output map.
-        gain, mean = self._gain_and_mean(inputs, training)
+        gain, mean = self._gain_and_mean(by_channel, training)
         bias = (self.beta - mean * gain)[:, None] * ops.sum(self.spatial_kernel, axis=2)
         temporal = ops.cast(self.temporal_kernel * gain[:, None], inputs.dtype)
         spatial = ops.cast(self.spatial_kernel, inputs.dtype)
@@ -112,7 +123,7 @@ class TemporalSpatialConv(VersionedLayer):
         n_times = inputs.shape[2]
         maps = self.filters * self.depth_multiplier
         spatial = ops.reshape(spatial, (maps, -1))  # (maps, channels)
-        x = mix_rows(spatial, ops.swapaxes(inputs, 0, 1))  # (maps, batch, times)
+        x = mix_rows(spatial, by_channel)  # (maps, batch, times)
         x = ops.reshape(x, (self.filters, -1, n_times))  # (filters, multiplier * batch, times)
         x = depthwise_conv(x, temporal)
         x = ops.reshape(x, (maps, -1, n_times))  # (maps, batch, times)
@@ -128,9 +139,10 @@ class TemporalSpatialConv(VersionedLayer):
             return ops.ones_like(self.beta), 0.0
         if training and self.trainable:
             n_times = inputs.shape[2]
-            # (batch * channels, times)
+            # (channels * batch, times)
             rows = ops.reshape(ops.cast(inputs, self.variable_dtype), (-1, n_times))
-            mean, variance = filtered_moments(rows, ops.convert_to_tensor(self.temporal_kernel))
+            moments = _MOMENTS[self.statistics]
+            mean, variance = moments(rows, ops.convert_to_tensor(self.temporal_kernel))
             self._update_moving_average(self.moving_mean, mean)
             self._update_moving_average(self.moving_variance, variance)
         else:
@@ -153,6 +165,7 @@ class TemporalSpatialConv(VersionedLayer):
             "depth_multiplier": self.depth_multiplier,
             "max_norm": self.max_norm,
             "batch_norm": self.batch_norm,
+            "statistics": self.statistics,
             "momentum": self.momentum,
             "epsilon": self.epsilon,
         }

@@ -1,7 +1,8 @@
 """The differentiable neural computer, as a recurrent cell."""
 
+import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import keras
@@ -175,6 +176,17 @@ class DNCCell(VersionedLayer):
     def _access(self, state: MemoryState, words: Any, numbers: Any) -> MemoryState:
         """Write and read the memory. The copy benchmark overrides this to blank the reads."""
         return access(state, parse_interface(words, numbers))
+
+    @contextlib.contextmanager
+    def _spectra_kept(self) -> Iterator[None]:
+        """Within this block, all steps share one Fourier transform of each convolution's kernel.
+
+        The controller must be a `ConvGRUCell`.
+        """
+        interface = self.interface
+        of_words = interface.convolution.with_spectrum(interface.words.kernel)
+        with self.controller._spectra_kept(), of_words:
+            yield
 
     def get_config(self) -> dict[str, Any]:
         return {

@@ -13,6 +13,7 @@ import numpy as np
 from keras import ops
 
 from eegkeras.errors import ModelError
+from eegkeras.layers._convolution.fourier_2d import RepeatedConv2D
 from eegkeras.layers._memory.addressing import interface_sizes
 from eegkeras.layers._recurrent.conv_gru import ConvGRUCell
 
@@ -77,6 +78,7 @@ class MapInterface(keras.layers.Layer):
             data_format="channels_last",
             dtype=self.dtype_policy,
         )
+        self.convolution = RepeatedConv2D(self.map_size)
         self.numbers = keras.layers.Dense(n_numbers, dtype=self.dtype_policy)
 
     def build(self, input_shape: tuple[int, ...]) -> None:
@@ -85,7 +87,8 @@ class MapInterface(keras.layers.Layer):
 
     def call(self, output: Any) -> tuple[Any, Any]:
         maps = ops.reshape(output, (-1, *self.map_size, self.filters))
-        word_maps = ops.transpose(self.words(maps), (0, 3, 1, 2))  # (batch, words, height, width)
+        word_maps = self.convolution(maps, self.words.kernel) + self.words.bias
+        word_maps = ops.transpose(word_maps, (0, 3, 1, 2))  # (batch, words, height, width)
         word_maps = resized(word_maps, self.word_shape)
         words = ops.reshape(word_maps, (-1, self.n_words, self.word_size))
         numbers = self.numbers(ops.mean(maps, axis=(1, 2)))

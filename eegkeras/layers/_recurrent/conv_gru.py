@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from typing import Any
 
 from keras import ops
@@ -9,6 +10,7 @@ from keras import ops
 from eegkeras._messages import check_count
 from eegkeras.errors import ModelError
 from eegkeras.layers._base import VersionedLayer, register
+from eegkeras.layers._convolution.fourier_2d import RepeatedConv2D
 
 
 @register
@@ -62,6 +64,7 @@ class ConvGRUCell(VersionedLayer):
         self.output_map_shape = (*self.map_size, self.filters)
         self.output_size = math.prod(self.output_map_shape)
         self.state_size = self.output_size
+        self._convolution = RepeatedConv2D(self.map_size)
 
     def input_map_shape(self, input_shape: Sequence[Any]) -> tuple[int, ...]:
         """`(height, width, maps)` of a step, whether it comes as maps or flattened."""
@@ -90,13 +93,17 @@ class ConvGRUCell(VersionedLayer):
         previous = ops.reshape(previous, (-1, *self.output_map_shape))
         images = ops.reshape(inputs, (-1, *self.input_map_shape(inputs.shape)))
         joined = ops.concatenate([images, previous], axis=-1)
-        gates = ops.conv(joined, self.kernel, padding="same", data_format="channels_last")
+        gates = self._convolution(joined, self.kernel)
         # z, r and c of the equations, before their activations: (batch, height, width, filters)
         input_gate, keep_gate, candidate = ops.split(gates, 3, axis=-1)
         kept = previous * ops.sigmoid(keep_gate + 1.0)
         state = kept + ops.tanh(candidate) * ops.sigmoid(input_gate)
         state = ops.reshape(state, (-1, self.state_size))
         return state, [state]
+
+    def _spectra_kept(self) -> AbstractContextManager[None]:
+        """Within this block, all steps share one Fourier transform of the kernel."""
+        return self._convolution.with_spectrum(self.kernel)
 
     def get_config(self) -> dict[str, Any]:
         return {

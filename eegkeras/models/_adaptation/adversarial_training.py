@@ -5,6 +5,7 @@ from typing import Any
 
 import keras
 import numpy as np
+import scipy.stats
 import tensorflow as tf
 from keras import ops
 
@@ -20,6 +21,7 @@ CRITIC_RATE = 1e-3
 _LOSSES = ("wasserstein", "gan")
 _POOL_SIZE = 2**16  # samples of the target, drawn once; each step picks some of them
 _REAL_SAMPLES_A_STEP = 256
+_KS_LEVEL = 0.05
 _COLLAPSE_BINS = 5
 _LEAST_SHARE_OF_A_BIN = 0.25  # of the values that it should hold
 
@@ -64,7 +66,8 @@ class AdversarialTraining(keras.Model):
         self.critic = critic or Critic()
         self.game = loss  # Keras uses the attribute `loss` itself
         self.gradient_penalty = gradient_penalty
-        self._pool = target.sample(_POOL_SIZE, np.random.default_rng(seed)).astype("float32")
+        pool = target.sample(_POOL_SIZE, np.random.default_rng(seed)).astype("float32")
+        self._pool = keras.Variable(pool, trainable=False, autocast=False, name="pool")
         self._seeds = keras.random.SeedGenerator(seed)
         self._trackers = [
             keras.metrics.Mean(name="generator_loss"),
@@ -90,7 +93,7 @@ class AdversarialTraining(keras.Model):
             self.critic.build(mapped_shape)
         with tf.init_scope():
             levels = (np.arange(TARGET_QUANTILES) + 0.5) / TARGET_QUANTILES
-            self.mapper.target_quantiles.assign(np.quantile(self._pool, levels))
+            self.mapper.target_quantiles.assign(np.quantile(self._pool.numpy(), levels))
 
     def call(self, inputs: Any) -> Any:
         return ops.cast(self.mapper(self.adapter(inputs)), "float32")
@@ -186,11 +189,13 @@ class _Epoch:
 class KeepClosest(keras.callbacks.Callback):
     """Log the mapped values' distance from the target as `ks`, and end on the closest epoch.
 
-    A GAN circles its optimum, so its last epoch is seldom its best. No label is used.
+    A GAN circles its optimum, so its last epoch is seldom its best. No label is used. With
+    `may_stop`, training ends once a Kolmogorov-Smirnov test can't tell the values from the target.
     """
 
-    def __init__(self, target: Target, inputs: np.ndarray) -> None:
+    def __init__(self, target: Target, inputs: np.ndarray, *, may_stop: bool = False) -> None:
         super().__init__()
+        self._close_enough = scipy.stats.kstwo.isf(_KS_LEVEL, len(inputs)) if may_stop else 0
         self._target = target
         self._inputs = inputs
         self._best: _Epoch | None = None
@@ -201,6 +206,8 @@ class KeepClosest(keras.callbacks.Callback):
         logs["ks"] = distance
         if self._best is None or distance < self._best.distance:
             self._best = _Epoch(distance, mapped, self.model.get_weights())
+        if distance < self._close_enough:
+            self.model.stop_training = True
 
     def on_train_end(self, logs: dict[str, Any] | None = None) -> None:
         if self._best is not None:

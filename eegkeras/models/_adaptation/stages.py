@@ -75,18 +75,20 @@ def _adapt(model: keras.Model, context: StageContext) -> Mapping[str, list[float
     game.compile(
         optimizer=game_optimizer(CosineDecay(GENERATOR_RATE, steps)),
         critic_optimizer=game_optimizer(CosineDecay(CRITIC_RATE, steps)),
-        # XLA is no faster here, and would compile in every fold.
+        # XLA is no faster here.
         **fast_steps(jit_compile=False, steps_per_execution=steps_per_epoch),
     )
     game.build(adapter.input.shape)
 
-    keep_closest = KeepClosest(target, _examples_to_check(parts))
+    has_set_length = "adversarial_steps" in context.options
+    keep_closest = KeepClosest(target, _examples_to_check(parts), may_stop=not has_set_length)
     return context.fit_batches(
         game,
         _mixed_batches(parts, context.batch_size, context.seed),
         epochs=math.ceil(steps / steps_per_epoch),
         steps_per_epoch=steps_per_epoch,
         callbacks=[keep_closest],
+        reusable=True,
     )
 
 

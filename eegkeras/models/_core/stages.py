@@ -53,12 +53,14 @@ class StageContext(Protocol):
         epochs: int | None = None,
         callbacks: Sequence[keras.callbacks.Callback] = (),
         stop_early: bool = False,
+        reusable: bool = False,
         **fit_options: Any,
     ) -> Mapping[str, list[float]]:
         """Run `fit` on any compiled model, with the user's callbacks and progress added.
 
         `epochs` is by default the user's. `stop_early` keeps the epoch of the lowest `val_loss`.
-        Returns the history.
+        `reusable` says that the model differs from fold to fold only in its variables, so that it
+        need be compiled only once. Returns the history.
         """
 
 

@@ -69,6 +69,7 @@ def _train_maps(
         batches.repeat(),
         epochs=math.ceil(steps / steps_per_epoch),
         steps_per_epoch=steps_per_epoch,
+        reusable=True,
     )
 
 

@@ -22,6 +22,7 @@ def EEGNet(
     separable_kernel_size: int | None = None,
     pool_sizes: tuple[int, int] = _POOL_SIZES,
     dropout: float = 0.25,
+    statistics: str = "sampled",
 ) -> keras.Model:
     """EEGNet-8,2, a compact convolutional network.
 
@@ -40,6 +41,9 @@ def EEGNet(
         separable_kernel_size: Samples of a filter in the second block; by default half a second.
         pool_sizes: Samples averaged into one after each of the two blocks.
         dropout: Share of units dropped after each of the two blocks.
+        statistics: `exact` gives the first batch normalisation the statistics of the whole batch,
+            as in the paper. `sampled` estimates them, which makes a step much shorter. The next
+            batch normalisation cancels them either way.
 
     Examples:
         >>> spec = Spec([f"E{i}" for i in range(22)], 128, 512, classes=["a", "b", "c", "d"])
@@ -58,6 +62,7 @@ def EEGNet(
         kernel_size,
         depth_multiplier=depth_multiplier,
         max_norm=1.0,
+        statistics=statistics,
         momentum=MOMENTUM,
         name="temporal_spatial",
     )
