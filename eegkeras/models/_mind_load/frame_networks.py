@@ -29,12 +29,13 @@ _DOCSTRING = """{summary}.
 
     The window is cut into frames, and each frame's band power is drawn on the scalp. One CNN finds
     features in every image. They are joined over the frames, and a hidden dense layer reads them.
-    The images are 16 × 16 by default; with a preset, every size is the paper's.
+    With a preset, every size is the paper's.
 
     Args:
         spec: The data that it takes: a signal, or band powers.
         preset: `mind-load` or `driving`: the images and frames of the stacked DNC's presets.
-        image_size: The side of a scalp image; by default 16, and 32 in a preset.
+        image_size: The side of a scalp image; 32 in a preset. By default it is 16, or 8 for up to
+            21 channels if the poolings allow that.
         frame_seconds: The length of a frame in seconds; by default 0.5.
         bands: `(low, high)` in Hz by name; by default theta, alpha and beta.
         stacks: For each stack of the CNN, the number of filters in each of its convolutions.
@@ -90,17 +91,18 @@ def _entry(
     ) -> keras.Model:
         check_count("dense_units", dense_units, ModelError)
         eeg = eeg_input(spec)
+        cnn = layers.FrameCNN(stacks, name="frame_cnn")
         images = scalp_images(
             eeg,
             spec,
             name,
-            defaults=imaging_of(preset),
+            defaults=imaging_of(preset, spec, least_side=2 ** len(cnn.stacks)),
             image_size=image_size,
             frame_seconds=frame_seconds,
             bands=bands,
             fewest_frames=fewest_frames,
         )
-        frames = layers.FrameCNN(stacks, name="frame_cnn")(images)  # (batch, frames, features)
+        frames = cnn(images)  # (batch, frames, features)
         x = join(frames)
         x = layers.HashedDropout(dropout, name="dropout")(x)
         x = keras.layers.Dense(dense_units, activation="relu", name="dense")(x)

@@ -20,6 +20,7 @@ from eegkeras.models._mind_load.imaging import imaging_of
 _TABLE_1 = {"filters": 12, "kernel_size": 5, "slots": 16, "word_size": None, "read_heads": 4}
 _TABLE_3 = _TABLE_1 | {"slots": 32, "word_size": 256, "read_heads": 2}
 _PRESETS = {"mind-load": _TABLE_1, "driving": _TABLE_3}
+_LAST_MAP_SIDE = 4  # the least that a default image leaves the last DNC
 
 
 def StackedDNC(
@@ -44,13 +45,14 @@ def StackedDNC(
     The window is cut into frames, and each frame's band power is drawn on the scalp. In each DNC,
     a convolutional GRU reads these images in order, and writes to and reads from an external
     memory. Max pooling halves the images between DNCs. The last DNC's last step gives the
-    prediction. By default it is the paper's Table 1 on images of 16 × 16. An option wins over the
+    prediction. By default it is the paper's Table 1 on smaller images. An option wins over the
     preset.
 
     Args:
         spec: The data that it takes: a signal, or band powers.
         preset: `mind-load` for Table 1, or `driving` for Table 3 on frames of 1 s.
-        image_size: The side of a scalp image; by default 16, and 32 in a preset.
+        image_size: The side of a scalp image; 32 in a preset. By default it is 16, or 8 for up to
+            21 channels if the poolings allow that.
         frame_seconds: The length of a frame in seconds; by default 0.5.
         bands: `(low, high)` in Hz by name; by default theta, alpha and beta.
         dncs: The number of DNCs. Or a dict for each DNC, with its own `filters`, `kernel_size`,
@@ -69,11 +71,12 @@ def StackedDNC(
         [1024, 256]
     """
     eeg = eeg_input(spec)
+    own_settings = _own_settings(dncs)
     images = scalp_images(
         eeg,
         spec,
         "stacked-dnc",
-        defaults=imaging_of(preset),
+        defaults=imaging_of(preset, spec, least_side=_LAST_MAP_SIDE * 2 ** (len(own_settings) - 1)),
         image_size=image_size,
         frame_seconds=frame_seconds,
         bands=bands,
@@ -86,7 +89,7 @@ def StackedDNC(
         "read_heads": read_heads,
     }
     shared = preset_settings(_TABLE_1, _PRESETS, preset, given)
-    x = _stack(images, [shared | own for own in _own_settings(dncs)])
+    x = _stack(images, [shared | own for own in own_settings])
     # The controller's output and the words read lie side by side, so the head is equation 6.
     features = layers.HashedDropout(dropout, name="features")(x)
     return keras.Model(eeg, head(features, spec), name="stacked_dnc")

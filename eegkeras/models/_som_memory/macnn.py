@@ -6,14 +6,16 @@ from typing import Any
 import keras
 
 from eegkeras import layers
-from eegkeras._messages import listing
+from eegkeras._messages import check_count, listing
 from eegkeras.datasets import Spec
 from eegkeras.errors import ModelError
 from eegkeras.models._core.entry import Entry, check_length
 from eegkeras.models._core.parts import eeg_input, head, preset_settings
 from eegkeras.models._som_memory.stages import MEMORY, PRETRAINING
 
-_FEWEST_SAMPLES = 4  # the CNN halves the window twice
+_PAPER_POOL_SIZE = 2
+_MOST_STEPS_AFTER_POOLING = 48
+_FEWEST_SAMPLES = _PAPER_POOL_SIZE**2  # the CNN pools twice
 _DEFAULTS: dict[str, Any] = {"radius": 8.0, "learning_rate": 0.5, "steps": 1000}
 _PRESETS = {"paper": {"radius": 8.0, "learning_rate": 0.01, "steps": 10_000}}
 _DEFAULT_SIDE = 8
@@ -21,30 +23,44 @@ _PAPER_FIRST_SIDE = 128
 _PAPER_OTHER_SIDES = 32
 
 
-def _features(eeg: Any, spec: Spec, name: str) -> Any:
+def _default_pool_size(spec: Spec) -> int:
+    """Ming's 2, or more for a long window, whose dense layer would have millions of weights."""
+    pool_size = _PAPER_POOL_SIZE
+    while spec.n_times // pool_size**2 > _MOST_STEPS_AFTER_POOLING:
+        pool_size += 1
+    return pool_size
+
+
+def _features(eeg: Any, spec: Spec, name: str, pool_size: int | None) -> Any:
     """The CNN of Table 5.5 in Ming's thesis. It filters every channel alike, along time only."""
-    check_length(name, spec, _FEWEST_SAMPLES)
+    if pool_size is None:
+        pool_size = _default_pool_size(spec)
+    check_count("pool_size", pool_size, ModelError)
+    check_length(name, spec, pool_size**2)
     x = layers.Standardize(name="scaling")(eeg)
     x = keras.layers.Reshape((*spec.shape, 1), name="as_image")(x)  # (batch, channels, times, 1)
     for block, filters in enumerate((16, 32), 1):
         x = keras.layers.Conv2D(
             filters, (1, 5), padding="same", activation="tanh", name=f"conv_{block}"
         )(x)
-        x = keras.layers.AveragePooling2D((1, 2), name=f"pool_{block}")(x)
+        x = keras.layers.AveragePooling2D((1, pool_size), name=f"pool_{block}")(x)
     x = keras.layers.Flatten(name="flat")(x)
     return keras.layers.Dense(32, "tanh", name="features")(x)
 
 
-def MemoryCNN(spec: Spec) -> keras.Model:
+def MemoryCNN(spec: Spec, *, pool_size: int | None = None) -> keras.Model:
     """The CNN of `MACNN` with an ordinary head in place of the memory.
 
     It is the baseline in Ming's thesis, section 5.3, "Memory Augmented Convolutional Network".
 
     Args:
         spec: The data that it takes.
+        pool_size: Samples averaged into one after each of the two convolutions. By default 2, as
+            in Ming's table, or for windows of 196 samples and more enough to leave 48 steps.
     """
     eeg = eeg_input(spec)
-    return keras.Model(eeg, head(_features(eeg, spec, "macnn-cnn"), spec), name="macnn_cnn")
+    features = _features(eeg, spec, "macnn-cnn", pool_size)
+    return keras.Model(eeg, head(features, spec), name="macnn_cnn")
 
 
 def MACNN(
@@ -57,6 +73,7 @@ def MACNN(
     som_steps: int | None = None,
     decay: str = "exponential",
     neighbourhood: str = "gaussian",
+    pool_size: int | None = None,
 ) -> keras.Model:
     """A CNN with a self-organising map as the memory of each class.
 
@@ -70,13 +87,15 @@ def MACNN(
     Args:
         spec: The data that it takes.
         preset: `paper`: a map of side 128 for the first class and of 32 for the others, trained
-            for 10,000 steps at a rate of 0.01.
+            for 10,000 steps at a rate of 0.01, and pooling by 2.
         map_sizes: The side of each class's square map: one for all, a list, or a dict by name.
         radius: The radius of a unit's neighbourhood when the maps start to learn.
         som_learning_rate: The maps' learning rate when they start to learn.
         som_steps: The number of batches that the maps learn from.
         decay: How the radius and the learning rate fall: `exponential` or `linear`.
         neighbourhood: How a unit's pull falls with distance: `gaussian` or `quadratic`.
+        pool_size: Samples averaged into one after each of the two convolutions. By default 2, as
+            in Ming's table, or for windows of 196 samples and more enough to leave 48 steps.
     """
     eeg = eeg_input(spec)
     if not spec.classes:
@@ -93,7 +112,9 @@ def MACNN(
         layers.SOM(side, side, decay=decay, neighbourhood=neighbourhood, **settings)
         for side in _side_by_class(map_sizes, spec.classes)
     ]
-    return _with_memory(eeg, _features(eeg, spec, "macnn"), maps)
+    if pool_size is None and preset:
+        pool_size = _PAPER_POOL_SIZE
+    return _with_memory(eeg, _features(eeg, spec, "macnn", pool_size), maps)
 
 
 def _with_memory(eeg: Any, features: Any, maps: list[layers.SOM]) -> keras.Model:
