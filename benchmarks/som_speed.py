@@ -1,31 +1,34 @@
-"""The SOM layer beside MiniSom: samples a second, and quantisation error.
+"""The SOM layer beside MiniSom: the time that each needs to reach the same quantisation error.
 
     pip install minisom; python benchmarks/som_speed.py
 
 Both train a 128 × 128 × 32 map on the same simulated clusters, from the same first weights, with an
-uncut Gaussian neighbourhood and linear decay, which is what the two have in common.
+uncut Gaussian neighbourhood and linear decay, which is what the two have in common. Each trains
+anew on more and more samples, with its schedule fitted to that number. For each error that MiniSom
+reaches, the table gives our quickest run that is at least as good. Errors are of held-out samples.
+Our time is that of building the layer and calling `update` on each batch, which compiles nothing.
 """
 
 import time
+from typing import NamedTuple
 
-import keras
 import numpy as np
-import tensorflow as tf
 from minisom import MiniSom
 
 import eegkeras as ek
 
-SIDE, FEATURES, UPDATES, STEPS_AT_ONCE = 128, 32, 2000, 50
+SIDE, FEATURES = 128, 32
 RADIUS, RATE = 8.0, 0.5
+BATCH_SIZE = 125
+MINISOM_SAMPLES = (500, 1000, 2000, 4000)
+OUR_SAMPLES = (500, 750, 1000, 1500, 2000, 3000, 4000, 6000, 8000)
+N_TRAINING, N_HELD_OUT = 2000, 1000
 
 
-class Stopwatch(keras.callbacks.Callback):
-    def __init__(self) -> None:
-        super().__init__()
-        self.times: list[float] = []
-
-    def on_epoch_end(self, epoch: int, logs: object = None) -> None:
-        self.times.append(time.perf_counter())
+class Run(NamedTuple):
+    samples: int
+    seconds: float
+    error: float
 
 
 def quantisation_error(units: np.ndarray, samples: np.ndarray) -> float:
@@ -33,58 +36,61 @@ def quantisation_error(units: np.ndarray, samples: np.ndarray) -> float:
     return float(np.sqrt(squared.min(axis=1).clip(0)).mean())
 
 
-def with_minisom(start: np.ndarray, samples: np.ndarray) -> tuple[float, np.ndarray]:
+def with_minisom(start: np.ndarray, samples: np.ndarray) -> np.ndarray:
     decays = {
         "decay_function": "linear_decay_to_zero",
         "sigma_decay_function": "linear_decay_to_one",
     }
     som = MiniSom(SIDE, SIDE, FEATURES, RADIUS, RATE, **decays)
     som.get_weights()[:] = start.reshape(SIDE, SIDE, FEATURES)
-    started = time.perf_counter()
-    som.train(samples, UPDATES)
-    return UPDATES / (time.perf_counter() - started), som.get_weights().reshape(start.shape)
+    som.train(samples, len(samples))
+    return som.get_weights().reshape(start.shape)
 
 
-def with_ours(start: np.ndarray, samples: np.ndarray, batch: int) -> tuple[float, np.ndarray]:
-    settings = {"radius": RADIUS, "learning_rate": RATE, "decay": "linear", "truncate": False}
-    som = ek.layers.SOM(SIDE, SIDE, steps=UPDATES, **settings)  # type: ignore[arg-type]
+def with_ours(start: np.ndarray, samples: np.ndarray) -> np.ndarray:
+    batches = samples.reshape(-1, BATCH_SIZE, FEATURES)
+    som = ek.layers.SOM(
+        SIDE,
+        SIDE,
+        radius=RADIUS,
+        learning_rate=RATE,
+        steps=len(batches),
+        decay="linear",
+        truncate=False,
+        batch_update="sum",
+    )
     som.build(samples.shape)
     som.units.assign(start)
-    training = ek.models.SOMTraining(som)
-    training.compile(jit_compile=True, steps_per_execution=STEPS_AT_ONCE)
-    batches = tf.data.Dataset.from_tensor_slices(samples).repeat().batch(batch, drop_remainder=True)
-    watch, epochs = Stopwatch(), UPDATES // STEPS_AT_ONCE
-    training.fit(
-        batches,
-        steps_per_epoch=STEPS_AT_ONCE,
-        epochs=epochs,
-        callbacks=[watch],
-        shuffle=False,
-        verbose=0,
-    )
-    # From the end of the first epoch, which compiles.
-    return batch * (UPDATES - STEPS_AT_ONCE) / (watch.times[-1] - watch.times[0]), som.units.numpy()
+    for batch in batches:
+        som.update(batch)
+    return som.units.numpy()
 
 
 def main() -> None:
     rng = np.random.default_rng(0)
+    count = N_TRAINING + N_HELD_OUT
     centres = rng.normal(0, 1, (20, FEATURES))
-    points = centres[rng.integers(20, size=UPDATES + 1000)] + rng.normal(
-        0, 0.3, (UPDATES + 1000, FEATURES)
-    )
-    samples, held_out = np.split(points.astype("float32"), [UPDATES])
+    points = centres[rng.integers(20, size=count)] + rng.normal(0, 0.3, (count, FEATURES))
+    training, held_out = np.split(points.astype("float32"), [N_TRAINING])
     start = rng.normal(0, 0.1, (SIDE * SIDE, FEATURES))
-    print(f"Simulated data, {UPDATES:,} updates each; the error is on held-out samples.")
-    speed, units = with_minisom(start, samples)
-    error = quantisation_error(units, held_out)
-    print(f"MiniSom: {speed:,.0f} samples/s, error {error:.3f}")
-    for batch in (1, 64):
-        our_speed, units = with_ours(start, samples, batch)
-        ours = quantisation_error(units, held_out)
-        print(
-            f"batch {batch}: {our_speed:,.0f} samples/s ({our_speed / speed:.1f} times), "
-            f"error {ours:.3f} ({ours / error - 1:+.1%})"
-        )
+    with_ours(start, training[:BATCH_SIZE])  # starts TensorFlow
+
+    def run(side: str, n_samples: int) -> Run:
+        train = with_ours if side == "ours" else with_minisom
+        started = time.perf_counter()
+        units = train(start, training[np.arange(n_samples) % N_TRAINING])
+        return Run(n_samples, time.perf_counter() - started, quantisation_error(units, held_out))
+
+    our_runs = [run("ours", n_samples) for n_samples in OUR_SAMPLES]
+    print("| MiniSom: samples, seconds, error | ours: samples, seconds, error | times faster |")
+    print("| --- | --- | --- |")
+    for n_samples in MINISOM_SAMPLES:
+        theirs = run("MiniSom", n_samples)
+        as_good = [one for one in our_runs if one.error <= theirs.error]
+        ours = min(as_good, key=lambda one: one.seconds) if as_good else our_runs[-1]
+        ratio = f"{theirs.seconds / ours.seconds:.0f}" if as_good else "not reached"
+        cells = [f"{one.samples:,}, {one.seconds:.2f}, {one.error:.3f}" for one in (theirs, ours)]
+        print(f"| {cells[0]} | {cells[1]} | {ratio} |", flush=True)
 
 
 if __name__ == "__main__":

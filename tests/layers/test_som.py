@@ -186,3 +186,16 @@ def test_explain_adds_the_maps_and_the_embedding(tmp_path):
 
     drawn = ek.explain.plot_u_matrices(decoder).axes[1].images[0].get_array()
     np.testing.assert_array_equal(drawn, decoder.model.get_layer("memory").maps[1].u_matrix())
+
+
+def test_a_summed_batch_moves_as_its_samples_would_but_never_past_them():
+    def after(samples, batch_update, rate):
+        som = ek.layers.SOM(1, 1, radius=1, learning_rate=rate, batch_update=batch_update)
+        som.build((None, 1))
+        som.units.assign([[0.0]])
+        som.update(np.array(samples, "float32")[:, None])
+        return float(som.units[0, 0])
+
+    assert after([2, 4], "mean", rate=0.1) == pytest.approx(0.3)
+    assert after([2, 4], "sum", rate=0.1) == pytest.approx(0.6)
+    assert after([2, 4, 6], "sum", rate=0.9) == pytest.approx(4)

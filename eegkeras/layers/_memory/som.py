@@ -56,6 +56,9 @@ class SOM(VersionedLayer):
         decay: `exponential` (equations 5.12 and 5.14) or `linear` (5.17 and 5.18).
         neighbourhood: `gaussian` (equation 5.15) or `quadratic` (5.19).
         truncate: End the Gaussian at the radius, as Ming's disc mask does.
+        batch_update: `mean` moves a unit by the mean of a batch's updates, as in equation 5.16.
+            `sum` moves it by their sum, though never past the samples that pull it. A batch then
+            teaches about as much as its samples would one by one, so far fewer steps are needed.
 
     Attributes:
         units: The units' weight vectors, `(height * width, features)`, row by row.
@@ -82,6 +85,7 @@ class SOM(VersionedLayer):
         decay: str = "exponential",
         neighbourhood: str = "gaussian",
         truncate: bool = True,
+        batch_update: str = "mean",
         **kwargs: Any,
     ) -> None:
         kwargs.setdefault("dtype", "float32")
@@ -94,11 +98,13 @@ class SOM(VersionedLayer):
         self.decay = decay
         self.neighbourhood = neighbourhood
         self.truncate = truncate
+        self.batch_update = batch_update
         check_count("A SOM's height", height, ModelError)
         check_count("A SOM's width", width, ModelError)
         check_count("A SOM's steps", steps, ModelError)
         _check_choice("decay", decay, ("exponential", "linear"))
         _check_choice("neighbourhood", neighbourhood, ("gaussian", "quadratic"))
+        _check_choice("batch_update", batch_update, ("mean", "sum"))
         if not (radius >= 1 and 0 < learning_rate <= 1):
             raise ModelError(
                 "A SOM needs a radius of at least 1 and a learning rate above 0 and at most 1; got "
@@ -138,7 +144,7 @@ class SOM(VersionedLayer):
         return ops.sqrt(squared + _DISTANCE_FLOOR)
 
     def update(self, samples: Any, mask: Any = None) -> Any:
-        """Move the units towards the samples, by the mean of the samples' updates (equation 5.16).
+        """Move the units towards the samples, as `batch_update` says.
 
         Args:
             samples: `(batch, features)`.
@@ -159,13 +165,15 @@ class SOM(VersionedLayer):
         errors = self._distances(samples, best) * picked
 
         # How strongly each sample pulls each unit, Θ: (batch, units)
-        pull = self._influence(best, radius) * (rate * picked / ops.maximum(n_picked, 1))[:, None]
+        pull = self._influence(best, radius) * (rate * picked)[:, None]
         # A unit u moves by Σ Θ (x − u). A column of ones makes one product give both Σ Θx and Σ Θ.
         with_ones = ops.pad(samples, [(0, 0), (0, 1)], constant_values=1)
         sums = _sum_over_replicas(ops.einsum("bu,bf->uf", pull, with_ones))
         pulled_samples = sums[:, :-1]  # (units, features)
         total_pull = sums[:, -1:]  # (units, 1)
-        self.units.assign_add(pulled_samples - total_pull * self.units)
+        # With a total pull of 1, a unit lands on the weighted mean of the samples.
+        divisor = ops.maximum(n_picked if self.batch_update == "mean" else total_pull, 1)
+        self.units.assign_add((pulled_samples - total_pull * self.units) / divisor)
         # A batch in which nothing was picked doesn't advance the schedule.
         self.updates.assign_add(ops.minimum(n_picked, 1))
         return errors
@@ -226,6 +234,7 @@ class SOM(VersionedLayer):
             "decay": self.decay,
             "neighbourhood": self.neighbourhood,
             "truncate": self.truncate,
+            "batch_update": self.batch_update,
         }
 
 
