@@ -4,10 +4,15 @@ import contextlib
 import difflib
 import logging
 import numbers
+import os
+import sys
+import tempfile
 import warnings
 from collections.abc import Iterable, Iterator
 
 from eegkeras.errors import EEGKerasError, EEGKerasWarning
+
+_STDERR = 2
 
 
 def warn(message: str) -> None:
@@ -58,3 +63,18 @@ def quiet_log(name: str) -> Iterator[None]:
         yield
     finally:
         logger.setLevel(level)
+
+
+@contextlib.contextmanager
+def quiet_stderr() -> Iterator[None]:
+    """Within the block, discard what is written to the descriptor, as C++ libraries do."""
+    sys.stderr.flush()
+    terminal = os.dup(_STDERR)
+    with tempfile.TemporaryFile() as noise:
+        os.dup2(noise.fileno(), _STDERR)
+        try:
+            yield
+        finally:
+            sys.stderr.flush()
+            os.dup2(terminal, _STDERR)
+            os.close(terminal)

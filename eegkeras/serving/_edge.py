@@ -1,24 +1,19 @@
 """Export to LiteRT and ONNX, which needs the `edge` extra."""
 
-import contextlib
 import functools
 import importlib
-import io
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import tensorflow as tf
 
 from eegkeras._extras import import_extra
-from eegkeras._messages import quiet_log
 from eegkeras._storage import PathLike, check_is_ours, staged, write_json
 from eegkeras.errors import ModelError
 from eegkeras.serving._export_check import ExportCheck
 from eegkeras.serving._graph import Graph
+from eegkeras.serving._litert import Runner, converted, window_by_window
 
-Runner = Callable[..., dict[str, np.ndarray]]
 _ONNX_OPSET = 18
 
 
@@ -50,20 +45,9 @@ def export_file(graph: Graph, kind: str, path: PathLike, *, raw: bool, overwrite
 
 def _to_litert(graph: Graph, raw: bool) -> tuple[bytes, Runner]:
     interpreter = import_extra("ai_edge_litert.interpreter", "edge", "--format litert", ModelError)
-    # One window a call: with a free batch size, the converter crashes on some of our layers.
-    module = tf.Module()
-    module.weights = [variable.value for variable in graph.model.variables]
-    function = graph.function(raw=raw, batch_size=1).get_concrete_function()
-    with contextlib.redirect_stdout(io.StringIO()), quiet_log("tensorflow"):
-        content = tf.lite.TFLiteConverter.from_concrete_functions([function], module).convert()
+    content = converted(graph, raw=raw)
     runner = interpreter.Interpreter(model_content=content).get_signature_runner()
-
-    def run(**inputs: np.ndarray) -> dict[str, np.ndarray]:
-        rows = range(len(inputs["eeg"]))
-        answers = [runner(**{name: value[[row]] for name, value in inputs.items()}) for row in rows]
-        return {name: np.concatenate([answer[name] for answer in answers]) for name in answers[0]}
-
-    return content, run
+    return content, window_by_window(runner)
 
 
 def _to_onnx(graph: Graph, raw: bool) -> tuple[bytes, Runner]:

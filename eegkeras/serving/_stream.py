@@ -7,7 +7,6 @@ from typing import Any, NamedTuple, Protocol
 import keras
 import numpy as np
 import pandas as pd
-import tensorflow as tf
 
 from eegkeras._messages import warn
 from eegkeras.datasets import Spec
@@ -27,6 +26,7 @@ from eegkeras.recordings._internal import amplitude_warning, match_events, micro
 from eegkeras.serving import _alarms, _chunks, _prediction
 from eegkeras.serving._graph import Graph
 from eegkeras.serving._inference import output_columns
+from eegkeras.serving._one_window import one_window_runner
 
 _FARTHEST_EVENT_SECONDS = 600
 _DEFAULT_JITTER = 0.05
@@ -112,12 +112,7 @@ class Stream:
         self._jitter = parsing.positive("jitter", jitter)
         self._alarm = _alarms.alarm_threshold(decoder.model, alarm)
 
-        # One window a call: its result then can't depend on the chunks, and XLA compiles once.
-        compiles = getattr(decoder.model, "jit_compile", False) is True
-        self._serve = graph.function(
-            raw=True, reply="measured", batch_size=1, jit_compile=compiles
-        ).get_concrete_function()
-        self._run(np.zeros(raw.shape, np.float32))  # the first call is slow
+        self._run = one_window_runner(graph)
         self.reset()
         self._no_rows = self._table([])
 
@@ -296,11 +291,6 @@ class Stream:
         if has_lasted and self._first_time("range"):
             warn(f"The stream's windows are flagged, since {known.comparison(sizes, self._spec)}")
 
-    def _run(self, stretch: np.ndarray) -> dict[str, np.ndarray]:
-        unused_state = [tf.zeros((1, 1))] if self._running_output else []
-        outputs = self._serve(tf.constant(np.ascontiguousarray(stretch[None])), *unused_state)
-        return {name: output.numpy() for name, output in outputs.items()}
-
     def _table(self, rows: list[_Row]) -> pd.DataFrame:
         outputs = np.empty((len(rows), self._spec.n_outputs), np.float32)
         for index, row in enumerate(rows):
@@ -313,9 +303,8 @@ class Stream:
             columns = _alarms.alarm_columns(states, outputs[:, 0], self._alarm)
         reasons = np.array([row.reason for row in rows], dtype=str)
         onsets = np.array([row.onset for row in rows], dtype=float)
-        return pd.DataFrame(
-            {"onset": onsets, **columns, "rejected": reasons != "", "reason": reasons}
-        )
+        table = {"onset": onsets, **columns, "rejected": reasons != "", "reason": reasons}
+        return pd.DataFrame(table, copy=False)
 
 
 def _check_streamable(decoder: Any) -> None:
