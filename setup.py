@@ -16,6 +16,7 @@ setup(
     package_data={
         "": ["README.md", "CITATIONS.bib"],
         "eegkeras": ["py.typed"],
+        "eegkeras.cli": ["models.txt"],
         "eegkeras.explain": ["*.jinja"],
     },
     # A library has an upper bound where eegkeras uses hooks that it does not promise to keep.

@@ -93,3 +93,7 @@ def frozen():
 
 if __name__ == "__main__":
     FROZEN.write_text("\n".join(sorted(surface() | frozen())) + "\n", encoding="utf-8")
+
+    from eegkeras.cli._models_command import STORED_LIST, list_from_registry
+
+    STORED_LIST.write_text(list_from_registry(), encoding="utf-8")

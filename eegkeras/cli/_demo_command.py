@@ -18,7 +18,8 @@ _RECIPE: dict[str, Any] = {
     "resample": 128,
     "reject": 150,
 }
-_EPOCHS = 40
+_EPOCHS = 10
+_LEARNING_RATE = 0.005  # five times the usual, so that ten epochs are enough
 _SUBJECTS = 6
 _SESSIONS = 2
 _RECORDINGS = "recordings"
@@ -71,7 +72,11 @@ def _demo(arguments: argparse.Namespace) -> None:
         assert data._origin
         data._origin["source"] = str(Path(arguments.out, _RECORDINGS).absolute())
         print(data.summary, end="\n\n")
-        settings = {"epochs": arguments.epochs, "seed": arguments.seed}
+        settings = {
+            "epochs": arguments.epochs,
+            "learning_rate": _LEARNING_RATE,
+            "seed": arguments.seed,
+        }
         print(f"Training {QUICK_NETWORK}", flush=True)
         run = write_run(folder, data, QUICK_NETWORK, protocol="cross-subject", **settings)
     print_run(run, arguments.out)

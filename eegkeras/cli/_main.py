@@ -1,6 +1,8 @@
 """Dispatch, and how errors and warnings reach the terminal."""
 
 import argparse
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -12,8 +14,9 @@ from eegkeras.cli import (
     _arguments,
     _data_commands,
     _demo_command,
+    _evaluate_command,
     _explain_command,
-    _model_commands,
+    _models_command,
     _reproduce_command,
     _serving_commands,
     _train_command,
@@ -24,6 +27,7 @@ from eegkeras.errors import EEGKerasError, EEGKerasWarning
 _USER_ERROR = 2
 _INTERRUPTED = 130
 _BROKEN_PIPE = 141
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 _OUT_OF_MEMORY = (
     "There is not enough memory for this. Lower --resample or --jobs, raise --stride, or use "
     "fewer recordings."
@@ -41,7 +45,8 @@ def build_parser() -> argparse.ArgumentParser:
     _data_commands.add_to(commands)
     _train_command.add_to(commands)
     _demo_command.add_to(commands)
-    _model_commands.add_to(commands)
+    _evaluate_command.add_to(commands)
+    _models_command.add_to(commands)
     _serving_commands.add_to(commands)
     _explain_command.add_to(commands)
     _reproduce_command.add_to(commands)
@@ -50,6 +55,8 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Returns its exit code: 2 for a mistake of the user's."""
+    if argv is None:  # the process is ours
+        _collect_garbage_less_often()
     arguments = _parsed(argv)
     with warnings.catch_warnings():
         warnings.simplefilter("default", EEGKerasWarning)
@@ -74,6 +81,12 @@ def main(argv: Sequence[str] | None = None) -> int:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return _BROKEN_PIPE
     return 0
+
+
+def _collect_garbage_less_often() -> None:
+    """Importing and tracing make millions of lasting objects, which Python would often scan."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # spares the last collection, as Python exits
 
 
 def _parsed(argv: Sequence[str] | None) -> argparse.Namespace:

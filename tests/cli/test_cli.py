@@ -11,6 +11,7 @@ from helpers import run_python, write_study
 
 import eegkeras as ek
 from eegkeras.cli import main
+from eegkeras.cli._models_command import list_from_registry
 
 RECIPE = ["--events", "a,b", "--window", "0", "0.5"]
 RUN_FILES = [
@@ -154,3 +155,13 @@ print(loaded.signatures["serving_default"](eeg=np.load(sys.argv[2]))["probabilit
     # The file's last second is mostly zeros, with which its writer filled up the last record.
     assert table["reason"].dropna().to_dict() == {60: "every channel flat or railed"}
     np.testing.assert_allclose(served[:60], table[["p_closed", "p_open"]][:60], atol=1e-5)
+
+
+def test_models_prints_the_registry_without_tensorflow():
+    program = (
+        "import sys; from eegkeras.cli import main; main(['models']);"
+        "assert not {'tensorflow', 'keras'} & set(sys.modules)"
+    )
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout == list_from_registry(), "Run: python tests/public_surface.py"

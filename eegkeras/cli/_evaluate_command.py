@@ -1,11 +1,10 @@
-"""`evaluate` and `models`."""
+"""`evaluate`."""
 
 import argparse
 from pathlib import Path
 from typing import Any
 
 from eegkeras._default_models import QUICK_NETWORK
-from eegkeras._messages import listing
 from eegkeras._storage import EVALUATION_FILES, FOLDS, REPORT, staged
 from eegkeras.cli import _arguments
 
@@ -38,8 +37,6 @@ def add_to(commands: Any) -> None:
         help="give test examples, without labels, to models that adapt to new people",
     )
     parser.set_defaults(protocol="cross-subject", check=_arguments.check_study_folder)
-
-    _arguments.add_command(commands, "models", _models, "list the models")
 
 
 def _seeds(text: str) -> list[int]:
@@ -75,16 +72,3 @@ def _evaluate(arguments: argparse.Namespace) -> None:
         result.save(folder)
         write_report(result, folder / REPORT)
     print(f"Report: {Path(arguments.out, REPORT)}")
-
-
-def _models(arguments: argparse.Namespace) -> None:
-    from eegkeras.models import entry, names
-
-    for model in map(entry, names()):
-        print(
-            f"{model.name}: {model.description}\n"
-            f"  tasks: {listing(model.tasks)}; input: {listing(model.inputs)}; "
-            f"stages: {listing(stage.name for stage in model.stages)}; "
-            f"exports: {listing(model.export_formats)}\n"
-            f'  paper: "{model.paper}"'
-        )
