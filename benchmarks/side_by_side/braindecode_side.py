@@ -1,5 +1,6 @@
 """braindecode's side: its models in a bare PyTorch loop, on tensors that are already in memory."""
 
+import statistics
 import sys
 import time
 from typing import Any
@@ -39,12 +40,19 @@ def fit(model: Any, X: Any, y: Any, epochs: int) -> list[float]:
     return seconds
 
 
+def plain_and_compiled(model: Any) -> dict[str, Any]:
+    return {"plain": model, "compiled": torch.compile(model)}
+
+
 def steps(name: str) -> None:
     case = common.CASES[name]
     count = case.steps_an_epoch * common.BATCH_SIZE
     X, y = torch.randn(count, case.channels, case.times), torch.arange(count) % common.CLASSES
     model = network(case.model, case.channels, case.times, common.CLASSES)
-    seconds = fit(model, X, y, 1 + common.TIMED_EPOCHS)
+    seconds = {}
+    for form, module in plain_and_compiled(model).items():
+        fit(module, X[: 2 * common.BATCH_SIZE], y, 1)  # warms up, and compiles
+        seconds[form] = statistics.median(fit(module, X, y, common.PEERS_TIMED_EPOCHS))
     common.answer(seconds=seconds, parameters=sum(p.numel() for p in model.parameters()))
 
 
@@ -52,8 +60,13 @@ def window() -> None:
     case = common.SERVED
     model = network(case.model, case.channels, case.times, common.CLASSES).eval()
     x = np.random.default_rng(0).standard_normal((1, case.channels, case.times), np.float32)
+
+    def seconds_of(module: Any) -> float:
+        return common.seconds_a_call(lambda: module(torch.from_numpy(x)).numpy())
+
     with torch.inference_mode():
-        common.answer(seconds=common.seconds_a_call(lambda: model(torch.from_numpy(x)).numpy()))
+        forms = plain_and_compiled(model)
+        common.answer(seconds={form: seconds_of(module) for form, module in forms.items()})
 
 
 def study(file: str, seed: str) -> None:

@@ -8,7 +8,8 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 BATCH_SIZE, CLASSES, THREADS = 64, 4, 2
-TIMED_EPOCHS = 3
+TIMED_EPOCHS = 5
+PEERS_TIMED_EPOCHS = 1  # each is longer than all of ours together
 TIMED_CALLS = 1000
 STUDY_EPOCHS = 30
 # braindecode's defaults. Ours follow the sampling rate, so they are set to these.
@@ -21,17 +22,17 @@ class Case(NamedTuple):
     times: int
     sfreq: int
     steps_an_epoch: int
-    target: float
 
 
 CASES = {
-    "eegnet 64x256": Case("eegnet", 64, 256, 128, 16, 10),
-    "eegnet 22x1000": Case("eegnet", 22, 1000, 250, 12, 5),
-    "eegnet 4x96": Case("eegnet", 4, 96, 128, 48, 2),
-    "atcnet": Case("atcnet", 22, 1000, 250, 8, 3),
-    "shallow-convnet": Case("shallow-convnet", 22, 1000, 250, 8, 3),
-    "deep-convnet": Case("deep-convnet", 22, 1000, 250, 8, 1.5),
-    "conformer": Case("conformer", 22, 1000, 250, 4, 1.5),
+    "eegnet 64x256": Case("eegnet", 64, 256, 128, 16),
+    "eegnet 22x1000": Case("eegnet", 22, 1000, 250, 12),
+    "eegnet 4x96": Case("eegnet", 4, 96, 128, 48),
+    "eegnet 19x512": Case("eegnet", 19, 512, 128, 16),
+    "atcnet": Case("atcnet", 22, 1000, 250, 4),
+    "shallow-convnet": Case("shallow-convnet", 22, 1000, 250, 8),
+    "deep-convnet": Case("deep-convnet", 22, 1000, 250, 8),
+    "conformer": Case("conformer", 22, 1000, 250, 3),
 }
 SERVED = CASES["eegnet 64x256"]
 

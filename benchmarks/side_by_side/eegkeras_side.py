@@ -35,11 +35,13 @@ def steps(name: str) -> None:
     clock = keras.callbacks.LambdaCallback(on_epoch_end=lambda *_: ends.append(time.perf_counter()))
     model.fit(batches, epochs=1 + common.TIMED_EPOCHS, callbacks=[clock], shuffle=False, verbose=0)
     parameters = sum(weight.numpy().size for weight in model.trainable_weights)
-    common.answer(seconds=np.diff(ends).tolist(), parameters=parameters)
+    first, *later = np.diff(ends)
+    epoch = np.median(later)
+    common.answer(seconds=epoch, compiling=first - epoch, parameters=parameters)
 
 
 def window() -> None:
-    """One window through the SavedModel, from NumPy to NumPy."""
+    """One window from NumPy to NumPy, as `Stream` runs it; and by two slower routes."""
     case = common.SERVED
     X = 10 * np.random.default_rng(0).standard_normal((8, case.channels, case.times), np.float32)
     data = ek.from_arrays(X, np.arange(len(X)) % common.CLASSES, sfreq=case.sfreq)
@@ -48,7 +50,12 @@ def window() -> None:
     with tempfile.TemporaryDirectory() as folder:
         loaded = tf.saved_model.load(str(decoder.export(folder)))
     serve, x = loaded.signatures["serving_default"], X[:1]
-    common.answer(seconds=common.seconds_a_call(lambda: serve(eeg=x)["probabilities"].numpy()))
+    stream = ek.Stream(decoder, stride=data.spec.duration)
+    common.answer(
+        seconds=common.seconds_a_call(lambda: stream._run(x[0])["probabilities"]),
+        push=common.seconds_a_call(lambda: stream.push(x[0])),
+        saved_model=common.seconds_a_call(lambda: serve(eeg=x)["probabilities"].numpy()),
+    )
 
 
 def _uci(folder: str) -> tuple["ek.Dataset", np.ndarray]:

@@ -3,8 +3,10 @@
     make bench [UCI=FOLDER] [BENCH='--rounds 1 --only atcnet']
 
 The two sides run in turn, each run in a new process, in float32 on 2 threads. Steps are timed on
-simulated noise: an epoch's time over its steps, after a first epoch in which we compile. The study
-needs the UCI EEG Database, and is timed as a whole process. Run it on a quiet machine.
+simulated noise: an epoch's time over its steps, after a first epoch in which both compile.
+braindecode runs with and without `torch.compile`, which needs a C++ compiler, and the faster
+counts. The study needs the UCI EEG Database, and is timed as a whole process. Run it on a quiet
+machine.
 """
 
 import argparse
@@ -22,7 +24,6 @@ import numpy as np
 
 Sides = dict[str, list[str]]
 OURS, THEIRS = "eegkeras", "braindecode"
-STUDY_TARGET, WINDOW_TARGET = 6, 2
 
 
 def run(side: list[str], *arguments: object) -> dict[str, Any]:
@@ -53,31 +54,32 @@ def in_turn(sides: Sides, rounds: int, arguments: Any) -> dict[str, list[dict[st
     return {name: [turn[name] for turn in turns] for name in sides}
 
 
+def compare_times(
+    work: str, runs: dict[str, list[dict[str, Any]]], calls: int, digits: int, compiling: str
+) -> None:
+    """Print a row. Each side's `seconds` are those of this many calls."""
+    ours = 1000 * np.array([one["seconds"] for one in runs[OURS]]) / calls
+    plain, compiled = (
+        1000 * np.array([one["seconds"][form] for one in runs[THEIRS]]) / calls
+        for form in ("plain", "compiled")
+    )
+    times = (spread(milliseconds, digits) for milliseconds in (ours, plain, compiled))
+    row(work, *times, spread(np.minimum(plain, compiled) / ours), compiling, *peaks(runs))
+
+
 def compare_steps(sides: Sides, name: str, rounds: int) -> None:
-    case, runs = common.CASES[name], in_turn(sides, rounds, lambda *_: ("steps", name))
+    runs = in_turn(sides, rounds, lambda *_: ("steps", name))
     if len(counts := {runs[side][0]["parameters"] for side in sides}) > 1:
         sys.exit(f"The two sides' {name} differ in size: {counts} parameters.")
-    epoch = {side: np.array([np.median(one["seconds"][1:]) for one in runs[side]]) for side in runs}
-    compiling = [one["seconds"][0] for one in runs[OURS]] - epoch[OURS]
-    times = (spread(1000 * epoch[side] / case.steps_an_epoch) for side in (OURS, THEIRS))
-    ratio = spread(epoch[THEIRS] / epoch[OURS])
-    row(name, *times, ratio, case.target, f"{np.median(compiling):.1f}", *peaks(runs))
+    compiling = np.median([one["compiling"] for one in runs[OURS]])
+    compare_times(name, runs, common.CASES[name].steps_an_epoch, 1, f"{compiling:.1f}")
 
 
 def compare_window(sides: Sides, rounds: int) -> None:
     runs = in_turn(sides, rounds, lambda *_: ("window",))
-    ours, theirs = (
-        1000 * np.array([one["seconds"] for one in runs[side]]) for side in (OURS, THEIRS)
-    )
-    row(
-        "window",
-        spread(ours, 2),
-        spread(theirs, 2),
-        spread(theirs / ours),
-        WINDOW_TARGET,
-        "",
-        *peaks(runs),
-    )
+    compare_times("window", runs, 1, 2, "")
+    for route in ("push", "saved_model"):
+        row(f"window, {route}", spread([1000 * one[route] for one in runs[OURS]], 2), *[""] * 6)
 
 
 def compare_study(sides: Sides, folder: Path, seeds: int) -> None:
@@ -87,7 +89,7 @@ def compare_study(sides: Sides, folder: Path, seeds: int) -> None:
         runs = in_turn(sides, seeds, lambda side, seed: ("study", source[side], seed))
     ours, theirs = (np.array([one["process"] for one in runs[side]]) for side in (OURS, THEIRS))
     times = (f"{spread(seconds)} s" for seconds in (ours, theirs))
-    row("study", *times, spread(theirs / ours), STUDY_TARGET, "included", *peaks(runs))
+    row("study", *times, "", spread(theirs / ours), "included", *peaks(runs))
     for side in sides:
         scores = [one["balanced_accuracy"] for one in runs[side]]
         print(f"{side}: balanced accuracy {np.mean(scores):.3f}, by seed {np.round(scores, 3)}")
@@ -106,7 +108,16 @@ def main() -> None:
     }
     print(f"TensorFlow's idle footprint is {run(sides[OURS], 'idle')['peak_mb']:.0f} MB.")
     print("Medians over the rounds, with their range.")
-    row("work", "ours, ms", "theirs, ms", "ratio", "target", "compiling, s", "our MB", "their MB")
+    row(
+        "work",
+        "ours, ms",
+        "theirs, ms",
+        "compiled, ms",
+        "ratio",
+        "compiling, s",
+        "our MB",
+        "their MB",
+    )
     row(*["---"] * 8)
     for name in arguments.only or [*common.CASES, "window", "study"]:
         if name == "window":
