@@ -12,6 +12,10 @@ from eegkeras._messages import check_count
 from eegkeras.datasets._memory import IN_MEMORY_BYTES
 from eegkeras.errors import DataError
 
+# Small batches are made many in a row, since waking a thread for each takes longer than the work.
+_BYTES_AHEAD = 2**22
+_MOST_BATCHES_AHEAD = 16
+
 
 class Sampler:
     """The order of the examples in each epoch. It depends on the seed and the epoch alone."""
@@ -68,39 +72,35 @@ def batches(
     fits_in_memory = 4 * count * math.prod(example_shape) <= IN_MEMORY_BYTES
     everything = tf.constant(read(np.arange(count))) if fits_in_memory else None
 
-    def gather(positions: tf.Tensor) -> Any:
-        if everything is None:
-            eeg = tf.numpy_function(read, [positions], tf.float32)
-        else:
-            eeg = tf.gather(everything, positions)
-        eeg = tf.ensure_shape(eeg, [positions.shape[0], *example_shape])
-        return (eeg, *(tf.gather(extra, positions) for extra in extras)) if extras else eeg
+    n_batches = count // batch_size if drop_remainder else math.ceil(count / batch_size)
+    known_size = batch_size if drop_remainder else None
 
-    def gathered(order: tf.data.Dataset) -> tf.data.Dataset:
-        grouped = order.batch(batch_size, drop_remainder=drop_remainder)
-        return grouped.map(tf.autograph.experimental.do_not_convert(gather))
+    def in_order(order: tf.Tensor) -> tf.data.Dataset:
+        @tf.autograph.experimental.do_not_convert
+        def batch(start: tf.Tensor) -> Any:
+            positions = tf.ensure_shape(order[start : start + batch_size], [known_size])
+            if everything is None:
+                eeg = tf.numpy_function(read, [positions], tf.float32)
+                eeg = tf.ensure_shape(eeg, [known_size, *example_shape])
+            else:
+                eeg = tf.gather(everything, positions)
+            return (eeg, *(tf.gather(extra, positions) for extra in extras)) if extras else eeg
 
-    def shuffled_epoch(trigger: tf.Tensor) -> tf.data.Dataset:
+        return tf.data.Dataset.range(0, n_batches * batch_size, batch_size).map(batch)
+
+    @tf.autograph.experimental.do_not_convert
+    def shuffled(trigger: tf.Tensor) -> tf.data.Dataset:
         order = tf.numpy_function(sampler.next_epoch, [trigger], tf.int64)
-        return gathered(tf.data.Dataset.from_tensor_slices(tf.ensure_shape(order, [count])))
+        return in_order(tf.ensure_shape(order, [count]))
 
-    # Each function of a pipeline is set up anew for every pass, and Keras begins two passes an
-    # epoch. So there are as few as can be, and a pass that is never read sets up at most one.
     if sampler.random:
-        n_batches = count // batch_size if drop_remainder else math.ceil(count / batch_size)
-        epoch = tf.data.Dataset.range(1).flat_map(
-            tf.autograph.experimental.do_not_convert(shuffled_epoch)
-        )
+        epoch = tf.data.Dataset.range(1).flat_map(shuffled)
         epoch = epoch.apply(tf.data.experimental.assert_cardinality(n_batches))
-    elif everything is not None:
-        examples = tf.data.Dataset.from_tensor_slices(
-            (everything, *extras) if extras else everything
-        )
-        epoch = examples.batch(batch_size, drop_remainder=drop_remainder)
     else:
-        epoch = gathered(tf.data.Dataset.range(count))
+        epoch = in_order(tf.range(count, dtype=tf.int64))
     # There is nothing here to optimise, and trying costs time at the start of every epoch.
     options = tf.data.Options()
     options.experimental_optimization.apply_default_optimizations = False
     options.autotune.enabled = False
-    return epoch.prefetch(2).with_options(options)
+    batches_that_fit = _BYTES_AHEAD // (4 * batch_size * math.prod(example_shape))
+    return epoch.prefetch(min(max(batches_that_fit, 2), _MOST_BATCHES_AHEAD)).with_options(options)

@@ -89,7 +89,7 @@ class _Steps:
         return logs
 
     def _run(self, x: Any, y: Any, weights: Any) -> Logs:
-        count = x.shape[0]
+        count = len(x)
         self._size = max(self._size, count)
         ones, n_real = self._ones_and_count(count)
         weights = ones if weights is None else tf.cast(weights, tf.float32)
@@ -98,7 +98,10 @@ class _Steps:
             x = tf.gather(x, rows)
             y = tf.gather(y, rows)
             weights = tf.pad(weights, [(0, self._size - count)])
-        return self._trace_for(x, y)(x, y, weights, n_real)
+        trace = self._trace_for(x, y)
+        if hasattr(trace, "_call_flat"):  # spares checking the arguments, a sixth of a small step
+            return trace._call_flat([x, y, weights, n_real], trace.captured_inputs)
+        return trace(x, y, weights, n_real)
 
     def _ones_and_count(self, count: int) -> tuple[Any, Any]:
         if count not in self._constants:
