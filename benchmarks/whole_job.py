@@ -1,12 +1,12 @@
 """The time of whole commands, from starting Python to the written report.
 
     git worktree add ../released 0a51c93
-    python benchmarks/whole_job.py --data DATA [--checkout ../released] [--only san demo] [--core 0]
+    python benchmarks/whole_job.py --data DATA [--checkout ../released] [--only san demo]
 
 An evaluation is five folds across the 36 people of `tasks/arithmetic`, for at most 15 epochs, with
-the dataset already in the cache. Each command runs on one core. So that runs on a machine whose
-speed drifts can be compared, each row gives that core's rate in a matrix product, measured before
-and after the command.
+the dataset already in the cache. By default a command runs on one core. So that runs on a machine
+whose speed drifts can be compared, each row gives a core's rate in a matrix product, measured
+before and after the command.
 """
 
 import argparse
@@ -26,7 +26,8 @@ RECIPE = ["--label-from", "rest=*rest*,task=*task*", "--window", "0", "4", "--ba
 PROTOCOL = ["--protocol", "cross-subject", "--folds", "5", "--epochs", "15"]
 # For each job, the flags that give it the sizes and steps that release 0.1.0 has by default.
 JOBS = {
-    "demo": ["--epochs", "40"],
+    "demo": [],
+    "eegnet": ["--option", "statistics=exact"],
     "stacked-dnc": ["--option", "image_size=16"],
     "san": ["--option", "adversarial_steps=1000"],
     "macnn,macnn-cnn": ["--option", "macnn.pool_size=2", "--option", "macnn-cnn.pool_size=2"],
@@ -86,9 +87,10 @@ def main() -> None:
     parser.add_argument("--checkout", type=Path, default=Path(__file__).parents[1])
     parser.add_argument("--only", nargs="+", choices=JOBS, default=JOBS)
     parser.add_argument("--equal-work", action="store_true", help="at the sizes of release 0.1.0")
-    parser.add_argument("--core", type=int, default=0)
+    parser.add_argument("--cores", type=int, nargs="+", default=[0])
+    parser.add_argument("--jobs", help="passed to `evaluate`")
     arguments = parser.parse_args()
-    os.sched_setaffinity(0, {arguments.core})
+    os.sched_setaffinity(0, arguments.cores)
     compileall.compile_dir(arguments.checkout / "eegkeras", quiet=1)  # as an installation is
     recordings = arguments.data.resolve() / "tasks" / "arithmetic"
 
@@ -98,6 +100,8 @@ def main() -> None:
         for job in arguments.only:
             before = matmul_rate()
             flags = JOBS[job] if arguments.equal_work else []
+            if arguments.jobs:
+                flags = [*flags, "--jobs", arguments.jobs]
             seconds, scores = measure(
                 job, flags, arguments.checkout.resolve(), recordings, Path(scratch)
             )

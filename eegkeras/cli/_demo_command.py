@@ -22,6 +22,7 @@ _EPOCHS = 10
 _LEARNING_RATE = 0.005  # five times the usual, so that ten epochs are enough
 _SUBJECTS = 6
 _SESSIONS = 2
+_TRIALS = 100
 _RECORDINGS = "recordings"
 
 
@@ -66,7 +67,11 @@ def _demo(arguments: argparse.Namespace) -> None:
         tempfile.TemporaryDirectory() as cache,
     ):
         example, *_ = simulate_oddball(
-            folder / _RECORDINGS, subjects=_SUBJECTS, sessions=_SESSIONS, seed=arguments.seed
+            folder / _RECORDINGS,
+            subjects=_SUBJECTS,
+            sessions=_SESSIONS,
+            trials=_TRIALS,
+            seed=arguments.seed,
         )
         data = load(folder / _RECORDINGS, data_dir=arguments.data_dir or cache, **_RECIPE)
         assert data._origin

@@ -15,6 +15,7 @@ from eegkeras.evaluation._learner import (
 from eegkeras.evaluation._result import TRAINED, shown_name
 from eegkeras.evaluation._saved_folds import SavedFolds
 from eegkeras.evaluation._scoreboard import Scoreboard
+from eegkeras.evaluation._spreading import processes_for_the_rest
 
 
 def run_jobs(
@@ -22,11 +23,14 @@ def run_jobs(
     jobs: Sequence[FoldJob],
     board: Scoreboard,
     *,
-    workers: Workers,
+    workers: Workers | None,
     saved: SavedFolds | None,
     verbose: bool,
 ) -> None:
-    """Put every job's outcomes on the board, in the jobs' order however they arrive."""
+    """Put every job's outcomes on the board, in the jobs' order however they arrive.
+
+    Without `workers`, the jobs start in this process, and move to several if they prove long.
+    """
     progress = _Progress(setup, jobs, board, verbose=verbose)
     finished: dict[int, list[Outcome]] = {}
     waiting: dict[int, FoldJob] = {}
@@ -38,10 +42,10 @@ def run_jobs(
         else:
             waiting[index] = job
 
-    if workers.serial:
-        arriving = _run_in_turn(setup, waiting, progress)
+    if workers is None or workers.serial:
+        arriving = _run_in_turn(setup, waiting, progress, may_spread=workers is None)
     else:
-        arriving = workers.map(run_in_worker, list(waiting.items()), setup, in_order=False)
+        arriving = _run_on(workers, setup, waiting)
     for index, outcomes in arriving:
         finished[index] = outcomes
         if saved:
@@ -68,6 +72,10 @@ class _Progress:
         """The title of the job's progress bar, or None for no bar."""
         return self._title(job, job.first_number, TRAINED) if self._verbose else None
 
+    def tell(self, message: str) -> None:
+        if self._verbose:
+            print(message, file=sys.stderr)
+
     def show(self, job: FoldJob, outcomes: list[Outcome], *, saved_earlier: bool) -> None:
         if not self._verbose:
             return
@@ -88,15 +96,37 @@ class _Progress:
         return title
 
 
+def _run_on(
+    workers: Workers, setup: EvaluationSetup, jobs: Mapping[int, FoldJob]
+) -> Iterator[tuple[int, list[Outcome]]]:
+    return workers.map(run_in_worker, list(jobs.items()), setup, in_order=False)
+
+
 def _run_in_turn(
-    setup: EvaluationSetup, jobs: Mapping[int, FoldJob], progress: _Progress
+    setup: EvaluationSetup, jobs: Mapping[int, FoldJob], progress: _Progress, *, may_spread: bool
 ) -> Iterator[tuple[int, list[Outcome]]]:
     """Run the jobs in this process, and yield the index and the outcomes of each."""
     fitter = None
+    left = dict(jobs)
     for index, job in jobs.items():
-        if fitter is None or not fitter.can_run(job, setup):
+        is_first = fitter is None or not fitter.can_run(job, setup)
+        if fitter is None or is_first:
             fitter = FoldFitter(setup, job.model)
-        yield index, fitter.run(job, progress.bar_title(job))
+        outcomes = fitter.run(job, progress.bar_title(job))
+        yield index, outcomes
+        del left[index]
+        if not may_spread:
+            continue
+        processes = processes_for_the_rest(
+            setup,
+            sum(outcome.seconds for outcome in outcomes),
+            compiled=is_first,
+            folds_left=sum(other.model == job.model for other in left.values()),
+        )
+        if processes > 1:
+            progress.tell(f"The rest runs in {processes} processes. With --jobs 1, it would not.")
+            yield from _run_on(Workers(processes), setup, left)
+            return
 
 
 def _add_to_board(

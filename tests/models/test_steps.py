@@ -61,6 +61,15 @@ def test_a_short_last_batch_trains_as_in_keras_with_one_trace(classes, entry_opt
 
 
 @pytest.mark.slow
+def test_a_batch_that_is_larger_than_the_first_is_not_lost():
+    data = rhythm_dataset(count=22, n_times=8)
+    ours, stock = ours_and_stock(data, jit_compile=True, steps_per_execution=3)
+    batches = data[:4].batches(4).concatenate(data[4:].batches(8))
+    assert_same_training(ours, stock, x=batches)
+    assert int(ours.optimizer.iterations) == 8
+
+
+@pytest.mark.slow
 def test_arrays_with_weights_and_then_a_smaller_batch():
     data = rhythm_dataset(count=21, n_times=8)
     X, y = data.arrays()

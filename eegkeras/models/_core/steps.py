@@ -4,6 +4,7 @@ Keras traces and compiles again for a last, short batch. Here that batch is fill
 its own examples, which have no weight in the loss and the metrics.
 """
 
+import functools
 import itertools
 import weakref
 from collections.abc import Callable, Iterator
@@ -17,6 +18,7 @@ from eegkeras.models._core.graph import graph_of
 from eegkeras.models._core.shortcuts import shortcuts_in
 
 Logs = dict[str, Any]
+Batch = tuple[Any, ...]  # examples, labels and perhaps weights
 
 
 def use_own_steps(model: keras.Model) -> None:
@@ -69,7 +71,6 @@ class _Steps:
         self._last_iterator: Callable[[], Any] = lambda: None  # a weak reference: it holds the data
         self._size = 0
         self._traces: dict[Any, Any] = {}
-        self._constants: dict[int, tuple[Any, Any]] = {}
 
     def __call__(self, iterator: Iterator[Any]) -> Logs:
         model = self._model
@@ -79,49 +80,55 @@ class _Steps:
             self._last_iterator = weakref.ref(iterator)
             self._size = 0
         logs = None
-        for batch in itertools.islice(iterator, model.steps_per_execution):
-            x, y, weights = keras.utils.unpack_x_y_sample_weight(batch)
-            if not _is_plain(x, y, weights):
+        steps_left = model.steps_per_execution
+        batch = next(iterator, None)
+        while batch is not None:
+            if not _is_plain(batch):
                 return self._hand_back_to_keras(itertools.chain([batch], iterator))
-            logs = self._run(tf.convert_to_tensor(x), tf.convert_to_tensor(y), weights)
+            batch = keras.tree.map_structure(_as_tensor, batch)
+            self._size = max(self._size, len(batch[0]))
+            if steps_left > 1 and model.jit_compile and isinstance(iterator, tf.data.Iterator):
+                loop = self._loop_for(batch, iterator.element_spec)
+                logs, n_done, too_large = loop(batch, iterator, steps_left)
+                steps_left -= int(n_done)
+                batch = too_large.get_value() if too_large.has_value() else None
+            else:
+                logs = self._step_for(batch)(*_filled(batch, self._size))
+                steps_left -= 1
+                batch = next(iterator, None) if steps_left else None
         if logs is None:
             raise StopIteration
         return logs
 
-    def _run(self, x: Any, y: Any, weights: Any) -> Logs:
-        count = len(x)
-        self._size = max(self._size, count)
-        ones, n_real = self._ones_and_count(count)
-        weights = ones if weights is None else tf.cast(weights, tf.float32)
-        if count < self._size:
-            rows = np.arange(self._size) % count
-            x = tf.gather(x, rows)
-            y = tf.gather(y, rows)
-            weights = tf.pad(weights, [(0, self._size - count)])
-        trace = self._trace_for(x, y)
-        if hasattr(trace, "_call_flat"):  # spares checking the arguments, a sixth of a small step
-            return trace._call_flat([x, y, weights, n_real], trace.captured_inputs)
-        return trace(x, y, weights, n_real)
-
-    def _ones_and_count(self, count: int) -> tuple[Any, Any]:
-        if count not in self._constants:
-            self._constants[count] = (tf.ones(count), tf.constant(count, tf.float32))
-        return self._constants[count]
-
-    def _trace_for(self, x: Any, y: Any) -> Any:
+    def _step_for(self, batch: Batch) -> Any:
+        """The traced step for batches like this one, once they are filled."""
         model = self._model
-        key = (tuple(x.shape), x.dtype, tuple(y.shape), y.dtype, model.jit_compile)
+        x, y, *_ = batch
+        specs = (
+            *(tf.TensorSpec((self._size, *part.shape[1:]), part.dtype) for part in (x, y)),
+            tf.TensorSpec((self._size,)),
+            tf.TensorSpec(()),
+        )
+        key = (specs, model.jit_compile)
         if key not in self._traces:
-            self._make_variables(y)
 
-            def step(*batch: Any) -> Logs:
-                self._step(model, *batch)
+            def step(*filled: Any) -> Logs:
+                self._step(model, *filled)
                 return model.get_metrics_result()
 
+            self._make_variables(y)
             function = tf.function(step, autograph=False, jit_compile=model.jit_compile)
-            self._traces[key] = function.get_concrete_function(
-                x, y, *self._ones_and_count(x.shape[0])
-            )
+            self._traces[key] = function.get_concrete_function(*specs)
+        return self._traces[key]
+
+    def _loop_for(self, batch: Batch, spec: Any) -> Any:
+        """Several steps in one call, since returning to Python costs a quarter of a small step."""
+        step = self._step_for(batch)
+        key = (step, spec)
+        if key not in self._traces:
+            loop = functools.partial(_several_steps, self._model, step, self._size)
+            signature = [spec, tf.data.IteratorSpec(spec), tf.TensorSpec((), tf.int32)]
+            self._traces[key] = tf.function(loop, input_signature=signature, autograph=False)
         return self._traces[key]
 
     def _make_variables(self, y: Any) -> None:
@@ -138,8 +145,60 @@ class _Steps:
         return getattr(self._model, f"{self._kind}_function")(iterator)
 
 
-def _is_plain(x: Any, y: Any, weights: Any) -> bool:
+def _several_steps(
+    model: keras.Model, step: Any, size: int, first: Batch, iterator: Any, most: Any
+) -> tuple[Logs, Any, Any]:
+    """Take up to `most` steps, from the `first` batch on.
+
+    Returns:
+        The logs, the number of steps, and as an `Optional` any batch that was larger than `size`.
+    """
+
+    def fits(_: Any, batch: Any) -> Any:
+        return tf.cond(
+            batch.has_value(), lambda: tf.shape(batch.get_value()[0])[0] <= size, lambda: False
+        )
+
+    def take_step(n_done: Any, batch: Any) -> tuple[Any, Any]:
+        step(*_filled(batch.get_value(), size))
+        following = tf.cond(
+            n_done + 1 < most,
+            iterator.get_next_as_optional,
+            lambda: tf.experimental.Optional.empty(iterator.element_spec),
+        )
+        return n_done + 1, following
+
+    n_done, too_large = tf.while_loop(
+        fits, take_step, [0, tf.experimental.Optional.from_value(first)]
+    )
+    return model.get_metrics_result(), n_done, too_large
+
+
+def _filled(batch: Batch, size: int) -> tuple[Any, Any, Any, Any]:
+    """Return `size` examples, labels and weights, and the number of the real examples."""
+    x, y, weights = keras.utils.unpack_x_y_sample_weight(batch)
+    count = tf.shape(x)[0] if x.shape[0] is None else x.shape[0]
+    weights = tf.ones([count]) if weights is None else tf.cast(weights, tf.float32)
+
+    def with_copies() -> tuple[Any, Any, Any]:
+        rows = tf.range(size) % count
+        return tf.gather(x, rows), tf.gather(y, rows), tf.pad(weights, [(0, size - count)])
+
+    if isinstance(count, int):
+        parts = (x, y, weights) if count == size else with_copies()
+    else:
+        parts = tf.cond(count == size, lambda: (x, y, weights), with_copies)
+        parts = [tf.ensure_shape(part, (size, *part.shape[1:])) for part in parts]
+    return *parts, tf.cast(count, tf.float32)
+
+
+def _as_tensor(array: Any) -> Any:
+    return None if array is None else tf.convert_to_tensor(array)
+
+
+def _is_plain(batch: Any) -> bool:
     """Whether a batch is one array of examples, one of labels, and at most a weight for each."""
+    x, y, weights = keras.utils.unpack_x_y_sample_weight(batch)
     arrays = tf.Tensor | np.ndarray
     if not (isinstance(x, arrays) and isinstance(y, arrays)):
         return False
