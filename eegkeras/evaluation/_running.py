@@ -124,7 +124,9 @@ def _run_in_turn(
             folds_left=sum(other.model == job.model for other in left.values()),
         )
         if processes > 1:
-            progress.tell(f"The rest runs in {processes} processes. With --jobs 1, it would not.")
+            progress.tell(
+                f"The other folds run in {processes} processes (--jobs 1 keeps them here)."
+            )
             yield from _run_on(Workers(processes), setup, left)
             return
 

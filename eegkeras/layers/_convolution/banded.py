@@ -3,7 +3,6 @@
 import math
 from typing import Any
 
-import numpy as np
 from keras import ops
 
 # Samples of output that one banded matrix gives.
@@ -104,15 +103,17 @@ def filter_bank(rows: Any, kernels: Any, bias: Any) -> Any:
     n_times = rows.shape[1]
     filters, kernel_size = kernels.shape
     width = _FILTER_BANK_BLOCK
-    frame_length = width + kernel_size - 1
     n_blocks = math.ceil(n_times / width)
-    left, right = same_padding(kernel_size)
-    padded = ops.pad(rows, [(0, 0), (left, right + n_blocks * width - n_times)])
-    positions = np.add.outer(width * np.arange(n_blocks), np.arange(frame_length))
-    frames = ops.reshape(ops.take(padded, positions, axis=1), (-1, frame_length))
-    matrix = ops.transpose(banded(kernels, width), (2, 1, 0))  # (frame_length, width, filters)
+    reach = math.ceil((kernel_size - 1) / width)
+    left, _ = same_padding(kernel_size)
+    padded = ops.pad(rows, [(0, 0), (left, (n_blocks + reach) * width - n_times - left)])
+    blocks = ops.reshape(padded, (-1, n_blocks + reach, width))
+    shifted = [blocks[:, shift : shift + n_blocks] for shift in range(reach + 1)]
     # A one at the end of each frame lets the same product add the bias.
-    frames = ops.pad(frames, [(0, 0), (0, 1)], constant_values=1)
+    frames = ops.concatenate([*shifted, ops.ones_like(shifted[0][..., :1])], axis=2)
+    frames = ops.reshape(frames, (-1, (reach + 1) * width + 1))
+    matrix = ops.transpose(banded(kernels, width), (2, 1, 0))  # (samples read, width, filters)
+    matrix = ops.pad(matrix, [(0, reach * width - (kernel_size - 1)), (0, 0), (0, 0)])
     matrix = ops.concatenate([matrix, ops.broadcast_to(bias, (1, width, filters))])
     output = ops.matmul(frames, ops.reshape(matrix, (-1, width * filters)))
     output = ops.reshape(output, (-1, n_blocks * width, filters))

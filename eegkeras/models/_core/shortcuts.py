@@ -1,7 +1,7 @@
-"""Faster ways to compute the layers of a model in training, with the same results.
+"""Faster ways to compute the layers of a model in `fit` and `evaluate`, with the same results.
 
 Each depends on a layer's neighbours, or replaces a stock Keras layer, so no layer can take it by
-itself. They are in force only while a training step is traced, and change nothing that is saved.
+itself. They are in force only while a step is traced, and change nothing that is saved.
 """
 
 import contextlib

@@ -44,7 +44,9 @@ def _train_step(model: keras.Model, x: Any, y: Any, weights: Any, n_real: Any) -
 
 
 def _test_step(model: keras.Model, x: Any, y: Any, weights: Any, n_real: Any) -> None:
-    _loss(model, x, y, model(x, training=False), weights, n_real)
+    with shortcuts_in(model):
+        outputs = model(x, training=False)
+    _loss(model, x, y, outputs, weights, n_real)
 
 
 def _loss(model: keras.Model, x: Any, y: Any, outputs: Any, weights: Any, n_real: Any) -> Any:
