@@ -28,7 +28,7 @@ def pooled_along(values: Any, axis: int, size: int, reduction: str) -> Any:
         return functools.reduce(ops.maximum, ops.unstack(blocks, axis=axis + 1))
     if axis == len(shape) - 1:
         return _mean_of_last_axis(blocks)
-    return ops.mean(blocks, axis=axis + 1)
+    return ops.sum(blocks, axis=axis + 1) / size  # the gradient of a mean divides every input
 
 
 def _mean_of_last_axis(blocks: Any) -> Any:
