@@ -189,8 +189,8 @@ def _filled(batch: Batch, size: int) -> tuple[Any, Any, Any, Any]:
     if isinstance(count, int):
         parts = (x, y, weights) if count == size else with_copies()
     else:
-        parts = tf.cond(count == size, lambda: (x, y, weights), with_copies)
-        parts = [tf.ensure_shape(part, (size, *part.shape[1:])) for part in parts]
+        either = tf.cond(count == size, lambda: (x, y, weights), with_copies)
+        parts = tuple(tf.ensure_shape(part, (size, *part.shape[1:])) for part in either)
     return *parts, tf.cast(count, tf.float32)
 
 
