@@ -88,7 +88,9 @@ class NetworkTrainer:
         trainings: How often `fit` will be called, or None if that isn't known.
     """
 
-    def __init__(self, entry: Entry, options: Mapping[str, Any], trainings: int | None) -> None:
+    def __init__(
+        self, entry: Entry, options: Mapping[str, Any], trainings: int | None = None
+    ) -> None:
         self._trainings = trainings
         self._entry = entry
         self._options = options

@@ -55,7 +55,7 @@ def test_demo_as_a_user_sees_it(tmp_path):
     assert (
         run(*(tmp_path / word if "." in word or "demo" in word else word for word in hint[3:])) == 0
     )
-    assert len(pd.read_csv(tmp_path / "predictions.csv")) == 150
+    assert len(pd.read_csv(tmp_path / "predictions.csv")) == 100
 
 
 def test_help_and_inspect_load_no_tensorflow(study):

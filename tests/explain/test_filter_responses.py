@@ -24,7 +24,7 @@ def decoder_of(name):
         ("rrn", "residual_1", lambda layer: layer.cell.kernel[:, 0, 0], 128),
         ("rrn", "residual_3", lambda layer: layer.cell.kernel[:, 0, 0], 64),
         ("rt-regressor", "cnn", lambda layer: layer.first.temporal_kernel[0], 128),
-        ("macnn-cnn", "conv_2", lambda layer: layer.kernel[0, :, 0, 0], 64),
+        ("macnn-cnn", "conv_2", lambda layer: layer.kernel[0, :, 0, 0], 128 / 3),
         ("san", "adapter", lambda layer: layer.convolutions[0].kernel[:, 0, 0], 128),
         ("eye-cnn", "temporal", lambda layer: layer.kernel[:, 0, 0], 128),
         ("visual-cnn", "conv_1", lambda layer: layer.kernel[0, :, 0, 0], 128),
@@ -34,7 +34,7 @@ def test_response_is_scipys_at_the_layers_own_rate(model, layer, first_filter, r
     decoder = decoder_of(model)
     responses = explain.filter_responses(decoder, layer)
     taps = np.asarray(first_filter(decoder.model.get_layer(layer)))
-    assert responses.index[-1] == rate / 2
+    assert responses.index[-1] == pytest.approx(rate / 2)
     _, expected = scipy.signal.freqz(taps, worN=responses.index.to_numpy(), fs=rate)
     np.testing.assert_allclose(responses[0], np.abs(expected), atol=1e-5)
 

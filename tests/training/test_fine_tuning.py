@@ -130,8 +130,10 @@ def test_protocol_scores_the_same_trials_before_and_after_and_learns_nothing_fro
 def test_each_person_is_tuned_from_the_model_of_their_own_fold():
     settings = {"epochs": 2, "verbose": False}
     every = ek.evaluate(people(), "mlp", "fine-tune", **settings).predictions
-    alone = ek.evaluate(people(), "mlp", "fine-tune", folds=[["s2"]], **settings).predictions
-    np.testing.assert_allclose(every.query("subject == 's2'")["p_1"], alone["p_1"], atol=1e-5)
+    folds = [["s1"], ["s0"], ["s2"]]  # the last keeps its number, and so its seed
+    reordered = ek.evaluate(people(), "mlp", "fine-tune", folds=folds, **settings).predictions
+    of_last = (table.query("subject == 's2'")["p_1"] for table in (every, reordered))
+    np.testing.assert_allclose(*of_last, atol=1e-5)
 
 
 @pytest.mark.slow
