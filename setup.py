@@ -39,7 +39,6 @@ setup(
         "pandas>=3.0",
         "pyarrow>=16",
         "pymatreader>=1.0",
-        "psutil>=5.9",
         "pyriemann>=0.12",
         "pyxdf>=1.17.2",  # 1.17.0 loses events
         "scikit-learn>=1.8",

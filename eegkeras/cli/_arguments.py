@@ -87,7 +87,7 @@ def load_source(arguments: argparse.Namespace, recipe: "Recipe | None" = None) -
         source_options=dict(arguments.source_option),
         recipe=arguments.recipe or recipe,
         data_dir=arguments.data_dir,
-        jobs=1 if arguments.jobs is None else arguments.jobs,
+        jobs=arguments.jobs,
         scheduler=arguments.scheduler,
         skip_bad=arguments.skip_bad,
         **recipe_settings(arguments),

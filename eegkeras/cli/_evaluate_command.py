@@ -36,7 +36,7 @@ def add_to(commands: Any) -> None:
         action="store_true",
         help="give test examples, without labels, to models that adapt to new people",
     )
-    parser.set_defaults(protocol="cross-subject", jobs=None, check=_arguments.check_study_folder)
+    parser.set_defaults(protocol="cross-subject", check=_arguments.check_study_folder)
 
 
 def _seeds(text: str) -> list[int]:

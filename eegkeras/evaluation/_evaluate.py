@@ -60,7 +60,7 @@ def evaluate(
     freeze: Freeze = None,
     options: Mapping[str, Any] | None = None,
     seed: int | Sequence[int] = 0,
-    jobs: int | None = None,
+    jobs: int = 1,
     scheduler: str | None = None,
     checkpoint: PathLike | None = None,
     verbose: bool = True,
@@ -88,7 +88,6 @@ def evaluate(
         seed: One seed or several. Each trains anew in the same folds, which the first one draws.
             Each fold starts from weights of its own.
         jobs: Local processes among which models, folds and seeds are shared; -1 for every core.
-            By default a long evaluation moves to a process for each core, as memory allows.
         scheduler: The address of a Dask scheduler whose workers do that work instead.
         checkpoint: A folder in which each finished fold of the registry's own models is saved.
             A fold that is there, of the same data and settings, is not trained again.
@@ -103,9 +102,7 @@ def evaluate(
     chosen = TrainingSettings(**settings)
     tunes = protocol == FINE_TUNE
     check_augments(_all_that_is_trained(entries, tunes=tunes), chosen)
-    workers = None
-    if jobs is not None or scheduler is not None:
-        workers = Workers(1 if jobs is None else jobs, scheduler)
+    workers = Workers(jobs, scheduler)
     seeds = _checked_seeds(seed)
     check_training_data(data, "The data")
     evaluated = _checked_models(entries, options_of, data.spec, adapt_to_test=adapt_to_test)

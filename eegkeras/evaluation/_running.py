@@ -15,7 +15,6 @@ from eegkeras.evaluation._learner import (
 from eegkeras.evaluation._result import TRAINED, shown_name
 from eegkeras.evaluation._saved_folds import SavedFolds
 from eegkeras.evaluation._scoreboard import Scoreboard
-from eegkeras.evaluation._spreading import processes_for_the_rest
 
 
 def run_jobs(
@@ -23,14 +22,11 @@ def run_jobs(
     jobs: Sequence[FoldJob],
     board: Scoreboard,
     *,
-    workers: Workers | None,
+    workers: Workers,
     saved: SavedFolds | None,
     verbose: bool,
 ) -> None:
-    """Put every job's outcomes on the board, in the jobs' order however they arrive.
-
-    Without `workers`, the jobs start in this process, and move to several if they prove long.
-    """
+    """Put every job's outcomes on the board, in the jobs' order however they arrive."""
     progress = _Progress(setup, jobs, board, verbose=verbose)
     finished: dict[int, list[Outcome]] = {}
     waiting: dict[int, FoldJob] = {}
@@ -42,10 +38,10 @@ def run_jobs(
         else:
             waiting[index] = job
 
-    if workers is None or workers.serial:
-        arriving = _run_in_turn(setup, waiting, progress, may_spread=workers is None)
+    if workers.serial:
+        arriving = _run_in_turn(setup, waiting, progress)
     else:
-        arriving = _run_on(workers, setup, waiting)
+        arriving = workers.map(run_in_worker, list(waiting.items()), setup, in_order=False)
     for index, outcomes in arriving:
         finished[index] = outcomes
         if saved:
@@ -72,10 +68,6 @@ class _Progress:
         """The title of the job's progress bar, or None for no bar."""
         return self._title(job, job.first_number, TRAINED) if self._verbose else None
 
-    def tell(self, message: str) -> None:
-        if self._verbose:
-            print(message, file=sys.stderr)
-
     def show(self, job: FoldJob, outcomes: list[Outcome], *, saved_earlier: bool) -> None:
         if not self._verbose:
             return
@@ -96,39 +88,15 @@ class _Progress:
         return title
 
 
-def _run_on(
-    workers: Workers, setup: EvaluationSetup, jobs: Mapping[int, FoldJob]
-) -> Iterator[tuple[int, list[Outcome]]]:
-    return workers.map(run_in_worker, list(jobs.items()), setup, in_order=False)
-
-
 def _run_in_turn(
-    setup: EvaluationSetup, jobs: Mapping[int, FoldJob], progress: _Progress, *, may_spread: bool
+    setup: EvaluationSetup, jobs: Mapping[int, FoldJob], progress: _Progress
 ) -> Iterator[tuple[int, list[Outcome]]]:
     """Run the jobs in this process, and yield the index and the outcomes of each."""
     fitter = None
-    left = dict(jobs)
     for index, job in jobs.items():
-        is_first = fitter is None or not fitter.can_run(job, setup)
-        if fitter is None or is_first:
+        if fitter is None or not fitter.can_run(job, setup):
             fitter = FoldFitter(setup, job.model)
-        outcomes = fitter.run(job, progress.bar_title(job))
-        yield index, outcomes
-        del left[index]
-        if not may_spread:
-            continue
-        processes = processes_for_the_rest(
-            setup,
-            sum(outcome.seconds for outcome in outcomes),
-            compiled=is_first,
-            folds_left=sum(other.model == job.model for other in left.values()),
-        )
-        if processes > 1:
-            progress.tell(
-                f"The other folds run in {processes} processes (--jobs 1 keeps them here)."
-            )
-            yield from _run_on(Workers(processes), setup, left)
-            return
+        yield index, fitter.run(job, progress.bar_title(job))
 
 
 def _add_to_board(

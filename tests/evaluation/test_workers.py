@@ -6,7 +6,6 @@ import signal
 import socket
 import subprocess
 import sys
-import types
 
 import distributed
 import numpy as np
@@ -18,8 +17,7 @@ import eegkeras as ek
 from eegkeras import _workers
 from eegkeras.cli import main
 from eegkeras.errors import ClusterError
-from eegkeras.evaluation import _spreading
-from eegkeras.evaluation._learner import EvaluatedModel, FoldFitter
+from eegkeras.evaluation._learner import FoldFitter
 
 RECIPE = {"events": "a,b", "window": (0, 0.5), "band": (1, 30), "verbose": False}
 SETTINGS = {"epochs": 2, "seed": [0, 1], "verbose": False}
@@ -187,41 +185,3 @@ def test_scheduler_that_doesnt_answer(serial, monkeypatch):
             ek.evaluate(serial.data, "svm", scheduler=address)
     with pytest.raises(ClusterError, match="Give one"):
         ek.evaluate(serial.data, "svm", scheduler=address, jobs=2)
-
-
-@pytest.fixture
-def a_roomy_machine(monkeypatch):
-    monkeypatch.setattr(_spreading.joblib, "cpu_count", lambda **_: 2)
-    monkeypatch.setattr(_spreading, "_MEMORY_MARGIN", 1e-3)
-    monkeypatch.setattr(_spreading.multiprocessing, "parent_process", lambda: None)
-    monkeypatch.setattr(_spreading.tf.config.threading, "get_intra_op_parallelism_threads", int)
-    for name in ("TF_NUM_INTRAOP_THREADS", "OMP_NUM_THREADS"):
-        monkeypatch.delenv(name, raising=False)
-
-
-@pytest.mark.slow
-@pytest.mark.usefixtures("a_roomy_machine")
-def test_a_long_evaluation_moves_to_processes_by_itself(study, serial, trained, monkeypatch):
-    monkeypatch.setattr(_spreading, "_LEAST_SECONDS_LEFT", -np.inf)
-    assert_same(ek.evaluate(ek.load(study, **RECIPE), ["mlp", "xdawn"], **SETTINGS), serial)
-    assert len(trained) == 1
-
-
-@pytest.mark.usefixtures("a_roomy_machine")
-def test_what_keeps_an_evaluation_in_its_process(monkeypatch):
-    def processes(entry=None, options=None, seconds=100, folds_left=4):
-        model = EvaluatedModel(entry or ek.models.entry("mlp"), options or {}, adapts=False)
-        return _spreading.processes_for_the_rest(
-            types.SimpleNamespace(models={"model": model}),
-            seconds,
-            compiled=True,
-            folds_left=folds_left,
-        )
-
-    assert processes(options={"units": [4, 2]}) == 2
-    assert processes(seconds=10) == 1
-    assert processes(folds_left=1) == 1
-    assert processes(entry=ek.models.Entry("own", print)) == 1
-    assert processes(options={"activation": print}) == 1
-    monkeypatch.setattr(_spreading, "_MEMORY_MARGIN", 1e9)
-    assert processes() == 1

@@ -62,7 +62,8 @@ def test_same_seed_same_model_also_when_the_compiled_step_is_used_again(data):
         data[:64], "eegnet", validation=data[64:], epochs=2, seed=5
     ).model.get_weights()
     keras.utils.set_random_seed(123)
-    trainer, settings = NetworkTrainer(ek.models.entry("eegnet"), {}), TrainingSettings(epochs=2)
+    trainer = NetworkTrainer(ek.models.entry("eegnet"), {}, trainings=1)  # so, too, without XLA
+    settings = TrainingSettings(epochs=2)
     network = trainer.fit(TrainingJob(data[:64], data[64:], 6, settings)).model
     assert not same_weights(network.get_weights(), first)
     trainer.fit(TrainingJob(data[32:], data[:32], 5, settings))
