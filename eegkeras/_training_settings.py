@@ -75,20 +75,35 @@ class TrainingSettings:
         f"Any of {', '.join(AUGMENTATIONS)}; or {_NO_AUGMENTATION}, to turn off a model's own.",
         metavar="A[,A]",
     )
+    budget: float | None = _setting(
+        None,
+        "Seconds in which auto is to make each model. It does the most useful work first.",
+        only_for_networks=False,
+        type=float,
+        metavar="SECONDS",
+    )
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "augment", _checked_augmentations(self.augment))
         for name in ("epochs", "batch_size", "patience"):
             if getattr(self, name) is not None:
                 check_count(flag_of(name), getattr(self, name), ModelError)
-        rate = self.learning_rate
-        if rate is not None and not (isinstance(rate, numbers.Real) and 0 < rate < math.inf):
-            raise ModelError(f"--learning-rate must be a number above 0; got {rate!r}.")
+        for name in ("learning_rate", "budget"):
+            value = getattr(self, name)
+            if value is not None and not (isinstance(value, numbers.Real) and 0 < value < math.inf):
+                raise ModelError(f"{flag_of(name)} must be a number above 0; got {value!r}.")
 
     @property
     def augmentations(self) -> tuple[str, ...]:
         """The names of those to apply."""
         return tuple(name for name in self.augment if name != _NO_AUGMENTATION)
+
+    def stored(self) -> dict[str, Any]:
+        """The settings as a run records them. A budget that wasn't given is left out."""
+        values = dataclasses.asdict(self)
+        if self.budget is None:
+            del values["budget"]
+        return values
 
     def given(self) -> list[str]:
         """The names of the settings that ask for something other than the default."""

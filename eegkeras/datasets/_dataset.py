@@ -14,7 +14,7 @@ import pandas as pd
 
 from eegkeras import _display
 from eegkeras._messages import counted, listing
-from eegkeras.datasets._aligned import AlignedStore
+from eegkeras.datasets._aligned import AlignedStore, owners_in
 from eegkeras.datasets._building import records
 from eegkeras.datasets._building.processing import IDENTITY
 from eegkeras.datasets._building.summary import BuildSummary
@@ -58,7 +58,7 @@ class Dataset:
         self._rows = np.arange(len(table))  # each example's row in the store
         label_type = np.float32 if spec.regression else np.int64
         self._table = table.astype({"label": label_type} | dict.fromkeys(IDENTITY, str))
-        self._store = AlignedStore(store, self._table, recipe.align) if recipe.align else store
+        self._store = AlignedStore(store, self._owners()) if recipe.align else store
 
     @classmethod
     def _open(cls, folder: Path) -> "Dataset":
@@ -242,6 +242,23 @@ class Dataset:
 
     def _chunks(self, size: int) -> Iterator[np.ndarray]:
         return map(self._read, np.split(np.arange(len(self)), range(size, len(self), size)))
+
+    def _owners(self) -> np.ndarray:
+        """For aligned data: the subject or session that each example is aligned with."""
+        assert self.recipe.align
+        return owners_in(self._table, self.recipe.align)
+
+    def _calibration_of(self, owner: str) -> Iterator[np.ndarray]:
+        """The aligned examples that describe an owner, in chunks. A part has those of the whole."""
+        if isinstance(self._store, AlignedStore):
+            return self._store.calibration_of(owner)
+        return self[self._owners() == owner]._chunks(256)
+
+    def _calibrated_by(self, positions: np.ndarray) -> "Dataset":
+        """The same examples, with the owners of these few aligned by them alone."""
+        other = copy.copy(self)
+        other._store = self._store.calibrated_by(self._rows[positions])
+        return other
 
     def _with_examples(self, examples: np.ndarray) -> "Dataset":
         """The same labels and metadata, over other values: the output of a front end."""

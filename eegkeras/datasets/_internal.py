@@ -1,5 +1,9 @@
 """What other packages of eegkeras may use of `datasets`. It is no public interface."""
 
+from eegkeras.datasets._alignment_check import (
+    alignment_removes_labels,
+    warn_if_alignment_removes_labels,
+)
 from eegkeras.datasets._arrays import checked_trials
 from eegkeras.datasets._in_memory import mne_sources
 from eegkeras.datasets._loading import is_at_hand, is_from_files, load_again, sources_for
@@ -29,6 +33,7 @@ __all__ = [
     "LONGEST_SECONDS",
     "SHORTEST_SECONDS",
     "Fold",
+    "alignment_removes_labels",
     "checked_trials",
     "default_protocol",
     "inner_folds",
@@ -43,4 +48,5 @@ __all__ = [
     "sources_for",
     "split_off_validation",
     "split_once",
+    "warn_if_alignment_removes_labels",
 ]

@@ -1,6 +1,5 @@
 """Finished folds on disk, each under a name that stands for all that went into it."""
 
-import dataclasses
 import hashlib
 import json
 import os
@@ -30,7 +29,7 @@ class SavedFolds:
             _FORMAT_VERSION,
             versions(),
             setup.data._fingerprint(),
-            dataclasses.asdict(setup.settings),
+            setup.settings.stored(),
             repr(setup.scoring),
             setup.freeze,
         ]

@@ -7,7 +7,21 @@ from eegkeras.layers._convolution.frame_cnn import STACKS
 from eegkeras.layers._convolution.pooling import pooled_along
 from eegkeras.layers._convolution.slice_cnn import SHORTEST_SLICE
 from eegkeras.layers._front_end.band_power import Bands, frame_length
+from eegkeras.layers._front_end.cosine_bands import (
+    BandTangent,
+    CosineTransform,
+    LogSpectrum,
+    PooledAmplitude,
+    SelfWhitenedBand,
+)
 from eegkeras.layers._front_end.covariance import VARIANCE_FLOOR
+from eegkeras.layers._front_end.recentring import (
+    Recentre,
+    personal_statistics,
+    recentred_by,
+    recentring_of,
+    usual_statistics,
+)
 from eegkeras.layers._front_end.subspace import ChannelMap, live_channels, onto_span
 from eegkeras.layers._front_end.topomap import FEWEST_ELECTRODES, project
 from eegkeras.layers._initializers import glorot
@@ -21,9 +35,15 @@ __all__ = [
     "STACKS",
     "TARGET_QUANTILES",
     "VARIANCE_FLOOR",
+    "BandTangent",
     "Bands",
     "ChannelMap",
+    "CosineTransform",
+    "LogSpectrum",
+    "PooledAmplitude",
+    "Recentre",
     "RunningOutput",
+    "SelfWhitenedBand",
     "check_beta",
     "checked_proposals",
     "filter_bank",
@@ -32,8 +52,12 @@ __all__ = [
     "live_channels",
     "next_trace",
     "onto_span",
+    "personal_statistics",
     "pooled_along",
     "project",
+    "recentred_by",
+    "recentring_of",
     "running_output_of",
     "swap_times_and_batch",
+    "usual_statistics",
 ]

@@ -27,6 +27,7 @@ from eegkeras.models._core.fine_tuning import (
 )
 from eegkeras.models._core.graph import Call, calls_in, graph_of, is_connected
 from eegkeras.models._core.parts import BATCH_SIZE, copy_of, example_weights, predict_windows
+from eegkeras.models._core.recentring import fixed_to, predict_recentred, statistics_of
 from eegkeras.models._core.scoring import USUAL_SCORING
 from eegkeras.models._core.seeding import seeded
 from eegkeras.models._core.stages import SUPERVISED
@@ -60,6 +61,7 @@ __all__ = [
     "copy_of",
     "example_weights",
     "fitted",
+    "fixed_to",
     "freeze_layers",
     "graph_of",
     "has_own_steps",
@@ -71,12 +73,14 @@ __all__ = [
     "mapper_options",
     "mapping_of",
     "noise_windows",
+    "predict_recentred",
     "predict_windows",
     "projected",
     "ranked_inputs",
     "seeded",
     "spline",
     "stated_scoring",
+    "statistics_of",
     "subspace_of",
     "tuning_entry",
     "unknown_network",

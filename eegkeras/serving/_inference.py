@@ -1,5 +1,6 @@
 """Running a model over windows, and putting its output into a table."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import keras
@@ -8,14 +9,29 @@ import pandas as pd
 
 from eegkeras.datasets import Dataset, Spec
 from eegkeras.datasets._internal import rows_by_recording
-from eegkeras.layers._internal import running_output_of
-from eegkeras.models._internal import BATCH_SIZE, predict_windows
+from eegkeras.layers._internal import recentring_of, running_output_of
+from eegkeras.models._internal import BATCH_SIZE, predict_recentred, statistics_of
 
 CHUNK_SIZE = 16 * BATCH_SIZE
 
 
 def predict_dataset(model: keras.Model, data: Dataset) -> np.ndarray:
-    return np.concatenate([predict_windows(model, chunk) for chunk in data._chunks(CHUNK_SIZE)])
+    outputs = [
+        predict_recentred(model, chunk, statistics) for chunk, statistics in chunks_of(model, data)
+    ]
+    return np.concatenate(outputs)
+
+
+def chunks_of(model: keras.Model, data: Dataset) -> Iterator[tuple[np.ndarray, np.ndarray | None]]:
+    """The examples in their order, in chunks, with their owner's statistics if the model takes any."""
+    if not (data.recipe.align and recentring_of(model)):
+        yield from ((chunk, None) for chunk in data._chunks(CHUNK_SIZE))
+        return
+    owners = data._owners()
+    statistics = {owner: statistics_of(model, data._calibration_of(owner)) for owner in set(owners)}
+    for rows in np.split(np.arange(len(data)), np.flatnonzero(owners[1:] != owners[:-1]) + 1):
+        for chunk in data[rows]._chunks(CHUNK_SIZE):
+            yield chunk, statistics[owners[rows[0]]]
 
 
 def carried_through(model: keras.Model, outputs: np.ndarray, places: pd.DataFrame) -> np.ndarray:

@@ -119,7 +119,7 @@ def train(
 
     run = {
         "model": entry.name,
-        "settings": dataclasses.asdict(trained.settings) | {"options": options},
+        "settings": trained.settings.stored() | {"options": options},
         "seed": int(seed),
         "versions": versions(),
         "n_train": len(data),
@@ -152,7 +152,7 @@ def _checkpoint_key(
 ) -> str:
     """A text that differs between any two trainings of which one must not resume the other."""
     fingerprints = [part._fingerprint() for part in parts if part]
-    settings = dataclasses.asdict(job.settings)
+    settings = job.settings.stored()
     asked = [entry.name, options, settings, job.seed, versions()["eegkeras"]]
     return json.dumps([fingerprints, asked], default=_as_json_value)
 

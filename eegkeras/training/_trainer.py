@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import keras
@@ -66,6 +66,7 @@ class _Context:
         self.epochs = job.settings.epochs
         self.batch_size = job.settings.batch_size
         self.balanced = job.settings.balanced
+        self.budget = job.settings.budget
         self.history: History = {}
 
     @functools.cached_property
@@ -100,19 +101,18 @@ class _Context:
         validation: Dataset | None,
         *,
         number: int,
+        callbacks: Sequence[keras.callbacks.Callback] = (),
         **defaults: Any,
     ) -> tuple[keras.Model, Callable[[Dataset], np.ndarray]]:
         name = f"{entry.name} {number + 1}"
         of_whole = self._job
-        callbacks = of_whole.callbacks
-        if not validation:
-            callbacks = without_early_stopping(callbacks)
+        of_user = of_whole.callbacks if validation else without_early_stopping(of_whole.callbacks)
         job = TrainingJob(
             train,
             validation,
             seed=of_whole.seed * _SEEDS_APART + number,
             settings=self._settings_of_member(defaults),
-            callbacks=callbacks,
+            callbacks=[*of_user, *callbacks],
             title=f"{of_whole.title}: {name}" if of_whole.title else None,
             checkpoint=of_whole.checkpoint.part(number) if of_whole.checkpoint else None,
         )

@@ -5,21 +5,22 @@ members that get a share are joined into one Keras model.
 """
 
 import dataclasses
-import math
 from collections.abc import Mapping, Sequence
+from itertools import zip_longest
 from typing import Any
 
 import keras
 import numpy as np
 import threadpoolctl
 
-from eegkeras import layers
 from eegkeras._messages import check_count
 from eegkeras.datasets import Dataset, Spec
-from eegkeras.datasets._internal import Fold, inner_folds
+from eegkeras.datasets._internal import Fold, alignment_removes_labels, inner_folds
 from eegkeras.errors import ModelError
 from eegkeras.models._auto import linear_members, network_members
+from eegkeras.models._auto.budget import Budget
 from eegkeras.models._auto.candidates import candidates
+from eegkeras.models._auto.feature_table import FeatureTable, side_by_side
 from eegkeras.models._auto.shares import correlation, fit_shares
 from eegkeras.models._classical import as_layers
 from eegkeras.models._core.entry import (
@@ -34,14 +35,10 @@ from eegkeras.models._core.graph import call_that_made
 from eegkeras.models._core.parts import eeg_input, output
 from eegkeras.models._standard import eegnet
 
-# The linear members learn from a sample, because their cost grows faster than the data.
-_MOST_EXAMPLES_IN_SAMPLE = 4096
-_FEWEST_EXAMPLES_IN_SAMPLE = 256
-_MOST_VALUES_IN_SAMPLE = 2**26
-_MOST_VALUES_FOR_SCALING = 2**22
-
-_FEWEST_EXAMPLES_FOR_NETWORKS = 400
-_NEARLY_PERFECT_CORRELATION = 0.95
+_FEWEST_CASES_FOR_NETWORKS = 400
+# Of the linear members' correlation with the labels. A weaker network adds next to nothing.
+_LEAST_RELATIVE_AGREEMENT = 0.8
+_NEARLY_PERFECT_CORRELATION = 0.9
 _NETWORKS = "eegnet"  # the networks of all folds count as one member, of this name
 
 
@@ -56,9 +53,10 @@ def _checked_options(spec: Spec, *, folds: int = 4, networks: bool | None = None
 
     Args:
         spec: The data that it takes.
-        folds: Folds of the training data on which the members are scored. Each trains one EEGNet.
-        networks: Whether to train EEGNets. By default they are trained if there are enough
-            examples and no linear member is nearly perfect.
+        folds: Folds of the training data on which the members are scored.
+        networks: Whether to train an EEGNet in each fold. By default they are trained for as long
+            as they keep up with the linear members, if those are not nearly perfect and there are
+            enough examples.
     """
     check_count("folds", folds, ModelError, least=2)
     if networks not in (None, True, False):
@@ -79,55 +77,46 @@ def _ignores(spec: Spec, options: Mapping[str, Any]) -> Reasons:
 
 
 def _assemble(options: _Options, context: AssemblyContext) -> Assembled:
+    budget = Budget(context.budget)
     data = context.data
     spec = data.spec
-    folds = inner_folds(data._holdout(), options.folds, across_subjects=context.across_subjects)
-    rows = _sampled_rows(data)
-    X, y = data[rows].arrays()
+    holdout = data._holdout()
+    folds = inner_folds(holdout, options.folds, across_subjects=context.across_subjects)
+    cases = _independent_cases(data)
+    recentres = data.recipe.align and not alignment_removes_labels(data)
+
+    table = FeatureTable(data, owners=data._owners() if recentres else None)
+    y = data.labels[table.rows]
+    members = _fit_linear_members(table, y, spec, _within_sample(folds, table.rows), budget)
+    out_of_fold = {member.candidate.name: member.out_of_fold for member in members}
+    linear_scores = np.stack(list(out_of_fold.values()))
+    shares, factors = fit_shares(linear_scores, y, cases)
+    blend = np.tensordot(factors, linear_scores, axes=1)
+
+    networks: list[keras.Model] = []
+    network_factor = 0.0
+    if _tries_networks(options, spec, cases, correlation(blend, y)):
+        for network, outputs in network_members.one_by_one(context, folds, budget):
+            networks.append(network)
+            scores = network_members.as_scores(outputs[table.rows], y, np.unique(y))
+            out_of_fold[_NETWORKS] = scores
+            if not (options.networks or _keeps_up(scores, blend, y)):
+                networks.clear()
+                break
+    if networks:
+        # Against the blend as a whole, since the networks may not have been tested in every fold.
+        pair = np.stack([blend, out_of_fold[_NETWORKS]])
+        (linear_share, network_share), (linear_factor, network_factor) = fit_shares(pair, y, cases)
+        shares = np.append(linear_share * shares, network_share)
+        factors = linear_factor * factors
 
     eeg = eeg_input(spec)
-    scaling = layers.Standardize(name="scaling", dtype="float32")
-    scaled_eeg = scaling(eeg)
-    scaling.adapt(X[:: math.ceil(X.size / _MOST_VALUES_FOR_SCALING)])
-    X = (X - scaling.centre.numpy()) / scaling.scale.numpy()
-
-    members = _fit_linear_members(X, y, spec, _within_sample(folds, rows))
-    out_of_fold = {member.name: member.out_of_fold for member in members}
-    networks: list[keras.Model] = []
-    best_correlation = max(correlation(scores, y) for scores in out_of_fold.values())
-    if _wants_networks(options, data, best_correlation):
-        networks, outputs = network_members.train(context, folds)
-        out_of_fold[_NETWORKS] = network_members.as_scores(outputs[rows], y, np.unique(y))
-
-    shares, factors = fit_shares(np.stack(list(out_of_fold.values())), y, _independent_cases(data))
-    factor_of = dict(zip(out_of_fold, factors, strict=True))
-    weighted_scores = [
-        linear_members.scores_in_graph(member, scaled_eeg, factor_of[member.name])
-        for member in members
-        if factor_of[member.name]
-    ]
-    if networks and factor_of[_NETWORKS]:
-        weighted_scores += network_members.scores_in_graph(networks, eeg, factor_of[_NETWORKS], y)
-
+    weighted_scores = _linear_scores_in_graph(table, members, factors, eeg)
+    if network_factor:
+        weighted_scores += network_members.scores_in_graph(networks, eeg, network_factor, y)
     log_prior = 0.0 if context.balanced or spec.regression else _log_prior(data.labels)
     model = keras.Model(eeg, _summing_head(weighted_scores, spec, y, log_prior), name="auto")
     return Assembled(model, _table_of_members(out_of_fold, shares, y))
-
-
-def _sampled_rows(data: Dataset) -> np.ndarray:
-    """Return evenly spaced rows of each class, so that a rare class keeps its examples."""
-    most = min(_MOST_EXAMPLES_IN_SAMPLE, _MOST_VALUES_IN_SAMPLE // math.prod(data.spec.shape))
-    most = max(most, _FEWEST_EXAMPLES_IN_SAMPLE)
-    if len(data) <= most:
-        return np.arange(len(data))
-    labels = data.labels if data.spec.classes else np.zeros(len(data))
-    classes = np.unique(labels)
-    sampled = []
-    for label in classes:
-        rows = np.flatnonzero(labels == label)
-        count = min(most // len(classes), len(rows))
-        sampled.append(rows[np.linspace(0, len(rows) - 1, count).astype(int)])
-    return np.sort(np.concatenate(sampled))
 
 
 def _within_sample(folds: Sequence[Fold], rows: np.ndarray) -> list[Fold]:
@@ -142,21 +131,43 @@ def _within_sample(folds: Sequence[Fold], rows: np.ndarray) -> list[Fold]:
 
 
 def _fit_linear_members(
-    X: np.ndarray, y: np.ndarray, spec: Spec, folds: Sequence[Fold]
+    table: FeatureTable, y: np.ndarray, spec: Spec, folds: Sequence[Fold], budget: Budget
 ) -> list[linear_members.Member]:
+    """Fit the candidates in their order, as far as the budget goes, and the first in any case."""
+    members: list[linear_members.Member] = []
     with threadpoolctl.threadpool_limits(1):  # the same result in every worker, and no slower
-        return [
-            linear_members.fit_member(candidate, X, y, folds) for candidate in candidates(X, spec)
-        ]
+        for candidate in candidates(table.__contains__, spec):
+            limit = budget if members else Budget()
+            if limit.allows(0) and all(table.compute(name, limit) for name in candidate.sets):
+                members.append(linear_members.fit_member(candidate, table, y, folds))
+    return members
 
 
-def _wants_networks(options: _Options, data: Dataset, best_correlation: float) -> bool:
-    if not network_members.can_take(data.spec):
+def _linear_scores_in_graph(
+    table: FeatureTable, members: Sequence[linear_members.Member], factors: np.ndarray, eeg: Any
+) -> list[Any]:
+    """The weighted scores of the members that have a share. Other features are not computed."""
+    used = [(member, factor) for member, factor in zip(members, factors, strict=True) if factor]
+    names = dict.fromkeys(name for member, _ in used for name in member.candidate.sets)
+    placed = table.in_graph(eeg, list(names))
+    return [linear_members.scores_in_graph(member, placed, factor) for member, factor in used]
+
+
+def _tries_networks(options: _Options, spec: Spec, cases: int, linear_correlation: float) -> bool:
+    if not network_members.can_take(spec):
         return False
     if options.networks is not None:
         return options.networks
-    has_enough_examples = len(data) >= _FEWEST_EXAMPLES_FOR_NETWORKS
-    return has_enough_examples and best_correlation < _NEARLY_PERFECT_CORRELATION
+    return cases >= _FEWEST_CASES_FOR_NETWORKS and linear_correlation < _NEARLY_PERFECT_CORRELATION
+
+
+def _keeps_up(network_scores: np.ndarray, blend: np.ndarray, y: np.ndarray) -> bool:
+    """Whether the networks so far come near the linear members, on the same examples."""
+    on_same_examples = np.where(np.isnan(network_scores), np.nan, blend)
+    if np.isnan(on_same_examples).all():
+        return False
+    least = _LEAST_RELATIVE_AGREEMENT * max(0, correlation(on_same_examples, y))
+    return correlation(network_scores, y) > least
 
 
 def _independent_cases(data: Dataset) -> int:
@@ -182,10 +193,7 @@ def _summing_head(
     bias = np.zeros(columns) + log_prior
     if spec.classes:
         kernel, bias = as_layers.over_all_classes(kernel, bias, np.unique(y), len(spec.classes))
-    if len(weighted_scores) > 1:
-        joined = keras.layers.Concatenate(name="members", dtype="float32")(weighted_scores)
-    else:
-        joined = weighted_scores[0]
+    joined = side_by_side(weighted_scores, "members")
     prediction = output(as_layers.linear(joined, kernel, bias, "head"), spec)
     if spec.regression:
         target_scale = call_that_made(prediction).layer
@@ -199,7 +207,9 @@ def _table_of_members(
     """Return a row for each member. Its `agreement` is its out-of-fold correlation."""
     return [
         {"member": name, "agreement": correlation(scores, y), "share": share}
-        for (name, scores), share in zip(out_of_fold.items(), shares.tolist(), strict=True)
+        for (name, scores), share in zip_longest(
+            out_of_fold.items(), shares.tolist(), fillvalue=0.0
+        )
     ]
 
 
@@ -219,5 +229,6 @@ ENTRIES = (
             "it trained no network on this data, which --option networks=true would make it do"
         ),
         export_formats=("savedmodel",),
+        keeps_to_budget=True,
     ),
 )

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import keras
@@ -12,6 +12,7 @@ import numpy as np
 from eegkeras import layers
 from eegkeras.datasets import Spec
 from eegkeras.datasets._internal import Fold
+from eegkeras.models._auto.budget import Budget
 from eegkeras.models._classical import as_layers
 from eegkeras.models._core.entry import AssemblyContext, Entry
 from eegkeras.models._core.parts import eeg_input, is_regression
@@ -27,6 +28,8 @@ _PASSES_OVER_THE_DATA = 30
 _FEWEST_STEPS = 400
 _STEPS_AN_EPOCH = 64
 _MOST_VALUES_IN_AN_EPOCH = 2**25
+
+_SECONDS_TO_START = 5  # compiling a network can't be interrupted
 
 
 def can_take(spec: Spec) -> bool:
@@ -68,14 +71,30 @@ def _scheduled_eegnet(steps: int) -> Entry:
     )
 
 
-def train(context: AssemblyContext, folds: Sequence[Fold]) -> tuple[list[keras.Model], np.ndarray]:
-    """Train a network for each fold.
+class _StopsInTime(keras.callbacks.Callback):
+    """Ends training when the budget is spent."""
+
+    def __init__(self, budget: Budget) -> None:
+        super().__init__()
+        self._budget = budget
+        self.cut_short = False
+
+    def on_epoch_end(self, epoch: int, logs: Any = None) -> None:
+        if not self._budget.allows(0):
+            self.cut_short = epoch + 1 < self.params["epochs"]
+            self.model.stop_training = True
+
+
+def one_by_one(
+    context: AssemblyContext, folds: Sequence[Fold], budget: Budget
+) -> Iterator[tuple[keras.Model, np.ndarray]]:
+    """Train a network for each fold, for as long as the caller asks and the budget lasts.
 
     No best epoch is chosen, so the networks' out-of-fold outputs overestimate their skill no more
     than those of the linear members do.
 
-    Returns:
-        The networks, and their out-of-fold outputs as `(examples, spec.n_outputs)`.
+    Yields:
+        Each network, and all out-of-fold outputs so far: `(examples, spec.n_outputs)`, else NaN.
     """
     data = context.data
     batch_size = context.batch_size or eegnet.ENTRY.batch_size
@@ -83,24 +102,28 @@ def train(context: AssemblyContext, folds: Sequence[Fold]) -> tuple[list[keras.M
     steps = _total_steps(examples, batch_size, context.epochs)
     passes = 1 if context.epochs else _passes_in_an_epoch(examples, batch_size, data.spec)
 
-    networks = []
     out_of_fold = np.full((len(data), data.spec.n_outputs), np.nan)
     for number, fold in enumerate(folds):
+        if not budget.allows(_SECONDS_TO_START):
+            return
         rows = np.tile(fold.train, passes)
         steps_an_epoch = max(1, len(rows) // batch_size)
+        timekeeper = _StopsInTime(budget)
         network, predict = context.train_network(
             _scheduled_eegnet(steps),
             options={},
             train=data[rows],
             validation=None,
             number=number,
+            callbacks=[timekeeper],
             epochs=context.epochs or math.ceil(steps / steps_an_epoch),
             augment=("shift", "mixup"),
             balanced=True,  # like the other members; class frequencies enter once, in the head
         )
-        networks.append(network)
+        if timekeeper.cut_short:
+            return
         out_of_fold[fold.test] = predict(data[fold.test])
-    return networks, out_of_fold
+        yield network, out_of_fold
 
 
 def _total_steps(examples: int, batch_size: int, epochs: int | None) -> int:

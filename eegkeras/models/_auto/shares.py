@@ -5,14 +5,13 @@ A member's scores have a column for each class in the training data, or one colu
 
 import numpy as np
 import scipy.optimize
-import scipy.special
 
+from eegkeras.models._core.calibration import best_gain
 from eegkeras.models._core.parts import example_weights, is_regression
 
 # Out-of-fold scores are noisy. This penalty spreads the weight over members that are about as good.
-_PULL_TO_EQUAL = 0.2
+_PULL_TO_EQUAL = 0.1
 _LEAST_SHARE = 0.03  # a member with less is left out
-_LOG_GAIN_BOUNDS = (-4, 3)
 
 
 def regression_targets(y: np.ndarray) -> np.ndarray:
@@ -40,7 +39,7 @@ def fit_shares(scores: np.ndarray, y: np.ndarray, cases: int) -> tuple[np.ndarra
     """Decide how much each member counts.
 
     Args:
-        scores: Out-of-fold scores, `(members, examples, columns)`; NaN where no fold tested.
+        scores: Out-of-fold scores, `(members, examples, columns)`. An example with NaN is left out.
         y: The examples' labels.
         cases: The number of independent cases. With fewer, the shares are more equal.
 
@@ -48,7 +47,7 @@ def fit_shares(scores: np.ndarray, y: np.ndarray, cases: int) -> tuple[np.ndarra
         Each member's share, of a total of 1, and the factor to multiply its scores by. The sum of
         the multiplied scores is a calibrated logit, or the best estimate of a z-score.
     """
-    is_scored = ~np.isnan(scores[0, :, 0])
+    is_scored = ~np.isnan(scores).any(axis=(0, 2))
     scores = scores[:, is_scored]
     targets = regression_targets(y)[is_scored]
     y = y[is_scored]
@@ -61,7 +60,7 @@ def fit_shares(scores: np.ndarray, y: np.ndarray, cases: int) -> tuple[np.ndarra
     shares = _non_negative_ridge(design / norms, wanted / np.linalg.norm(wanted), cases)
 
     combined = np.tensordot(shares / norms, scores, axes=1)  # (examples, columns)
-    gain = _best_gain(combined, y, targets, weights=root_weights**2)
+    gain = best_gain(combined, y, targets)
     return shares, gain * shares / norms
 
 
@@ -78,18 +77,3 @@ def _non_negative_ridge(design: np.ndarray, wanted: np.ndarray, cases: int) -> n
     else:  # no member is better than chance
         shares = np.ones(members)
     return shares / shares.sum()
-
-
-def _best_gain(
-    combined: np.ndarray, y: np.ndarray, targets: np.ndarray, weights: np.ndarray
-) -> np.float64:
-    """Return the factor on the combined scores with the least squared error or cross-entropy."""
-
-    def loss(log_gain: float) -> float:
-        values = np.exp(log_gain) * combined
-        if is_regression(y):
-            return float(np.sum(weights * (values - targets) ** 2))
-        is_true_class = targets > 0
-        return float(-np.sum(weights * is_true_class * scipy.special.log_softmax(values, axis=1)))
-
-    return np.exp(scipy.optimize.minimize_scalar(loss, bounds=_LOG_GAIN_BOUNDS).x)

@@ -76,6 +76,10 @@ class AssemblyContext(Protocol):
     def balanced(self) -> bool:
         """Whether classes are to count equally, and not as often as they occur."""
 
+    @property
+    def budget(self) -> float | None:
+        """The seconds that the user allows, or None."""
+
     def train_network(
         self,
         entry: "Entry",
@@ -84,6 +88,7 @@ class AssemblyContext(Protocol):
         validation: Dataset | None,
         *,
         number: int,
+        callbacks: Sequence[keras.callbacks.Callback] = (),
         **defaults: Any,
     ) -> tuple[keras.Model, Callable[[Dataset], np.ndarray]]:
         """Train one network of an ensemble.
@@ -94,6 +99,7 @@ class AssemblyContext(Protocol):
             train: The examples that it learns from.
             validation: The examples that choose its best epoch, or None.
             number: Its place in the ensemble, from 0.
+            callbacks: The model's own, which run after the user's.
             **defaults: Settings of `eegkeras.train`. The user's settings win over them, except
                 over `balanced`, which a model sets if it applies the user's choice itself.
 
@@ -137,6 +143,7 @@ class Entry:
         why_no_network: If `assemble` may decide to train no network: what to tell a user whose
             settings then had no effect.
         takes_augmentation: Whether `augment` can change its training at all.
+        keeps_to_budget: Whether its `assemble` reads the `budget`.
         tuning_options: The options that fine-tuning reads. The others shaped the architecture.
     """
 
@@ -166,6 +173,7 @@ class Entry:
     why_no_network: str = ""
     takes_augmentation: bool = True
     tuning_options: tuple[str, ...] = ()
+    keeps_to_budget: bool = False
 
     @property
     def is_network(self) -> bool:
@@ -203,6 +211,8 @@ class Entry:
         reasons = {} if self.can_be_saved else fitted_in_one_step(spec, options)
         if not self.takes_augmentation:
             reasons["augment"] = "it takes no augmentation"
+        if not (self.keeps_to_budget and self.assemble):
+            reasons["budget"] = "it doesn't choose its work by the time"
         return reasons | self.ignores(spec, options)
 
     def _warn_of_unused_options(self, spec: Spec, options: Mapping[str, Any] | None) -> None:
