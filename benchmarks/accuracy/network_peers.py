@@ -1,6 +1,6 @@
 """braindecode's networks: 30 epochs of Adam at batch 64, with balanced classes.
 
-    python network_peers.py METHOD EXAMPLES ANSWER
+python network_peers.py METHOD EXAMPLES ANSWER
 """
 
 import sys

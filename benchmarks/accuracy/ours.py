@@ -1,6 +1,6 @@
 """A model of eegkeras, through `ek.evaluate`. It also runs under release 0.1.0.
 
-    python ours.py MODEL[+recentred] EXAMPLES ANSWER TASK DATA SEED OPTIONS
+python ours.py MODEL[+recentred] EXAMPLES ANSWER TASK DATA SEED OPTIONS
 """
 
 import json

@@ -36,6 +36,12 @@ def add_to(commands: Any) -> None:
         action="store_true",
         help="give test examples, without labels, to models that adapt to new people",
     )
+    training.add_argument(
+        "--calibration-seconds",
+        type=float,
+        metavar="N",
+        help="with --align: align each test person by their first N seconds, and score the rest",
+    )
     parser.set_defaults(protocol="cross-subject", check=_arguments.check_study_folder)
 
 
@@ -60,6 +66,7 @@ def _evaluate(arguments: argparse.Namespace) -> None:
         folds=arguments.folds,
         ratios=arguments.ratios,
         adapt_to_test=arguments.adapt_to_test,
+        calibration_seconds=arguments.calibration_seconds,
         freeze=arguments.freeze,
         positive=arguments.positive,
         seed=arguments.seed,

@@ -37,6 +37,12 @@ def _add_predict(commands: Any) -> None:
         help="the traced reaction time over which the alarm column is set (default: 2.1)",
     )
     parser.add_argument("--stream", action="store_true", help="replay it as a live stream")
+    parser.add_argument(
+        "--adapt",
+        type=float,
+        metavar="SECONDS",
+        help="with --stream, for a model trained with --align: follow the last SECONDS of signal",
+    )
     parser.set_defaults(check=_check_predict)
 
 
@@ -92,7 +98,9 @@ def _predict(arguments: argparse.Namespace) -> None:
     decoder = _open_run(arguments, **{name: getattr(arguments, name) for name in HOW_TO_READ})
     settings = recipe_settings(arguments)
     source = _arguments.as_source(arguments.path)
-    table = decoder.predict(source, alarm=arguments.alarm, stream=arguments.stream, **settings)
+    table = decoder.predict(
+        source, alarm=arguments.alarm, stream=arguments.stream, adapt=arguments.adapt, **settings
+    )
     with staged(out, overwrite=arguments.overwrite, folder=False) as file:
         write_csv(table, file)
     print(f"Wrote {counted(len(table), 'window')} to {out}; {table['rejected'].sum():,} flagged.")

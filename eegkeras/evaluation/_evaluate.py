@@ -13,7 +13,13 @@ from eegkeras._storage import PathLike
 from eegkeras._training_settings import TrainingSettings, takes_training_settings
 from eegkeras._workers import Workers
 from eegkeras.datasets import Dataset, Spec
-from eegkeras.datasets._internal import FINE_TUNE, Fold, make_folds, make_tuning_folds
+from eegkeras.datasets._internal import (
+    FINE_TUNE,
+    Fold,
+    make_folds,
+    make_tuning_folds,
+    warn_if_alignment_removes_labels,
+)
 from eegkeras.errors import DataError, ModelError
 from eegkeras.evaluation._learner import EvaluatedModel, EvaluationSetup, FoldJob
 from eegkeras.evaluation._result import Result
@@ -21,6 +27,7 @@ from eegkeras.evaluation._running import run_jobs
 from eegkeras.evaluation._saved_folds import SavedFolds
 from eegkeras.evaluation._scoreboard import Scoreboard
 from eegkeras.evaluation._scores.caveats import notes_on
+from eegkeras.evaluation._short_calibration import notes_on_calibration, with_short_calibration
 from eegkeras.models import Entry, Scoring
 from eegkeras.models._internal import (
     USUAL_SCORING,
@@ -57,6 +64,7 @@ def evaluate(
     ratios: Sequence[float] | str | None = None,
     positive: str | None = None,
     adapt_to_test: bool = False,
+    calibration_seconds: float | None = None,
     freeze: Freeze = None,
     options: Mapping[str, Any] | None = None,
     seed: int | Sequence[int] = 0,
@@ -83,6 +91,8 @@ def evaluate(
         positive: Which of two classes F1 is given for; by default the rarer.
         adapt_to_test: Give the test examples, without labels, to models that adapt to new people.
             Their scores have `saw_test_signal` set.
+        calibration_seconds: For aligned data: align each test person by their first seconds
+            alone, and leave those out of the test.
         freeze: Under `fine-tune`, the layers that stay as they are, as in `fine_tune`.
         options: Passed to the architecture. With several models, a dict of them by model name.
         seed: One seed or several. Each trains anew in the same folds, which the first one draws.
@@ -105,6 +115,7 @@ def evaluate(
     workers = Workers(jobs, scheduler)
     seeds = _checked_seeds(seed)
     check_training_data(data, "The data")
+    warn_if_alignment_removes_labels(data)
     evaluated = _checked_models(entries, options_of, data.spec, adapt_to_test=adapt_to_test)
     scoring = _shared_scoring(entries)
     scoring.check(data, protocol)
@@ -120,6 +131,8 @@ def evaluate(
     board = Scoreboard(data, protocol, positive, scoring)
 
     folds_with_tuning = _make_folds(data, protocol, folds, ratios, seeds[0])
+    if calibration_seconds is not None:
+        folds_with_tuning = _with_calibration(data, folds_with_tuning, calibration_seconds)
     setup = dataclasses.replace(setup, n_folds=len(folds_with_tuning))
     every_fold = []
     for fold, tuning_folds in folds_with_tuning:
@@ -138,6 +151,8 @@ def evaluate(
     saved = None if checkpoint is None else SavedFolds(checkpoint, setup)
     run_jobs(setup, fold_jobs, board, workers=workers, saved=saved, verbose=verbose)
     notes = _notes_on_models(evaluated, tunes=tunes) + notes_on(data, protocol, every_fold)
+    if calibration_seconds is not None:
+        notes += notes_on_calibration(data, every_fold, calibration_seconds)
     result = board.result(notes)
     if not tunes:
         _warn_where_no_network_was_trained(result, entries, in_use, unused)
@@ -248,6 +263,15 @@ def _make_folds(
         for tuning_fold in tuning_folds:
             _check_fold(data, tuning_fold, number)
     return made
+
+
+def _with_calibration(data: Dataset, folds: _FoldsWithTuning, seconds: float) -> _FoldsWithTuning:
+    if any(tuning_folds for _, tuning_folds in folds):
+        raise DataError("--calibration-seconds is not for fine-tuning. Use cross-subject.")
+    shortened = [with_short_calibration(data, fold, seconds) for fold, _ in folds]
+    for number, fold in enumerate(shortened):
+        _check_fold(data, fold, number)
+    return [(fold, []) for fold in shortened]
 
 
 def _check_fold(data: Dataset, fold: Fold, number: int) -> None:

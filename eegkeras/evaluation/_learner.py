@@ -63,8 +63,12 @@ class EvaluationSetup:
         """Some rows of the data, with their labels as a model learns them."""
         return self.scoring.prepared(self.data[rows])
 
+    def test_part(self, fold: Fold) -> Dataset:
+        data = self.data._calibrated_by(fold.calibration) if len(fold.calibration) else self.data
+        return data[fold.test]
+
     def test_examples(self, fold: Fold) -> Dataset:
-        return examples_to_score(self.data[fold.test], self.scoring)
+        return examples_to_score(self.test_part(fold), self.scoring)
 
 
 def examples_to_score(test: Dataset, scoring: Scoring) -> Dataset:
@@ -220,7 +224,7 @@ class FoldFitter:
             validation=setup.prepared(fold.validation),
             seed=seed,
             settings=setup.settings,
-            unlabelled=setup.data[fold.test] if adapts else None,
+            unlabelled=setup.test_part(fold) if adapts else None,
             title=title,
         )
 

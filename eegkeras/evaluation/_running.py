@@ -111,4 +111,5 @@ def _add_to_board(
             train=setup.prepared(fold.train),
             test=setup.test_examples(fold),
             saw_test_signal=setup.models[job.model].adapts,
+            calibrated_apart=bool(len(fold.calibration)),
         )

@@ -63,8 +63,13 @@ class Scoreboard:
         test: Dataset,
         *,
         saw_test_signal: bool,
+        calibrated_apart: bool = False,
     ) -> None:
-        """Score one model on one fold. `test` comes from `examples_to_score`."""
+        """Score one model on one fold. `test` comes from `examples_to_score`.
+
+        `calibrated_apart` says that it was aligned by other windows than its own.
+        """
+        read_whole = test.recipe.clean or (test.recipe.align and not calibrated_apart)
         fold = outcome.fold
         metadata = self._metadata(test)
         self._scores.append(
@@ -75,7 +80,7 @@ class Scoreboard:
                 "session": _joined_ids(metadata["session"]),
                 "seed": seed,
                 "stage": outcome.stage,
-                "saw_test_signal": saw_test_signal or bool(test.recipe.clean or test.recipe.align),
+                "saw_test_signal": saw_test_signal or bool(read_whole),
                 "n_test": int(test.has_label.sum()),
                 **self.scores_of(test, outcome.outputs),
             }

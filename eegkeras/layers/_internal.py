@@ -22,6 +22,7 @@ from eegkeras.layers._front_end.recentring import (
     recentring_of,
     usual_statistics,
 )
+from eegkeras.layers._front_end.ssvep import CanonicalCorrelations, TemplateCorrelations
 from eegkeras.layers._front_end.subspace import ChannelMap, live_channels, onto_span
 from eegkeras.layers._front_end.topomap import FEWEST_ELECTRODES, project
 from eegkeras.layers._initializers import glorot
@@ -37,6 +38,7 @@ __all__ = [
     "VARIANCE_FLOOR",
     "BandTangent",
     "Bands",
+    "CanonicalCorrelations",
     "ChannelMap",
     "CosineTransform",
     "LogSpectrum",
@@ -44,6 +46,7 @@ __all__ = [
     "Recentre",
     "RunningOutput",
     "SelfWhitenedBand",
+    "TemplateCorrelations",
     "check_beta",
     "checked_proposals",
     "filter_bank",

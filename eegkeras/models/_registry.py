@@ -29,6 +29,8 @@ _MODULES = (
     "_mind_load.frame_networks",
     "_mind_load.stacked_dnc",
     "_som_memory.macnn",
+    "_ssvep.cca",
+    "_ssvep.trca",
     "_standard.atcnet",
     "_standard.conformer",
     "_standard.convnets",

@@ -29,6 +29,19 @@ def alignment_matrix(blocks: Iterable[np.ndarray], whose: str) -> np.ndarray:
             f"{whose} has no usable window to align by: all are flat or rejected. Give a longer "
             "or cleaner recording."
         )
-    power, directions = np.linalg.eigh(total / count)
+    return inverse_root(total / count)
+
+
+def inverse_root(covariance: np.ndarray) -> np.ndarray:
+    """The matrix that aligns signal of this covariance."""
+    power, directions = np.linalg.eigh(covariance)
     gains = ALIGNED_UV / np.sqrt(power + RIDGE * power.mean())
     return ((directions * gains) @ directions.T).astype(np.float32)
+
+
+def covariance_behind(alignment: np.ndarray) -> np.ndarray:
+    """The covariance whose `inverse_root` this is."""
+    gains, directions = np.linalg.eigh(alignment.astype(float))
+    with_ridge = (ALIGNED_UV / gains) ** 2
+    power = np.maximum(with_ridge - RIDGE / (1 + RIDGE) * with_ridge.mean(), 0)
+    return (directions * power) @ directions.T

@@ -1,7 +1,13 @@
 """What other packages of eegkeras may use of `preprocessing`. It is no public interface."""
 
 from eegkeras.preprocessing import _parsing as parsing
-from eegkeras.preprocessing._alignment import ALIGNED_UV, RIDGE, alignment_matrix
+from eegkeras.preprocessing._alignment import (
+    ALIGNED_UV,
+    RIDGE,
+    alignment_matrix,
+    covariance_behind,
+    inverse_root,
+)
 from eegkeras.preprocessing._labels import (
     NO_LABEL,
     class_name,
@@ -61,9 +67,11 @@ __all__ = [
     "class_name",
     "class_of_path",
     "codes_of",
+    "covariance_behind",
     "declared_classes",
     "faults_of_windows",
     "flat_or_railed",
+    "inverse_root",
     "is_regression",
     "is_usual_reference",
     "labelled_windows",

@@ -16,7 +16,8 @@ from eegkeras._messages import listing, warn
 from eegkeras._storage import DECODER_FILES, PathLike, check_not_an_input, check_output, staged
 from eegkeras.datasets import Dataset, Spec
 from eegkeras.errors import DataError, ModelError, RecipeError
-from eegkeras.models._internal import check_probabilities, check_shapes
+from eegkeras.layers._internal import recentring_of
+from eegkeras.models._internal import check_probabilities, check_shapes, fixed_to
 from eegkeras.preprocessing import Recipe
 from eegkeras.serving import _alarms, _edge, _prediction
 from eegkeras.serving._amplitude_range import AmplitudeRange
@@ -133,6 +134,7 @@ class Decoder:
         trigger_mask: int | str | None = None,
         alarm: float | None = None,
         stream: bool = False,
+        adapt: float | None = None,
     ) -> pd.DataFrame:
         """Predict for each window of new data. No labels are needed.
 
@@ -158,6 +160,7 @@ class Decoder:
                 training.
             alarm: For a model that traces reaction times: the threshold, by default 2.1 s.
             stream: Replay each recording through a `Stream`.
+            adapt: With `stream`: keep the alignment up to date over this many seconds, as there.
 
         Returns:
             A row a window: `recording`, `onset`, `prediction`, `p_<class>` for each class,
@@ -167,6 +170,8 @@ class Decoder:
             Where `prediction` is a traced reaction time, there are also `alarm` and the segment's
             own `proposal`.
         """
+        if adapt is not None and not stream:
+            raise RecipeError("--adapt is for a stream. Add --stream, or drop it.")
         threshold = _alarms.alarm_threshold(self.model, alarm)
         options = _prediction.given(
             events=events,
@@ -182,12 +187,21 @@ class Decoder:
         if isinstance(source, Dataset | np.ndarray):
             if stream:
                 raise RecipeError("stream=True replays recordings, not prepared windows. Drop it.")
+            if (
+                isinstance(source, np.ndarray)
+                and self.alignment is None
+                and recentring_of(self.model)
+            ):
+                warn(
+                    "An array doesn't say whose windows it holds, so they are not recentred for "
+                    "that person. Pass a Dataset or the recordings, or calibrate first."
+                )
             table = predict_prepared(self.model, self._flags(), source, options)
         else:
             recipe = self._recipe_with(options)
             sources = _prediction.sources_of(source, recipe, options)
             if stream:
-                played = functools.partial(replay, self, recipe, alarm)
+                played = functools.partial(replay, self, recipe, alarm, adapt)
                 return _prediction.predict_each(sources, recipe, lambda _, found: played(found))
             table = _prediction.predict_recordings(
                 self.model,
@@ -237,8 +251,11 @@ class Decoder:
         )
         recipe = self._recipe_with(options)
         sources = _prediction.sources_of(source, recipe, options)
+        person = _prediction.calibration_of(self.model, sources, recipe, self._flags())
         calibrated = copy.copy(self)
-        calibrated.alignment = _prediction.alignment_of(sources, recipe, self._flags())
+        calibrated.alignment = person.alignment
+        calibrated.model = fixed_to(self.model, person.statistics)
+        calibrated.run = {**self.run, "calibration_seconds": person.seconds}
         calibrated._folder = None
         return calibrated
 

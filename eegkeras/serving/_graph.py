@@ -11,7 +11,14 @@ import numpy as np
 import tensorflow as tf
 
 from eegkeras.datasets import Spec
-from eegkeras.layers._internal import RunningOutput, running_output_of
+from eegkeras.layers._internal import (
+    Recentre,
+    RunningOutput,
+    personal_statistics,
+    recentred_by,
+    recentring_of,
+    running_output_of,
+)
 from eegkeras.serving._amplitude_range import amplitudes
 from eegkeras.serving._flags import REASONS, Flags
 from eegkeras.serving._raw_input import RawInput
@@ -52,6 +59,11 @@ class Graph:
     def needs_alignment(self) -> bool:
         return bool(self.raw.recipe.align) and self.alignment is None
 
+    @property
+    def open_recentring(self) -> Recentre | None:
+        """The layer that recentres for each person, unless the model is fixed to one."""
+        return recentring_of(self.model) if self.needs_alignment else None
+
     def inputs(self, *, raw: bool, batch_size: int | None = None) -> dict[str, tf.TensorSpec]:
         shapes: dict[str, Any] = {
             "eeg": (batch_size, *(self.raw.shape if raw else self.spec.shape))
@@ -88,6 +100,34 @@ class Graph:
             return outputs
 
         return tf.function(serve, input_signature=list(specs.values()), autograph=False, **options)
+
+    def recentred_function(self) -> Any:
+        """The `checked` function of raw signal, which also takes each window's `recentring`."""
+        assert self.open_recentring
+        specs = self.inputs(raw=True)
+        shape = (None, *self.open_recentring.usual.shape)
+        specs["recentring"] = tf.TensorSpec(shape, tf.float32, "recentring")
+
+        def serve(*tensors: Any) -> Tensors:
+            inputs = dict(zip(specs, tensors, strict=True))
+            with recentred_by(inputs["recentring"]):
+                return self._checked(inputs, True, self.forward)
+
+        return tf.function(serve, input_signature=list(specs.values()), autograph=False)
+
+    def calibration(self, eeg: Any) -> Tensors:
+        """From one person's raw windows, the other inputs of the raw signatures as a batch of 1."""
+        alignment = self.raw.alignment(eeg)[None]
+        layer = self.open_recentring
+        if not layer:
+            return {"alignment": alignment}
+        windows, rejected = self.prepared(eeg, alignment)
+        usable = tf.boolean_mask(windows, ~rejected)
+        features = keras.Model(self.model.inputs[0], layer.input)(usable)
+        count = tf.cast(tf.shape(features)[0], tf.float32)
+        usual = tf.convert_to_tensor(layer.usual)
+        statistics = personal_statistics(usual, count, *tf.nn.moments(features, axes=[0]))
+        return {"alignment": alignment, "recentring": tf.stack(statistics)[None]}
 
     def forward(self, windows: Any) -> Any:
         # As constants, small weights are merged and laid out once, and not at every call.
@@ -180,6 +220,8 @@ class Graph:
             "spec": self.spec.to_dict(),
             "recipe": self.raw.recipe.to_dict(),
         }
+        if self.open_recentring:
+            description["recentres"] = True
         if running := self.running_output:
             description |= running._description()
         return description

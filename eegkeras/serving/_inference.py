@@ -13,6 +13,8 @@ from eegkeras.layers._internal import recentring_of, running_output_of
 from eegkeras.models._internal import BATCH_SIZE, predict_recentred, statistics_of
 
 CHUNK_SIZE = 16 * BATCH_SIZE
+# Windows, and the statistics to recentre their features by, if not those that the model holds.
+Chunk = tuple[np.ndarray, np.ndarray | None]
 
 
 def predict_dataset(model: keras.Model, data: Dataset) -> np.ndarray:
@@ -22,8 +24,8 @@ def predict_dataset(model: keras.Model, data: Dataset) -> np.ndarray:
     return np.concatenate(outputs)
 
 
-def chunks_of(model: keras.Model, data: Dataset) -> Iterator[tuple[np.ndarray, np.ndarray | None]]:
-    """The examples in their order, in chunks, with their owner's statistics if the model takes any."""
+def chunks_of(model: keras.Model, data: Dataset) -> Iterator[Chunk]:
+    """Chunks of the examples in order, with their owner's statistics if the model takes any."""
     if not (data.recipe.align and recentring_of(model)):
         yield from ((chunk, None) for chunk in data._chunks(CHUNK_SIZE))
         return

@@ -5,7 +5,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import keras
 import numpy as np
@@ -15,7 +15,7 @@ from eegkeras._messages import flag_of, listing, warn
 from eegkeras.datasets import Dataset, Spec
 from eegkeras.datasets._internal import is_from_files, mne_sources, sources_for
 from eegkeras.errors import DataError, RecipeError, RecordingError
-from eegkeras.models._internal import BATCH_SIZE, predict_windows
+from eegkeras.models._internal import BATCH_SIZE, predict_recentred, statistics_of
 from eegkeras.preprocessing import Recipe
 from eegkeras.preprocessing._internal import (
     ALL_FAULTY,
@@ -110,20 +110,43 @@ def _at_rate(source: Source, sfreq: Any) -> Source:
     return dataclasses.replace(source, read=read)
 
 
-def alignment_of(sources: Sequence[Source], recipe: Recipe, flags: Flags) -> np.ndarray:
-    """The matrix that aligns the person whose recordings these are."""
+class Calibration(NamedTuple):
+    """What a model of aligned data must know of one person.
+
+    Attributes:
+        alignment: The matrix for their windows.
+        statistics: Those of their features, if the model recentres them and doesn't hold them.
+        seconds: The length of the windows that both come from, or None if that isn't known.
+    """
+
+    alignment: np.ndarray
+    statistics: np.ndarray | None = None
+    seconds: float | None = None
+
+
+def calibration_of(
+    model: keras.Model, sources: Sequence[Source], recipe: Recipe, flags: Flags
+) -> Calibration:
+    """Measure the person whose recordings these are."""
     windows_of = functools.partial(unlabelled_windows, excused=flags.dead_in_training)
+    counts: list[int] = []
 
     def usable_windows() -> Iterator[np.ndarray]:
+        counts.clear()
         for source in sources:
             with contextlib.suppress(NotARecordingError):  # `predict_each` reports those
                 recording = source.read()
                 windows = windows_of(recording, recipe)
                 if windows.table.empty:
                     windows = windows_of(recording, recipe.replace(events=None))
-                yield from (eeg[~rejected] for _, eeg, rejected in windows.cut())
+                for _, eeg, rejected in windows.cut():
+                    counts.append(int(np.sum(~rejected)))
+                    yield eeg[~rejected]
 
-    return alignment_matrix(usable_windows(), listing((source.name for source in sources), 3))
+    matrix = alignment_matrix(usable_windows(), listing((source.name for source in sources), 3))
+    aligned = (block for (block,) in _regrouped((matrix @ eeg,) for eeg in usable_windows()))
+    seconds = sum(counts) * min(flags.spec.duration, recipe.stride or math.inf)
+    return Calibration(matrix, statistics_of(model, aligned), seconds)
 
 
 def predict_recordings(
@@ -141,16 +164,18 @@ def predict_recordings(
         return source.subject, source.session if recipe.align == "session" else ""
 
     @functools.cache
-    def own_alignment(whose: tuple[str, str]) -> np.ndarray:
+    def calibration_for(whose: tuple[str, str]) -> Calibration | None:
+        if alignment is not None:
+            return Calibration(alignment)
         theirs = [source for source in sources if owner(source) == whose]
-        return alignment_of(theirs, recipe, flags)
+        return calibration_of(model, theirs, recipe, flags) if recipe.align else None
 
     def predict(source: Source, recording: Recording) -> pd.DataFrame:
-        matrix = own_alignment(owner(source)) if recipe.align and alignment is None else alignment
+        calibration = calibration_for(owner(source))
         windows = unlabelled_windows(
             recording, recipe, every_trial=every_trial, excused=flags.dead_in_training
         )
-        return _predict_windows_of(model, flags, windows, matrix)
+        return _predict_windows_of(model, flags, windows, calibration)
 
     return predict_each(sources, recipe, predict)
 
@@ -180,7 +205,7 @@ def predict_each(
 
 
 def _predict_windows_of(
-    model: keras.Model, flags: Flags, windows: Windows, alignment: np.ndarray | None
+    model: keras.Model, flags: Flags, windows: Windows, calibration: Calibration | None
 ) -> pd.DataFrame:
     recording = windows.recording
     recipe = windows.recipe
@@ -201,8 +226,9 @@ def _predict_windows_of(
     has_signal = reasons == ""
     chosen = has_signal | (all_faulty & flags.predicts_without_signal)
     for rows, eeg, rejected in _regrouped(windows.cut(chosen)):
-        aligned = eeg if alignment is None else alignment @ eeg
-        outputs[rows] = predict_windows(model, aligned)
+        aligned = calibration.alignment @ eeg if calibration else eeg
+        statistics = calibration.statistics if calibration else None
+        outputs[rows] = predict_recentred(model, aligned, statistics)
         sizes[rows] = amplitudes(np, aligned, spec)
         reasons[rows] = flags.reasons(
             sizes[rows], every=all_faulty[rows], some=some_faulty[rows], over_threshold=rejected

@@ -12,12 +12,12 @@ from eegkeras._messages import listing, warn
 from eegkeras.datasets import Dataset, Spec
 from eegkeras.datasets._internal import checked_trials
 from eegkeras.errors import DataError, RecipeError
-from eegkeras.models._internal import predict_windows
+from eegkeras.models._internal import predict_recentred
 from eegkeras.preprocessing._internal import parsing
 from eegkeras.recordings._internal import amplitude_warning, microvolts_in
 from eegkeras.serving._amplitude_range import amplitudes
 from eegkeras.serving._flags import Flags
-from eegkeras.serving._inference import CHUNK_SIZE, output_table
+from eegkeras.serving._inference import CHUNK_SIZE, Chunk, chunks_of, output_table
 from eegkeras.serving._prediction import check_prepared_alike
 
 
@@ -41,12 +41,13 @@ def predict_prepared(
         check_prepared_alike(source, spec, flags.recipe)
         places = source.metadata[["recording", "onset"]]
         dead = [_dead_channels(source, name, flags) for name in places["recording"]]
-        chunks: Iterable[np.ndarray] = source._chunks(CHUNK_SIZE)
+        chunks: Iterable[Chunk] = chunks_of(model, source)
         table = _predicted(model, flags, chunks, dead, where="The data", warn_of_range=True)
     else:
         windows = _checked_array(source, spec, options.get("units"))
         places = pd.DataFrame({"recording": "X", "onset": np.arange(len(windows)) * spec.duration})
-        chunks = np.split(windows, range(CHUNK_SIZE, len(windows), CHUNK_SIZE))
+        parts = np.split(windows, range(CHUNK_SIZE, len(windows), CHUNK_SIZE))
+        chunks = [(part, None) for part in parts]
         plausible = _check_microvolts(windows, spec)
         dead = [()] * len(windows)
         table = _predicted(model, flags, chunks, dead, where="X", warn_of_range=plausible)
@@ -105,14 +106,14 @@ def _dead_channels(data: Dataset, recording: str, flags: Flags) -> tuple[str, ..
 def _predicted(
     model: keras.Model,
     flags: Flags,
-    chunks: Iterable[np.ndarray],
+    chunks: Iterable[Chunk],
     known_faults: list[tuple[str, ...]],
     *,
     where: str,
     warn_of_range: bool,
 ) -> pd.DataFrame:
     spec = flags.spec
-    by_chunk = [_measured(model, flags, chunk) for chunk in chunks]
+    by_chunk = [_measured(model, flags, *chunk) for chunk in chunks]
     measured = _Measured(*map(np.concatenate, zip(*by_chunk, strict=True)))
     names = np.array(spec.ch_names)
     faulty = [
@@ -133,12 +134,14 @@ def _predicted(
     return output_table(measured.outputs, spec).assign(rejected=reasons != "", reason=reasons)
 
 
-def _measured(model: keras.Model, flags: Flags, windows: np.ndarray) -> _Measured:
+def _measured(
+    model: keras.Model, flags: Flags, windows: np.ndarray, statistics: np.ndarray | None
+) -> _Measured:
     spec = flags.spec
     not_finite = ~np.isfinite(windows).all(axis=(1, 2))
     if not_finite.any():
         windows = np.where(not_finite[:, None, None], 0, windows)
     faults, every, _ = flags.faults(np, windows, flags.may_be_flat(spec.ch_names), spec.sfreq)
-    outputs = predict_windows(model, windows).astype(np.float32)
+    outputs = predict_recentred(model, windows, statistics).astype(np.float32)
     outputs[not_finite if flags.predicts_without_signal else not_finite | every] = np.nan
     return _Measured(outputs, amplitudes(np, windows, spec), not_finite, every, faults)

@@ -17,7 +17,11 @@ _EVENT = "event"  # the recipe has chosen the events already, so the stream gets
 
 
 def replay(
-    decoder: Streamable, recipe: Recipe, alarm: float | None, recording: Recording
+    decoder: Streamable,
+    recipe: Recipe,
+    alarm: float | None,
+    adapt: float | None,
+    recording: Recording,
 ) -> pd.DataFrame:
     """The rows that a stream gives for a recording."""
     if recording.layout == "trials":
@@ -27,7 +31,12 @@ def replay(
     at_events = bool(recipe.events and not recipe.stride)
     where = {"events": [_EVENT]} if at_events else {"stride": recipe.stride}
     stream = Stream(
-        decoder, sfreq=recording.sfreq, ch_names=recording.ch_names, alarm=alarm, **where
+        decoder,
+        sfreq=recording.sfreq,
+        ch_names=recording.ch_names,
+        alarm=alarm,
+        adapt=adapt,
+        **where,
     )
     events = chosen_events(recording, recipe) if at_events else recording.events[:0]
     assert events is not None

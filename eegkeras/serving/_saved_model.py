@@ -58,10 +58,12 @@ def _save(graph: Graph, folder: Path) -> None:
     )
     if graph.needs_alignment:
         signatures["calibrate"] = tf.function(
-            lambda eeg: {"alignment": graph.raw.alignment(eeg)[None]},
+            lambda eeg: graph.calibration(eeg),
             input_signature=[graph.inputs(raw=True)["eeg"]],
             autograph=False,
         )
+    if graph.open_recentring:
+        signatures["serve_recentred"] = graph.recentred_function()
     with tempfile.TemporaryDirectory() as assets:
         write_json(Path(assets, _ASSET), graph.description())
         module = tf.Module()

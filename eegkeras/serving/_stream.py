@@ -1,7 +1,7 @@
 """Predicting on a live signal."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import keras
@@ -24,6 +24,7 @@ from eegkeras.preprocessing._internal import (
 )
 from eegkeras.recordings._internal import amplitude_warning, match_events, microvolts_in
 from eegkeras.serving import _alarms, _chunks, _prediction
+from eegkeras.serving._adaptation import AdaptiveRunner
 from eegkeras.serving._graph import Graph
 from eegkeras.serving._inference import output_columns
 from eegkeras.serving._one_window import one_window_runner
@@ -40,6 +41,7 @@ class Streamable(Protocol):
     model: keras.Model
     spec: Spec
     recipe: Recipe
+    run: Mapping[str, Any]
     alignment: np.ndarray | None
 
     def _graph(self, sfreq: float | None) -> Graph: ...
@@ -57,7 +59,7 @@ class Stream:
     It keeps one window with its margins, and at events 5 s more, for those that arrive late.
 
     Args:
-        decoder: The trained `Decoder`. One of aligned data must be calibrated.
+        decoder: The trained `Decoder`. One of aligned data must be calibrated, or `adapt`.
         sfreq: The device's rate; by default that of the training recordings.
         ch_names: The rows of a chunk, in any order and spelling; others are ignored. By default
             the model's channels, and then those that only its reference needs.
@@ -67,6 +69,9 @@ class Stream:
         alarm: For a model that traces reaction times: the threshold, by default 2.1 s.
         jitter: By how many seconds a time stamp may be off before that counts as a gap. Stamps
             that have never jittered show even one lost sample.
+        adapt: For a model of aligned data: keep the person's alignment up to date, as a moving
+            average over about this many seconds of windows. It starts from the calibration, if
+            there is one. It must be long enough to hold every class.
 
     Attributes:
         sfreq: The rate of the chunks.
@@ -86,8 +91,9 @@ class Stream:
         units: str = "uV",
         alarm: float | None = None,
         jitter: float = _DEFAULT_JITTER,
+        adapt: float | None = None,
     ) -> None:
-        _check_streamable(decoder)
+        _check_streamable(decoder, adapts=adapt is not None)
         graph = decoder._graph(sfreq)
         raw = graph.raw
         raw.warn_of_steps_left_out("A stream")
@@ -112,7 +118,13 @@ class Stream:
         self._jitter = parsing.positive("jitter", jitter)
         self._alarm = _alarms.alarm_threshold(decoder.model, alarm)
 
-        self._run = one_window_runner(graph)
+        self._adaptive: AdaptiveRunner | None = None
+        if adapt is None:
+            self._run = one_window_runner(graph)
+        else:
+            seconds = parsing.positive("adapt", adapt)
+            calibrated_seconds = decoder.run.get("calibration_seconds") or seconds
+            self._adaptive = AdaptiveRunner(graph, seconds, calibrated_seconds)
         self.reset()
         self._no_rows = self._table([])
 
@@ -133,6 +145,8 @@ class Stream:
         self._may_be_flat = self._flags.may_be_flat(self._raw.channels)
         self._out_of_range_since: float | None = None
         self._settled: set[str] = set()
+        if self._adaptive:
+            self._adaptive.reset()
 
     def push(
         self,
@@ -258,7 +272,7 @@ class Stream:
         faults, every, some = flags.faults(np, judged, self._may_be_flat, self.sfreq)
         if every[0] and not flags.predicts_without_signal:
             return _Row(due.onset, np.nan, ALL_FAULTY)
-        reply = self._run(due.stretch)
+        reply = self._reply(due.stretch, is_sound=not (some[0] or every[0]))
         sizes = reply["amplitudes"]
         over = reply.get("rejected", False)
         reason = flags.reasons(sizes, every=every, some=some, over_threshold=over)[0]
@@ -268,6 +282,12 @@ class Stream:
         if not some[0]:
             self._tell_of_range(due.onset, sizes, is_flagged=bool(reason))
         return _Row(due.onset, reply[self._output_name][0], reason)
+
+    def _reply(self, stretch: np.ndarray, *, is_sound: bool) -> dict[str, np.ndarray]:
+        if not self._adaptive:
+            return self._run(stretch)
+        new_seconds = min(self._spec.duration, self._step / self.sfreq if self._step else math.inf)
+        return self._adaptive(stretch, new_seconds if is_sound else 0)
 
     def _check_units(self, stretch: np.ndarray) -> None:
         if self._first_time("units") and (doubt := amplitude_warning(stretch, self.sfreq)):
@@ -307,15 +327,18 @@ class Stream:
         return pd.DataFrame(table, copy=False)
 
 
-def _check_streamable(decoder: Any) -> None:
+def _check_streamable(decoder: Any, *, adapts: bool) -> None:
     if not hasattr(decoder, "_graph"):
         raise ModelError(
             f"A Stream takes a Decoder; got {type(decoder).__name__}. Open a run with Decoder.load."
         )
     if decoder.spec.kind != "signal":
         raise ModelError("This model takes band powers, not a signal. Use Decoder.predict.")
-    if decoder.recipe.align and decoder.alignment is None:
+    if adapts and not decoder.recipe.align:
+        raise ModelError("Only a model trained with --align adapts. Drop --adapt (adapt=).")
+    if decoder.recipe.align and decoder.alignment is None and not adapts:
         raise ModelError(
             "This model takes aligned data, and a stream can't align by signal that is yet to "
-            "come. Give a recording of the person first: decoder.calibrate(PATH), or --calibration."
+            "come. Give a recording of the person first: decoder.calibrate(PATH), or "
+            "--calibration. Or let it align by the signal so far, with --adapt SECONDS (adapt=)."
         )

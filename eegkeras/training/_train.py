@@ -13,7 +13,7 @@ from eegkeras._messages import check_count, listing, warn
 from eegkeras._storage import UNFINISHED, PathLike
 from eegkeras._training_settings import TrainingSettings, takes_training_settings
 from eegkeras.datasets import Dataset
-from eegkeras.datasets._internal import split_off_validation
+from eegkeras.datasets._internal import split_off_validation, warn_if_alignment_removes_labels
 from eegkeras.errors import DataError, ModelError
 from eegkeras.models import Entry, names
 from eegkeras.models import entry as entry_named
@@ -85,6 +85,7 @@ def train(
     check_augments([entry], chosen)
     check_count("--seed", seed, DataError, least=0)
     check_training_data(data)
+    warn_if_alignment_removes_labels(data)
     entry.check(data.spec, options)
     entry.scoring.check(data)
     options = dict(options or {})

@@ -28,7 +28,7 @@ SMALL = {
 }
 
 # Made for evoked responses: they are not expected to find a rhythm of random phase.
-EVOKED_ONLY = {"macnn-cnn", "mlp", "san", "smlr", "wide-mlp", "xdawn"} | {
+EVOKED_ONLY = {"macnn-cnn", "mlp", "san", "smlr", "trca", "wide-mlp", "xdawn"} | {
     f"visual-{kind}" for kind in ("mlp", "cnn", "lstm", "lstm-cnn")
 }
 # Samples in a window, where a second's worth would be slow or too few.

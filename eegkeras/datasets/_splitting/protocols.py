@@ -25,13 +25,15 @@ class Fold:
     """The row numbers of each part.
 
     `overlapping` counts the training and validation windows that shared signal with a later part.
-    They are dropped, except under `pooled`.
+    They are dropped, except under `pooled`. `calibration` has the rows that the test people are
+    aligned by, if not by all of theirs.
     """
 
     train: np.ndarray
     validation: np.ndarray
     test: np.ndarray
     overlapping: int
+    calibration: np.ndarray = dataclasses.field(default_factory=lambda: NOTHING)
 
 
 def split_once(data: Holdout, protocol: str, ratios: Any, seed: int) -> Fold:

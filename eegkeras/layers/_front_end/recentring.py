@@ -48,6 +48,13 @@ class Recentre(FrontEnd):
         self.statistics = weight("statistics", 2, input_shape[1])
         self.limit = weight("limit", input_shape[1])
 
+    def adapt(self, data: np.ndarray) -> None:
+        """Apply the statistics of one person's features from now on."""
+        statistics = personal_statistics(
+            np.asarray(self.usual), len(data), data.mean(0), data.var(0)
+        )
+        self.statistics.assign(np.stack(statistics))
+
     def call(self, inputs: Any) -> Any:
         given = _statistics_in_force.get() if self.personal else None
         statistics = ops.convert_to_tensor(self.statistics if given is None else given)

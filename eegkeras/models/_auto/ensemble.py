@@ -5,22 +5,21 @@ members that get a share are joined into one Keras model.
 """
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from itertools import zip_longest
 from typing import Any
 
 import keras
 import numpy as np
-import threadpoolctl
 
 from eegkeras._messages import check_count
-from eegkeras.datasets import Dataset, Spec
-from eegkeras.datasets._internal import Fold, alignment_removes_labels, inner_folds
+from eegkeras.datasets import Spec
+from eegkeras.datasets._internal import inner_folds
 from eegkeras.errors import ModelError
-from eegkeras.models._auto import linear_members, network_members
+from eegkeras.models._auto import network_members
 from eegkeras.models._auto.budget import Budget
-from eegkeras.models._auto.candidates import candidates
-from eegkeras.models._auto.feature_table import FeatureTable, side_by_side
+from eegkeras.models._auto.feature_table import side_by_side
+from eegkeras.models._auto.linear_blend import LinearBlend
 from eegkeras.models._auto.shares import correlation, fit_shares
 from eegkeras.models._classical import as_layers
 from eegkeras.models._core.entry import (
@@ -36,8 +35,7 @@ from eegkeras.models._core.parts import eeg_input, output
 from eegkeras.models._standard import eegnet
 
 _FEWEST_CASES_FOR_NETWORKS = 400
-# Of the linear members' correlation with the labels. A weaker network adds next to nothing.
-_LEAST_RELATIVE_AGREEMENT = 0.8
+_LEAST_GAIN_OF_NETWORKS = 0.005  # in the held-out correlation with the labels
 _NEARLY_PERFECT_CORRELATION = 0.9
 _NETWORKS = "eegnet"  # the networks of all folds count as one member, of this name
 
@@ -55,7 +53,7 @@ def _checked_options(spec: Spec, *, folds: int = 4, networks: bool | None = None
         spec: The data that it takes.
         folds: Folds of the training data on which the members are scored.
         networks: Whether to train an EEGNet in each fold. By default they are trained for as long
-            as they keep up with the linear members, if those are not nearly perfect and there are
+            as they improve on the linear members, if those are not nearly perfect and there are
             enough examples.
     """
     check_count("folds", folds, ModelError, least=2)
@@ -80,77 +78,37 @@ def _assemble(options: _Options, context: AssemblyContext) -> Assembled:
     budget = Budget(context.budget)
     data = context.data
     spec = data.spec
-    holdout = data._holdout()
-    folds = inner_folds(holdout, options.folds, across_subjects=context.across_subjects)
-    cases = _independent_cases(data)
-    recentres = data.recipe.align and not alignment_removes_labels(data)
-
-    table = FeatureTable(data, owners=data._owners() if recentres else None)
-    y = data.labels[table.rows]
-    members = _fit_linear_members(table, y, spec, _within_sample(folds, table.rows), budget)
-    out_of_fold = {member.candidate.name: member.out_of_fold for member in members}
-    linear_scores = np.stack(list(out_of_fold.values()))
-    shares, factors = fit_shares(linear_scores, y, cases)
-    blend = np.tensordot(factors, linear_scores, axes=1)
+    folds = inner_folds(data._holdout(), options.folds, across_subjects=context.across_subjects)
+    linear = LinearBlend(data, folds, budget)
+    y = linear.y
+    out_of_fold = linear.out_of_fold()
+    shares, factors = fit_shares(np.stack(list(out_of_fold.values())), y, linear.cases)
+    blend = np.tensordot(factors, list(out_of_fold.values()), axes=1)
 
     networks: list[keras.Model] = []
     network_factor = 0.0
-    if _tries_networks(options, spec, cases, correlation(blend, y)):
+    if _tries_networks(options, spec, linear.cases, correlation(blend, y)):
         for network, outputs in network_members.one_by_one(context, folds, budget):
             networks.append(network)
-            scores = network_members.as_scores(outputs[table.rows], y, np.unique(y))
+            scores = network_members.as_scores(outputs[linear.rows], y, np.unique(y))
             out_of_fold[_NETWORKS] = scores
-            if not (options.networks or _keeps_up(scores, blend, y)):
+            if not (options.networks or _adds_to(blend, scores, y, linear.cases)):
                 networks.clear()
                 break
     if networks:
         # Against the blend as a whole, since the networks may not have been tested in every fold.
         pair = np.stack([blend, out_of_fold[_NETWORKS]])
-        (linear_share, network_share), (linear_factor, network_factor) = fit_shares(pair, y, cases)
-        shares = np.append(linear_share * shares, network_share)
+        of_pair, (linear_factor, network_factor) = fit_shares(pair, y, linear.cases)
+        shares = np.append(of_pair[0] * shares, of_pair[1])
         factors = linear_factor * factors
 
     eeg = eeg_input(spec)
-    weighted_scores = _linear_scores_in_graph(table, members, factors, eeg)
+    weighted_scores = linear.scores_in_graph(eeg, factors)
     if network_factor:
         weighted_scores += network_members.scores_in_graph(networks, eeg, network_factor, y)
     log_prior = 0.0 if context.balanced or spec.regression else _log_prior(data.labels)
     model = keras.Model(eeg, _summing_head(weighted_scores, spec, y, log_prior), name="auto")
     return Assembled(model, _table_of_members(out_of_fold, shares, y))
-
-
-def _within_sample(folds: Sequence[Fold], rows: np.ndarray) -> list[Fold]:
-    """Renumber the folds as positions in `rows`, and drop those left with nothing to test."""
-    renumbered = []
-    for fold in folds:
-        train = np.flatnonzero(np.isin(rows, fold.train))
-        test = np.flatnonzero(np.isin(rows, fold.test))
-        if len(test):
-            renumbered.append(dataclasses.replace(fold, train=train, test=test))
-    return renumbered
-
-
-def _fit_linear_members(
-    table: FeatureTable, y: np.ndarray, spec: Spec, folds: Sequence[Fold], budget: Budget
-) -> list[linear_members.Member]:
-    """Fit the candidates in their order, as far as the budget goes, and the first in any case."""
-    members: list[linear_members.Member] = []
-    with threadpoolctl.threadpool_limits(1):  # the same result in every worker, and no slower
-        for candidate in candidates(table.__contains__, spec):
-            limit = budget if members else Budget()
-            if limit.allows(0) and all(table.compute(name, limit) for name in candidate.sets):
-                members.append(linear_members.fit_member(candidate, table, y, folds))
-    return members
-
-
-def _linear_scores_in_graph(
-    table: FeatureTable, members: Sequence[linear_members.Member], factors: np.ndarray, eeg: Any
-) -> list[Any]:
-    """The weighted scores of the members that have a share. Other features are not computed."""
-    used = [(member, factor) for member, factor in zip(members, factors, strict=True) if factor]
-    names = dict.fromkeys(name for member, _ in used for name in member.candidate.sets)
-    placed = table.in_graph(eeg, list(names))
-    return [linear_members.scores_in_graph(member, placed, factor) for member, factor in used]
 
 
 def _tries_networks(options: _Options, spec: Spec, cases: int, linear_correlation: float) -> bool:
@@ -161,21 +119,13 @@ def _tries_networks(options: _Options, spec: Spec, cases: int, linear_correlatio
     return cases >= _FEWEST_CASES_FOR_NETWORKS and linear_correlation < _NEARLY_PERFECT_CORRELATION
 
 
-def _keeps_up(network_scores: np.ndarray, blend: np.ndarray, y: np.ndarray) -> bool:
-    """Whether the networks so far come near the linear members, on the same examples."""
-    on_same_examples = np.where(np.isnan(network_scores), np.nan, blend)
-    if np.isnan(on_same_examples).all():
+def _adds_to(blend: np.ndarray, network_scores: np.ndarray, y: np.ndarray, cases: int) -> bool:
+    """Whether the networks so far improve the linear members, on the examples that tested them."""
+    pair = np.stack([np.where(np.isnan(network_scores), np.nan, blend), network_scores])
+    if np.isnan(pair[0]).all():
         return False
-    least = _LEAST_RELATIVE_AGREEMENT * max(0, correlation(on_same_examples, y))
-    return correlation(network_scores, y) > least
-
-
-def _independent_cases(data: Dataset) -> int:
-    """Count the people if each has one label, and else the examples."""
-    holdout = data._holdout()
-    if holdout.label_belongs_to_person(holdout.rows):
-        return len(set(holdout.subject))
-    return len(data)
+    together = np.tensordot(fit_shares(pair, y, cases)[1], pair, axes=1)
+    return correlation(together, y) >= max(0, correlation(pair[0], y)) + _LEAST_GAIN_OF_NETWORKS
 
 
 def _log_prior(labels: np.ndarray) -> np.ndarray:

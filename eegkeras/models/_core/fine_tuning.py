@@ -11,6 +11,7 @@ from eegkeras._messages import listing, suggestion
 from eegkeras.datasets import Spec
 from eegkeras.errors import ModelError
 from eegkeras.layers import FrontEnd, TargetScale
+from eegkeras.layers._internal import recentring_of
 from eegkeras.models._core.entry import ANY_INPUT, Entry, resolved_rate
 from eegkeras.models._core.graph import Call, call_that_made
 from eegkeras.models._core.parts import copy_of, head
@@ -78,6 +79,8 @@ def _copy_with_fixed_scaling(trained: keras.Model) -> keras.Model:
     for layer in model.layers:
         if isinstance(layer, FrontEnd | TargetScale):  # the weights expect this very scaling
             layer.trainable = False
+    if recentring := recentring_of(model):  # but they expect features that are recentred anew
+        recentring.trainable = True
     return model
 
 

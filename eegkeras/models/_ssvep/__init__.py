@@ -1,0 +1,1 @@
+"""Models for steady-state visual evoked potentials: `cca` and `trca`."""
