@@ -10,7 +10,6 @@ import argparse
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
 
 import keras
 import numpy as np
@@ -20,8 +19,7 @@ import tasks
 import eegkeras as ek
 from eegkeras.datasets._internal import inner_folds, joined, make_folds
 from eegkeras.models._auto.budget import Budget
-from eegkeras.models._auto.linear_blend import LinearBlend
-from eegkeras.models._auto.shares import fit_shares
+from eegkeras.models._auto.linear_ensemble import LinearEnsemble
 from eegkeras.models._core.parts import eeg_input
 from eegkeras.serving._internal import predict_dataset
 
@@ -37,48 +35,37 @@ WITHOUT = {
     "no covariances": ("covariance",),
     "no single bands": ("covariance of",),
     "no spatial patterns": ("patterns",),
+    "no power over time": ("over time",),
     "no plain responses": ("plain",),
-    "no stressed responses": ("stressed",),
+    "no weighted responses": ("weighted",),
     "no xdawn": ("xdawn",),
 }
 
 
-class FittedFold(NamedTuple):
-    """Scores are `(members, examples, classes)`."""
-
-    names: list[str]
-    out_of_fold: np.ndarray
-    y: np.ndarray
-    cases: int
-    test_scores: np.ndarray
-    test_y: np.ndarray
-
-    def score(self, variant: str, measure: str) -> float:
-        kept = [not any(word in name for word in WITHOUT[variant]) for name in self.names]
-        if variant == EQUAL:
-            factors = 1 / np.nanstd(self.out_of_fold, axis=(1, 2))
-        else:
-            factors = fit_shares(self.out_of_fold[kept], self.y, self.cases)[1]
-        return results.score(self.test_y, np.tensordot(factors, self.test_scores[kept], 1), measure)
+def factors_of(variant: str, linear: LinearEnsemble) -> np.ndarray:
+    scores = linear.out_of_fold()
+    if variant == EQUAL:
+        return 1 / np.nanstd(list(scores.values()), axis=(1, 2))
+    kept = np.array([not any(word in name for word in WITHOUT[variant]) for name in scores])
+    factors = np.zeros(len(kept))
+    factors[kept] = linear.shares(kept)[1]
+    return factors
 
 
-def fitted_folds(data: ek.Dataset, task: tasks.Task) -> Iterator[FittedFold]:
+def scores_by_fold(data: ek.Dataset, task: tasks.Task) -> Iterator[list[float]]:
+    """For each fold, the test score of each variant."""
     for fold in make_folds(data._holdout(), task.protocol, task.folds, ratios=None, seed=0):
         train, test = data[joined([fold.train, fold.validation])], data[fold.test]
         folds = inner_folds(train._holdout(), 4, across_subjects=task.protocol == "cross-subject")
-        linear = LinearBlend(train, folds, Budget())
+        linear = LinearEnsemble(train, folds, Budget())
         eeg = eeg_input(data.spec)
-        scores = linear.scores_in_graph(eeg, np.ones(len(linear.members)))
-        test_scores = predict_dataset(keras.Model(eeg, keras.ops.stack(scores, axis=1)), test)
-        names, out_of_fold = zip(*linear.out_of_fold().items(), strict=True)
-        yield FittedFold(
-            list(names),
-            np.stack(out_of_fold),
-            linear.y,
-            linear.cases,
-            test_scores.swapaxes(0, 1),
-            test.labels,
-        )
+        of_members = linear.scores_in_graph(eeg, np.ones(len(linear.members)))
+        model = keras.Model(eeg, keras.ops.stack(of_members, axis=2))
+        outputs = predict_dataset(model, test)  # (examples, classes, members)
+        yield [
+            results.score(test.labels, outputs @ factors_of(variant, linear), task.measure)
+            for variant in WITHOUT
+        ]
 
 
 def main() -> None:
@@ -88,10 +75,8 @@ def main() -> None:
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", ek.EEGKerasWarning)  # of these recordings' known faults
     for name in arguments.tasks:
-        task = tasks.TASKS[name]
-        folds = list(fitted_folds(tasks.load(name, arguments.data), task))
-        for variant in WITHOUT:
-            score = round(float(np.mean([fold.score(variant, task.measure) for fold in folds])), 4)
+        by_fold = list(scores_by_fold(tasks.load(name, arguments.data), tasks.TASKS[name]))
+        for variant, score in zip(WITHOUT, np.mean(by_fold, axis=0).round(4).tolist(), strict=True):
             results.add({"task": name, "method": variant, "seed": 0, "score": score}, FILE)
             print(f"{name}, {variant}: {score:.3f}", flush=True)
 

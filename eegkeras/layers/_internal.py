@@ -12,6 +12,7 @@ from eegkeras.layers._front_end.cosine_bands import (
     CosineTransform,
     LogSpectrum,
     PooledAmplitude,
+    PowerOverTime,
     SelfWhitenedBand,
 )
 from eegkeras.layers._front_end.covariance import VARIANCE_FLOOR
@@ -43,6 +44,7 @@ __all__ = [
     "CosineTransform",
     "LogSpectrum",
     "PooledAmplitude",
+    "PowerOverTime",
     "Recentre",
     "RunningOutput",
     "SelfWhitenedBand",

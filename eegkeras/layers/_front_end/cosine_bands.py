@@ -20,6 +20,9 @@ from eegkeras.layers._base import FrontEnd, check_signal_shape, register
 # every export.
 _LARGEST_COSINE_MATRIX = 2**20
 _TINY = 1e-12  # keeps a flat window from being divided by zero
+_MOST_STRETCHES = 4
+_FEWEST_VALUES_IN_A_STRETCH = 2
+_SHARE_OF_THE_MEAN = 0.7
 
 
 class _Float32(FrontEnd):
@@ -150,6 +153,37 @@ class SelfWhitenedBand(_WhitenedBand):
 
     def compute_output_shape(self, input_shape: tuple[int, ...]) -> tuple[int, ...]:
         return input_shape[0], self.size, self.stop - self.first
+
+
+@register
+class PowerOverTime(_WhitenedBand):
+    """Each channel's log power in a band, in equal stretches of the window, less most of its mean.
+
+    A rhythm's rise or fall within a window differs less between people than its level does.
+
+    Shapes:
+        `(batch, channels, coefficients)` to `(batch, size * stretches)`.
+    """
+
+    @property
+    def _stretches(self) -> int:
+        return min(_MOST_STRETCHES, max(1, (self.stop - self.first) // _FEWEST_VALUES_IN_A_STRETCH))
+
+    def call(self, inputs: Any) -> Any:
+        band, amplitude = self._band(inputs)
+        count = self.stop - self.first
+        # Transformed back by itself, the band is shifted down to 0 Hz but keeps its time course.
+        signal = tf.einsum("bck,kt->bct", band, _cosines(count, count))
+        membership = np.eye(self._stretches)[np.arange(count) * self._stretches // count]
+        averaging = (membership / membership.sum(axis=0)).astype(np.float32)
+        power = tf.einsum("bct,ts->bcs", tf.square(signal), averaging)
+        floor = self.shrinkage * tf.reduce_mean(power, axis=2, keepdims=True) + 1e-6
+        logs = tf.math.log(power + floor) + 2 * tf.math.log(amplitude)
+        logs -= _SHARE_OF_THE_MEAN * tf.reduce_mean(logs, axis=2, keepdims=True)
+        return tf.reshape(logs, (-1, self.size * self._stretches))
+
+    def compute_output_shape(self, input_shape: tuple[int, ...]) -> tuple[int, ...]:
+        return input_shape[0], self.size * self._stretches
 
 
 @register

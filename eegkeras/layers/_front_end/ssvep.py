@@ -70,7 +70,7 @@ class CanonicalCorrelations(_OfFilterBank):
 
 @register
 class TemplateCorrelations(_OfFilterBank):
-    """Each band's correlation with each target's template, after the band's spatial filters.
+    """The signed square of each band's correlation with each template, after spatial filters.
 
     The weight `filters` is `(bands, rows, channels)`, and `templates` is
     `(targets, channels, coefficients)`.
@@ -92,4 +92,5 @@ class TemplateCorrelations(_OfFilterBank):
             rows = tf.einsum("rc,bck->brk", filters, windows)
             return tf.math.l2_normalize(rows, axis=(1, 2), epsilon=_TINY)
 
-        return tf.einsum("brk,trk->bt", filtered(signal), filtered(templates))
+        correlations = tf.einsum("brk,trk->bt", filtered(signal), filtered(templates))
+        return correlations * tf.abs(correlations)

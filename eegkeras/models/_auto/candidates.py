@@ -23,29 +23,32 @@ class Candidate:
         sets: The sets of features, of which it takes those that the window is long enough for.
         half: Takes only the first (0) or the second (1) half of the features.
         emphasis: Fits an `Emphasis` to the features, the labels and the rows to learn from.
+        prior: Its weight in the fixed ensemble, for a label that belongs to the person.
     """
 
     name: str
     sets: tuple[str, ...]
     half: int | None = None
     emphasis: Callable[[np.ndarray, np.ndarray, np.ndarray], emphases.Emphasis] | None = None
+    prior: float = 0
 
 
 # In the order in which a budget is spent: first one cheap member for each kind of EEG.
 _CANDIDATES = (
-    Candidate("linear", (features.PLAIN,)),
-    Candidate("spectrum", (features.SPECTRUM,), half=0),
-    Candidate("stressed evoked response", (features.EVOKED,), emphasis=emphases.of_response),
+    Candidate("linear", (features.PLAIN,), prior=1),
+    Candidate("spectrum", (features.SPECTRUM,), half=0, prior=1),
+    Candidate("weighted evoked response", (features.EVOKED,), emphasis=emphases.of_response),
     Candidate("sines", (features.SINES,), emphasis=emphases.of_features),
-    Candidate("stressed slow waves", (features.SLOW,), emphasis=emphases.of_response),
-    Candidate("covariance by band", tuple(features.RHYTHMS)),
-    Candidate(PATTERNS, ("theta", "alpha", "beta")),
-    Candidate("relative spectrum", (features.SPECTRUM,), half=1),
+    Candidate("weighted slow waves", (features.SLOW,), emphasis=emphases.of_response),
+    Candidate("covariance by band", tuple(features.RHYTHMS), prior=6),
+    Candidate(PATTERNS, ("theta", "alpha", "beta"), prior=2),
+    Candidate("power over time", tuple(features.OVER_TIME)),
+    Candidate("relative spectrum", (features.SPECTRUM,), half=1, prior=1),
     Candidate("plain evoked response", (features.EVOKED,)),
     Candidate("plain slow waves", (features.SLOW,)),
     Candidate("locked oscillations", (features.OSCILLATIONS,), emphasis=emphases.of_response),
-    Candidate("covariance of theta", ("theta",)),
-    Candidate("covariance of mu and beta", ("alpha", "beta")),
+    Candidate("covariance of theta", ("theta",), prior=1),
+    Candidate("covariance of mu and beta", ("alpha", "beta"), prior=1),
     Candidate("covariance of gamma", ("gamma",)),
     Candidate(XDAWN, (features.EVOKED,)),
 )

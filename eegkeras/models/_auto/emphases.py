@@ -1,4 +1,4 @@
-"""Ways to stress the features that differ between the labels, before a ridge regression.
+"""Ways to weight the features that differ between the labels, before a ridge regression.
 
 A ridge regression alone spreads its weight over all features, and most of them are noise. Each
 emphasis is linear, so the member stays one Dense layer. It reads labels, so each fold fits its own.

@@ -19,7 +19,7 @@ from eegkeras.errors import ModelError
 from eegkeras.models._auto import network_members
 from eegkeras.models._auto.budget import Budget
 from eegkeras.models._auto.feature_table import side_by_side
-from eegkeras.models._auto.linear_blend import LinearBlend
+from eegkeras.models._auto.linear_ensemble import LinearEnsemble
 from eegkeras.models._auto.shares import correlation, fit_shares
 from eegkeras.models._classical import as_layers
 from eegkeras.models._core.entry import (
@@ -35,7 +35,7 @@ from eegkeras.models._core.parts import eeg_input, output
 from eegkeras.models._standard import eegnet
 
 _FEWEST_CASES_FOR_NETWORKS = 400
-_LEAST_GAIN_OF_NETWORKS = 0.005  # in the held-out correlation with the labels
+_LEAST_GAIN_OF_NETWORKS = 0.005  # in the squared out-of-fold correlation
 _NEARLY_PERFECT_CORRELATION = 0.9
 _NETWORKS = "eegnet"  # the networks of all folds count as one member, of this name
 
@@ -79,25 +79,25 @@ def _assemble(options: _Options, context: AssemblyContext) -> Assembled:
     data = context.data
     spec = data.spec
     folds = inner_folds(data._holdout(), options.folds, across_subjects=context.across_subjects)
-    linear = LinearBlend(data, folds, budget)
+    linear = LinearEnsemble(data, folds, budget)
     y = linear.y
     out_of_fold = linear.out_of_fold()
-    shares, factors = fit_shares(np.stack(list(out_of_fold.values())), y, linear.cases)
-    blend = np.tensordot(factors, list(out_of_fold.values()), axes=1)
+    shares, factors = linear.shares()
+    linear_scores = np.tensordot(factors, list(out_of_fold.values()), axes=1)
 
     networks: list[keras.Model] = []
     network_factor = 0.0
-    if _tries_networks(options, spec, linear.cases, correlation(blend, y)):
+    if _tries_networks(options, spec, linear.cases, correlation(linear_scores, y)):
         for network, outputs in network_members.one_by_one(context, folds, budget):
             networks.append(network)
             scores = network_members.as_scores(outputs[linear.rows], y, np.unique(y))
             out_of_fold[_NETWORKS] = scores
-            if not (options.networks or _adds_to(blend, scores, y, linear.cases)):
+            if not (options.networks or _adds_to(linear_scores, scores, y, linear.cases)):
                 networks.clear()
                 break
     if networks:
-        # Against the blend as a whole, since the networks may not have been tested in every fold.
-        pair = np.stack([blend, out_of_fold[_NETWORKS]])
+        # Against the linear members as one, since not every fold may have tested a network.
+        pair = np.stack([linear_scores, out_of_fold[_NETWORKS]])
         of_pair, (linear_factor, network_factor) = fit_shares(pair, y, linear.cases)
         shares = np.append(of_pair[0] * shares, of_pair[1])
         factors = linear_factor * factors
@@ -119,13 +119,17 @@ def _tries_networks(options: _Options, spec: Spec, cases: int, linear_correlatio
     return cases >= _FEWEST_CASES_FOR_NETWORKS and linear_correlation < _NEARLY_PERFECT_CORRELATION
 
 
-def _adds_to(blend: np.ndarray, network_scores: np.ndarray, y: np.ndarray, cases: int) -> bool:
+def _adds_to(
+    linear_scores: np.ndarray, network_scores: np.ndarray, y: np.ndarray, cases: int
+) -> bool:
     """Whether the networks so far improve the linear members, on the examples that tested them."""
-    pair = np.stack([np.where(np.isnan(network_scores), np.nan, blend), network_scores])
+    pair = np.stack([np.where(np.isnan(network_scores), np.nan, linear_scores), network_scores])
     if np.isnan(pair[0]).all():
         return False
     together = np.tensordot(fit_shares(pair, y, cases)[1], pair, axes=1)
-    return correlation(together, y) >= max(0, correlation(pair[0], y)) + _LEAST_GAIN_OF_NETWORKS
+    gain = max(0, correlation(together, y)) ** 2 - max(0, correlation(pair[0], y)) ** 2
+    by_chance = 2 / np.isfinite(network_scores[:, 0]).sum()  # Akaike's price of one more factor
+    return bool(gain >= max(_LEAST_GAIN_OF_NETWORKS, by_chance))
 
 
 def _log_prior(labels: np.ndarray) -> np.ndarray:

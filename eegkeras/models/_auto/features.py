@@ -20,6 +20,7 @@ from eegkeras.layers._internal import (
     BandTangent,
     LogSpectrum,
     PooledAmplitude,
+    PowerOverTime,
     SelfWhitenedBand,
 )
 
@@ -39,6 +40,7 @@ RHYTHMS = {
     "beta": (13, 30),
     "gamma": (30, 45),
 }
+OVER_TIME = {f"{name}_over_time": RHYTHMS[name] for name in ("delta", "theta", "alpha", "beta")}
 _SPECTRUM_EDGES = (1, 2, 4, 6, 8, 10, 12, 14, 17, 20, 25, 30, 37, 45)
 _LOWEST_OSCILLATION = 4
 _WIDTH_OF_A_PEAK = 0.25
@@ -102,6 +104,7 @@ def feature_sets(sample: np.ndarray, spec: Spec) -> list[FeatureSet]:
         _evoked(SLOW, 6, sample, spec, half_flattening),
         *_oscillations(sample, spec, flattening),
         *(_covariance(name, band, sample, spec) for name, band in RHYTHMS.items()),
+        *(_over_time(name, band, sample, spec) for name, band in OVER_TIME.items()),
     ]
     return [found for found in sets if found is not None]
 
@@ -183,8 +186,23 @@ def _covariance(
     return FeatureSet(name, [fitted], limit=_LIMIT_OF_COVARIANCES)
 
 
+def _over_time(
+    name: str, band: tuple[float, float], sample: np.ndarray, spec: Spec
+) -> FeatureSet | None:
+    first, stop = (_position(hz, spec) for hz in band)
+    if stop - first < _FEWEST_COEFFICIENTS:
+        return None
+    size = min(spec.n_channels, _MOST_COMPONENTS)
+    layer = PowerOverTime(first, stop, size, shrinkage=0.1, name=name)
+    fitted = _whitening(layer, sample, np.ones(sample.shape[2]), shrinkage=0.1)
+    return FeatureSet(name, [fitted], limit=_LIMIT_OF_SPECTRA)
+
+
 def _whitening(
-    layer: BandTangent | SelfWhitenedBand, sample: np.ndarray, gains: np.ndarray, shrinkage: float
+    layer: BandTangent | PowerOverTime | SelfWhitenedBand,
+    sample: np.ndarray,
+    gains: np.ndarray,
+    shrinkage: float,
 ) -> keras.Layer:
     """Give the layer the gains, and the inverse root of the mean covariance in its band."""
     gains = gains[layer.first : layer.stop]

@@ -102,8 +102,8 @@ def _designer(
     def with_emphasis(rows: np.ndarray) -> _Design:
         assert emphasis
         apply, back = emphasis(values, y, rows)
-        stressed = apply(values)
-        return _Design(stressed, Ridges(stressed, y), back)
+        weighted = apply(values)
+        return _Design(weighted, Ridges(weighted, y), back)
 
     if candidate.name == XDAWN:
         return with_xdawn

@@ -10,7 +10,10 @@ from eegkeras.models._core.calibration import best_gain
 from eegkeras.models._core.parts import example_weights, is_regression
 
 # Out-of-fold scores are noisy. This penalty spreads the weight over members that are about as good.
-_PULL_TO_EQUAL = 0.1
+_PULL_TO_EQUAL = 0.2
+# Fitted shares count as much as the prior when they rest on this many cases with as much signal as
+# noise. With weaker signal they need more.
+_CASES_OF_THE_PRIOR = 12
 _LEAST_SHARE = 0.03  # a member with less is left out
 
 
@@ -35,13 +38,16 @@ def correlation(scores: np.ndarray, y: np.ndarray) -> float:
     return float(np.sum(weights * scores * targets) / np.sqrt(squared_norms + 1e-30))
 
 
-def fit_shares(scores: np.ndarray, y: np.ndarray, cases: int) -> tuple[np.ndarray, np.ndarray]:
+def fit_shares(
+    scores: np.ndarray, y: np.ndarray, cases: int, prior: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
     """Decide how much each member counts.
 
     Args:
         scores: Out-of-fold scores, `(members, examples, columns)`. An example with NaN is left out.
         y: The examples' labels.
         cases: The number of independent cases. With fewer, the shares are more equal.
+        prior: The weights of a fixed ensemble, toward which the shares then shrink.
 
     Returns:
         Each member's share, of a total of 1, and the factor to multiply its scores by. The sum of
@@ -58,6 +64,10 @@ def fit_shares(scores: np.ndarray, y: np.ndarray, cases: int) -> tuple[np.ndarra
     wanted = (root_weights * targets).ravel()
     norms = np.linalg.norm(design, axis=0) + 1e-12
     shares = _non_negative_ridge(design / norms, wanted / np.linalg.norm(wanted), cases)
+    if prior is not None and prior.any():
+        best = max(0, *(correlation(of_member, y) for of_member in scores))
+        for_prior = _CASES_OF_THE_PRIOR * (1 - best**2)
+        shares += for_prior / (for_prior + cases * best**2) * (prior / prior.sum() - shares)
 
     combined = np.tensordot(shares / norms, scores, axes=1)  # (examples, columns)
     gain = best_gain(combined, y, targets)

@@ -13,9 +13,10 @@ from eegkeras.models._auto import linear_members
 from eegkeras.models._auto.budget import Budget
 from eegkeras.models._auto.candidates import candidates
 from eegkeras.models._auto.feature_table import FeatureTable
+from eegkeras.models._auto.shares import fit_shares
 
 
-class LinearBlend:
+class LinearEnsemble:
     """Fits the candidates in their order, as far as the budget goes, and the first in any case.
 
     Attributes:
@@ -27,8 +28,8 @@ class LinearBlend:
 
     def __init__(self, data: Dataset, folds: Sequence[Fold], budget: Budget) -> None:
         holdout = data._holdout()
-        is_personal = holdout.label_belongs_to_person(holdout.rows)
-        self.cases = len(set(holdout.subject)) if is_personal else len(data)
+        self._is_personal = holdout.label_belongs_to_person(holdout.rows)
+        self.cases = len(set(holdout.subject)) if self._is_personal else len(data)
         recentres = data.recipe.align and not alignment_removes_labels(data)
         self.members: list[linear_members.Member] = []
         with threadpoolctl.threadpool_limits(1):  # the same result in every worker, and no slower
@@ -43,6 +44,16 @@ class LinearBlend:
 
     def out_of_fold(self) -> dict[str, np.ndarray]:
         return {member.candidate.name: member.out_of_fold for member in self.members}
+
+    def shares(self, chosen: Any = slice(None)) -> tuple[np.ndarray, np.ndarray]:
+        """`fit_shares` of the members, or of those that a mask chooses.
+
+        The scores of a few people are too noisy to choose by, so where each person has one label,
+        the shares lean on the features that studies of groups rely on.
+        """
+        scores = np.stack([member.out_of_fold for member in self.members])[chosen]
+        prior = np.array([member.candidate.prior for member in self.members])[chosen]
+        return fit_shares(scores, self.y, self.cases, prior if self._is_personal else None)
 
     def scores_in_graph(self, eeg: Any, factors: np.ndarray) -> list[Any]:
         """Each member's scores times its factor. One whose factor is 0 is left out."""
