@@ -105,7 +105,7 @@ class Graph:
         """The `checked` function of raw signal, which also takes each window's `recentring`."""
         assert self.open_recentring
         specs = self.inputs(raw=True)
-        shape = (None, *self.open_recentring.usual.shape)
+        shape = (None, *self.open_recentring.statistics.shape)
         specs["recentring"] = tf.TensorSpec(shape, tf.float32, "recentring")
 
         def serve(*tensors: Any) -> Tensors:

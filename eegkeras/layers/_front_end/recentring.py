@@ -11,8 +11,9 @@ from keras import ops
 
 from eegkeras.layers._base import FrontEnd, register
 
-# A person's statistics start from those of the training data, which count as this many windows.
-_WINDOWS_OF_THE_PRIOR = 2
+# A person's statistics start from those of the training data, which count as some windows.
+_WINDOWS_OF_THE_USUAL_SCALE = 8
+_SHARES_BETWEEN_PEOPLE = (0.05, 0.5)  # the range taken for the share of a feature's variance
 _LEAST_SCALE = 1e-4  # the features are logarithms, or of unit size
 
 _statistics_in_force: contextvars.ContextVar[Any] = contextvars.ContextVar(
@@ -24,9 +25,10 @@ _statistics_in_force: contextvars.ContextVar[Any] = contextvars.ContextVar(
 class Recentre(FrontEnd):
     """Turn features into z-scores, and clip them, so that no artefact outweighs the rest.
 
-    Statistics are `(2, features)`: the means and the standard deviations. The weight `usual` has
-    those of the training data, and `statistics` those that the layer applies, which are a person's
-    in a calibrated model. The weight `limit` is the largest z-score of each feature.
+    Statistics are `(2, features)`: the means and the standard deviations. The weight `statistics`
+    has those that the layer applies, which are a person's in a calibrated model. The weight `usual`
+    has those of the training data, and a third row: how many of a person's windows its mean counts
+    as. The weight `limit` is the largest z-score of each feature.
 
     Args:
         personal: Whether the model learned from features that were recentred for each person.
@@ -44,7 +46,7 @@ class Recentre(FrontEnd):
         def weight(name: str, *shape: int) -> Any:
             return self.add_weight(name=name, shape=shape, initializer="ones", trainable=False)
 
-        self.usual = weight("usual", 2, input_shape[1])
+        self.usual = weight("usual", 3, input_shape[1])
         self.statistics = weight("statistics", 2, input_shape[1])
         self.limit = weight("limit", input_shape[1])
 
@@ -68,17 +70,24 @@ class Recentre(FrontEnd):
         return {**super().get_config(), "personal": self.personal}
 
 
-def usual_statistics(features: np.ndarray) -> np.ndarray:
-    """The statistics of the training data's `(examples, features)`."""
+def usual_statistics(features: np.ndarray, owners: np.ndarray | None) -> np.ndarray:
+    """`Recentre.usual` for the training data's `(examples, features)`, and whose each row is."""
     mean = features.mean(axis=0, dtype=float)
-    scale = np.maximum((features - mean.astype(features.dtype)).std(axis=0), _LEAST_SCALE)
-    return np.stack([mean, scale]).astype(np.float32)
+    centred = features - mean.astype(features.dtype)
+    scale = np.maximum(centred.std(axis=0), _LEAST_SCALE)
+    # Empirical Bayes: the less people differ in these features, the more the usual mean counts.
+    between = 0.5
+    if owners is not None and len(names := np.unique(owners)) > 1:
+        means = np.stack([centred[owners == name].mean(axis=0) for name in names]) / scale
+        between = np.mean(means.var(axis=0, ddof=1)) - len(names) / len(owners)
+    between = float(np.clip(between, *_SHARES_BETWEEN_PEOPLE))
+    return np.stack([mean, scale, np.full(len(mean), 1 / between - 1)]).astype(np.float32)
 
 
 def personal_statistics(usual: Any, count: Any, mean: Any, variance: Any) -> tuple[Any, Any]:
     """The means and scales for a person, from the moments of `count` windows: arrays or tensors."""
-    own = count / (count + _WINDOWS_OF_THE_PRIOR)
-    centre = own * mean + (1 - own) * usual[0]
+    centre = usual[0] + count / (count + usual[2]) * (mean - usual[0])
+    own = count / (count + _WINDOWS_OF_THE_USUAL_SCALE)
     return centre, (own * variance + (1 - own) * usual[1] ** 2) ** 0.5
 
 

@@ -90,7 +90,7 @@ class FeatureTable:
         return self._usual[name][1]
 
     def _z_scores(self, name: str, values: np.ndarray) -> np.ndarray:
-        usual = self._usual[name] = usual_statistics(values)
+        usual = self._usual[name] = usual_statistics(values, self._owners)
         if self._owners is None:
             values = (values - usual[0]) / usual[1]
         else:
@@ -119,7 +119,7 @@ class FeatureTable:
         limits = np.repeat([self._sets[name].limit or 0 for name in scored], sizes)
         joined = side_by_side([outputs[name] for name in scored], "features")
         recentre = Recentre(personal=self._owners is not None, name="recentring")
-        z_scores = with_weights(recentre, joined, usual, usual, limits)
+        z_scores = with_weights(recentre, joined, usual, usual[:2], limits)
         for name, size, stop in zip(scored, sizes, np.cumsum(sizes), strict=True):
             placed[name] = (z_scores, slice(stop - size, stop))
         return placed

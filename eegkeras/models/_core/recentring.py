@@ -20,7 +20,8 @@ def statistics_of(model: keras.Model, blocks: Iterable[np.ndarray]) -> np.ndarra
     front_end = keras.Model(model.inputs[0], layer.input)
     usual = np.asarray(layer.usual, float)
     count = 0
-    sums = np.zeros(usual.shape)  # of the deviations from the usual mean, and of their squares
+    # The sums of the deviations from the usual mean, and of their squares.
+    sums = np.zeros(layer.statistics.shape)
     for windows in filter(len, blocks):
         deviations = predict_windows(front_end, windows) - usual[0]
         sums += [deviations.sum(axis=0), np.square(deviations).sum(axis=0)]
