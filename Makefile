@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint requirements.txt --
 PYTEST := $(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 PEER := .venv-braindecode
 
-.PHONY: demo test test-quick test-exhaustive lint docs notebooks bench
+.PHONY: demo test test-quick test-exhaustive lint docs notebooks bench bench-accuracy tables
 
 demo: $(VENV)/.runtime
 	$(BIN)/eegkeras demo --out eegkeras-demo --overwrite
@@ -33,6 +33,13 @@ notebooks: $(VENV)/.development
 
 bench: $(VENV)/.runtime $(PEER)/.installed
 	$(BIN)/python benchmarks/side_by_side/run.py --python $(PEER)/bin/python $(if $(UCI),--uci '$(UCI)') $(BENCH)
+
+bench-accuracy: $(VENV)/.runtime $(PEER)/.installed
+	$(if $(DATA),,$(error Name the folder of the public recordings, as in: make bench-accuracy DATA=data))
+	$(BIN)/python benchmarks/accuracy/compare.py --data '$(DATA)' --python $(PEER)/bin/python $(if $(RELEASE),--release '$(RELEASE)') $(BENCH)
+
+tables: $(VENV)/.runtime
+	$(BIN)/python benchmarks/tables/write.py
 
 # torchaudio's compiled library doesn't load beside this torch, and the models don't use it.
 $(PEER)/.installed: benchmarks/side_by_side/requirements.txt

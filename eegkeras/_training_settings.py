@@ -90,7 +90,8 @@ class TrainingSettings:
                 check_count(flag_of(name), getattr(self, name), ModelError)
         for name in ("learning_rate", "budget"):
             value = getattr(self, name)
-            if value is not None and not (isinstance(value, numbers.Real) and 0 < value < math.inf):
+            is_positive = isinstance(value, numbers.Real) and 0 < float(value) < math.inf
+            if value is not None and not is_positive:
                 raise ModelError(f"{flag_of(name)} must be a number above 0; got {value!r}.")
 
     @property

@@ -8,8 +8,9 @@ def result_sections(result: Result) -> list[Section]:
     if "member" not in result.choices:
         return []
     text = (
-        "Means over the folds. agreement is a member's correlation with the labels of "
-        "training examples that it didn't see, and share is its weight in the ensemble."
+        "Means over the folds. The out-of-fold correlation is that of a member's scores with the "
+        "labels of training examples that it didn't see. The share is its weight in the ensemble."
     )
     members = result.choices.groupby("member", sort=False)[["agreement", "share"]].mean()
+    members = members.rename(columns={"agreement": "out-of-fold correlation"})
     return [Section("What auto chose", text, table=members.reset_index())]

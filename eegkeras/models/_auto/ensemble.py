@@ -6,7 +6,6 @@ members that get a share are joined into one Keras model.
 
 import dataclasses
 from collections.abc import Mapping
-from itertools import zip_longest
 from typing import Any
 
 import keras
@@ -159,11 +158,10 @@ def _table_of_members(
     out_of_fold: Mapping[str, np.ndarray], shares: np.ndarray, y: np.ndarray
 ) -> list[dict[str, Any]]:
     """Return a row for each member. Its `agreement` is its out-of-fold correlation."""
+    shares = np.pad(shares, (0, len(out_of_fold) - len(shares)))  # networks that were dropped
     return [
         {"member": name, "agreement": correlation(scores, y), "share": share}
-        for (name, scores), share in zip_longest(
-            out_of_fold.items(), shares.tolist(), fillvalue=0.0
-        )
+        for (name, scores), share in zip(out_of_fold.items(), shares.tolist(), strict=True)
     ]
 
 

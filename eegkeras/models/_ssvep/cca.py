@@ -4,7 +4,7 @@ import dataclasses
 import math
 import numbers
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import keras
@@ -70,8 +70,8 @@ def _checked_options(
         if unknown := [name for name in by_class if name not in classes]:
             raise ModelError(f"rates names {listing(unknown)}. The classes are {listing(classes)}.")
     else:
-        given = _checked_rates(list(rates) if np.iterable(rates) else [rates], spec)  # type: ignore[arg-type]
-        by_class = {name: rate for name in classes if (rate := _number_in(name)) in given}  # type: ignore[misc]
+        given = _checked_rates(list(rates) if isinstance(rates, Iterable) else [rates], spec)
+        by_class = {name: rate for name in classes for rate in given if rate == _number_in(name)}
     if len(set(by_class.values())) == len(classes) == len(given):
         return _Options(tuple(by_class[name] for name in classes), True, harmonics, bands)
     return _Options(given, False, harmonics, bands)
@@ -79,7 +79,7 @@ def _checked_options(
 
 def _checked_rates(rates: list[Any], spec: Spec) -> tuple[float, ...]:
     nyquist = spec.sfreq / 2
-    if not rates or not all(isinstance(r, numbers.Real) and 0 < r < nyquist for r in rates):
+    if not rates or not all(isinstance(r, numbers.Real) and 0 < float(r) < nyquist for r in rates):
         raise ModelError(
             f"rates must be numbers of hertz under {nyquist:g}, as in rates=13,17,21; got {rates}."
         )

@@ -3,7 +3,7 @@
     make bench-accuracy DATA=FOLDER [RELEASE=CHECKOUT] [BENCH='--tasks ssvep --again']
 
 Each result goes into `benchmarks/results/accuracy.jsonl` when it is ready, and what is there is
-not run again. `tables.py` then writes the tables of the manual from that file.
+not run again. `make tables` then writes the tables of the manual from that file.
 """
 
 import argparse
@@ -64,6 +64,7 @@ def run_method(
     answer_file = examples_file.with_name("answer.npz")
     files = [examples_file, answer_file]
     environment = dict(os.environ)
+    command: list[str | Path]
     if method.startswith((OURS, RELEASED)):
         model = method.removeprefix(OURS).removeprefix(RELEASED)
         options = {"rates": tasks.TASKS[task].rates} if model == "cca" else {}
