@@ -67,6 +67,7 @@ setup(
             "driving = data_builders.driving.study:Driving",
             "eegmmidb = data_builders.eegmmidb.study:Eegmmidb",
             "eye_state = data_builders.eye_state.study:EyeState",
+            "mental_arithmetic = data_builders.mental_arithmetic.study:MentalArithmetic",
             "mind_load = data_builders.mind_load.study:MindLoad",
             "muse_visual = data_builders.muse_visual.study:MuseVisual",
             "simulated = data_builders.simulated.study:Simulated",

@@ -48,6 +48,7 @@ def _names_recall(recipe: Recipe) -> bool:
 class Simulated(Study):
     NAME = "simulated"
     LICENCE = "none needed: it is made on your machine"
+    VERSION = 2
     NEEDS_FILES = False
     INSTRUCTIONS = "To follow real drives, get their *_events.tsv files"
     FIXED_SETTINGS = Study.READING_SETTINGS

@@ -25,6 +25,7 @@ def add_to(commands: Any) -> None:
     parser.add_argument("--out", metavar="DIR", help="also write the table, folds and reports here")
     _arguments.add_overwrite(parser)
     parser.add_argument("--epochs", type=int, metavar="N", help="the most, in place of the paper's")
+    parser.add_argument("--folds", type=int, metavar="K", help="in place of the paper's split")
     parser.add_argument("--seed", type=int, metavar="N", help="in place of the study's own")
     _arguments.add_option(parser, "NAME=VALUE", "an option for each model that has it")
     _arguments.add_source(parser, optional=True)
@@ -53,6 +54,7 @@ def _reproduce(arguments: argparse.Namespace) -> None:
         checkpoint=Path(arguments.out, FOLDS) if saves_folds else None,
         quick=arguments.quick,
         epochs=arguments.epochs,
+        folds=arguments.folds,
         seed=arguments.seed,
         source_dir=arguments.source_dir,
         recipe=arguments.recipe,

@@ -1,5 +1,7 @@
 """Keras layers for EEG, for use in any model. Signals are `(batch, channels, times)`."""
 
+# Imported so that Keras can load the models that have layers which are not public.
+from eegkeras.layers import _internal  # noqa: F401
 from eegkeras.layers._adversarial import Adapter, Critic, Mapper
 from eegkeras.layers._attention import SelfAttention
 from eegkeras.layers._augmentation import (

@@ -1,6 +1,7 @@
 """The parts of the subject adaptation network: adapter, mapper and critic."""
 
 import dataclasses
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -32,6 +33,7 @@ _IMAGE_STAGES = (  # Table 4.1
     _Stage(filters=64, kernel_size=3, pooled=False),
     _Stage(filters=64, kernel_size=3, pooled=True),
 )
+_SMALL_IMAGE_STAGES = (_Stage(filters=32, kernel_size=3, pooled=True),)
 _SIGNAL_STAGES = (  # Table 4.2
     _Stage(filters=32, kernel_size=7, pooled=True),
     _Stage(filters=64, kernel_size=5, pooled=True),
@@ -58,6 +60,7 @@ class Adapter(VersionedLayer):
 
     Args:
         pooling: `average` or `max`. Ming found `max` worse (section 4.4).
+        small: Give a scalp image only the first convolution, and one pooling.
 
     Shapes:
         `(batch, channels, times)` or `(batch, size, size, bands)` to `(batch, features)`.
@@ -67,8 +70,9 @@ class Adapter(VersionedLayer):
         ((None, 640), (None, 4096))
     """
 
-    def __init__(self, pooling: str = "average", **kwargs: Any) -> None:
+    def __init__(self, pooling: str = "average", *, small: bool = False, **kwargs: Any) -> None:
         super().__init__(**kwargs)
+        self.small = small
         if pooling not in _POOLINGS:
             raise ModelError(f"pooling must be 'average' or 'max'; got {pooling!r}.")
         self.pooling = pooling
@@ -83,12 +87,11 @@ class Adapter(VersionedLayer):
         if n_features == 0:
             raise ModelError(f"Adapter needs at least 8 samples or 4 pixels; got {input_shape}.")
 
+        self._stages = self._stages_for(input_shape)
         if _is_signal(input_shape):
-            self._stages: Sequence[_Stage] = _SIGNAL_STAGES
             convolution = keras.layers.Conv1D
             depth = input_shape[1]
         else:
-            self._stages = _IMAGE_STAGES
             convolution = keras.layers.Conv2D
             depth = input_shape[3]
         leading_axes = (None,) * (len(input_shape) - 1)
@@ -100,6 +103,11 @@ class Adapter(VersionedLayer):
             layer.build((*leading_axes, depth))
             self.convolutions.append(layer)
             depth = stage.filters
+
+    def _stages_for(self, input_shape: tuple[int, ...]) -> Sequence[_Stage]:
+        if _is_signal(input_shape):
+            return _SIGNAL_STAGES
+        return _SMALL_IMAGE_STAGES if self.small else _IMAGE_STAGES
 
     def call(self, inputs: Any, training: bool | None = None) -> Any:
         maps = inputs
@@ -117,14 +125,14 @@ class Adapter(VersionedLayer):
         return ops.reshape(maps, (-1, n_features))
 
     def compute_output_shape(self, input_shape: tuple[int, ...]) -> tuple[int, ...]:
-        if _is_signal(input_shape):
-            batch, _, times = input_shape
-            return batch, (times // 8) * _SIGNAL_STAGES[-1].filters  # pooled three times
-        batch, height, width, _ = input_shape
-        return batch, (height // 4) * (width // 4) * _IMAGE_STAGES[-1].filters  # pooled twice
+        stages = self._stages_for(input_shape)
+        shrinkage = 2 ** sum(stage.pooled for stage in stages)
+        sides = input_shape[2:] if _is_signal(input_shape) else input_shape[1:3]
+        places = math.prod(side // shrinkage for side in sides)
+        return input_shape[0], places * stages[-1].filters
 
     def get_config(self) -> dict[str, Any]:
-        return {**super().get_config(), "pooling": self.pooling}
+        return {**super().get_config(), "pooling": self.pooling, "small": self.small}
 
 
 def _convolved_and_averaged(maps: Any, convolution: keras.layers.Conv1D) -> Any:

@@ -23,10 +23,13 @@ from eegkeras.layers._front_end.recentring import (
     recentring_of,
     usual_statistics,
 )
+from eegkeras.layers._front_end.scaling import RelativeLevel
 from eegkeras.layers._front_end.ssvep import CanonicalCorrelations, TemplateCorrelations
 from eegkeras.layers._front_end.subspace import ChannelMap, live_channels, onto_span
 from eegkeras.layers._front_end.topomap import FEWEST_ELECTRODES, project
+from eegkeras.layers._front_end.whitened_bands import CouplingMaps, WhitenedBandPower
 from eegkeras.layers._initializers import glorot
+from eegkeras.layers._offsets import RandomOffsets
 from eegkeras.layers._recurrent.tracer import FIRST_TRACE, check_beta, checked_proposals, next_trace
 from eegkeras.layers._running_output import RunningOutput, running_output_of
 
@@ -42,13 +45,17 @@ __all__ = [
     "CanonicalCorrelations",
     "ChannelMap",
     "CosineTransform",
+    "CouplingMaps",
     "LogSpectrum",
     "PooledAmplitude",
     "PowerOverTime",
+    "RandomOffsets",
     "Recentre",
+    "RelativeLevel",
     "RunningOutput",
     "SelfWhitenedBand",
     "TemplateCorrelations",
+    "WhitenedBandPower",
     "check_beta",
     "checked_proposals",
     "filter_bank",

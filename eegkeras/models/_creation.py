@@ -1,5 +1,6 @@
 """From a name and training data to a compiled model."""
 
+import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
@@ -99,8 +100,9 @@ def build_network(
     _check_is_buildable(entry)
     check_training_data(data)
     entry.check(data.spec, options)
+    from_data = entry.options_for(data, options) if entry.options_for else {}
     with seeded(seed):
-        network = _architecture(entry, data.spec, options)
+        network = _architecture(entry, data.spec, options, from_data)
         check_shapes(network, entry.name, data.spec)
 
     subspace = subspace_of(data, network)
@@ -109,6 +111,8 @@ def build_network(
 
     if not network.compiled:
         rate = entry.learning_rate if learning_rate is None else learning_rate
+        if options.get("preset") in entry.plain_presets:
+            entry = dataclasses.replace(entry, jit_compile=False)
         _compile(network, entry, data.spec, resolved_rate(rate, options))
     elif learning_rate is not None:
         _set_learning_rate(network, learning_rate, entry.name)
@@ -129,10 +133,12 @@ def _check_is_buildable(entry: Entry) -> None:
         )
 
 
-def _architecture(entry: Entry, spec: Spec, options: Mapping[str, Any]) -> Any:
+def _architecture(
+    entry: Entry, spec: Spec, options: Mapping[str, Any], from_data: Mapping[str, Any]
+) -> Any:
     """Call the entry's `build`. If the user gave options, a failure is put down to them."""
     try:
-        return entry.build(spec, **options)
+        return entry.build(spec, **{**options, **from_data})
     except (TypeError, ValueError, LookupError) as error:
         if not options:
             raise

@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from eegkeras._messages import listing
-from eegkeras._storage import PathLike
-from eegkeras.datasets import Dataset, load
+from eegkeras._storage import PathLike, local_path
+from eegkeras.datasets import Dataset, load, study
 from eegkeras.datasets import names as dataset_names
 from eegkeras.errors import DataError
 from eegkeras.preprocessing._internal import as_recipe
@@ -61,13 +61,17 @@ def _with_recipe_unpacked(settings: dict[str, Any]) -> dict[str, Any]:
 def _default_source(experiment: Experiment, source_dir: PathLike | None) -> str:
     if source_dir is None:
         return experiment.stand_in
-    public = experiment.dataset or experiment.public_stand_in
-    if public is None:
-        raise DataError(
-            f"The data of {experiment.name} is not public, so --source-dir has no dataset to go "
-            "with. Give your recordings as SOURCE, with --events."
-        )
-    return public
+    stand_in = experiment.public_stand_in
+    if stand_in and (experiment.dataset is None or _holds(source_dir, stand_in)):
+        return stand_in
+    assert experiment.dataset  # every experiment has one of the two
+    return experiment.dataset
+
+
+def _holds(source_dir: PathLike, dataset: str) -> bool:
+    name, _, config = dataset.partition("/")
+    folder = local_path(source_dir)
+    return folder.is_dir() and bool(study(name)(config).sources(folder))
 
 
 def _dataset_name(source: Any) -> str | None:
@@ -93,6 +97,8 @@ def _load_named(
     if quick and name == experiment.stand_in and not source_dir:
         source_options = {**experiment.quick_sizes, **source_options}
     settings = settings | {"source_options": {**source_options}}
+    if _dataset_name(name) == _dataset_name(experiment.public_stand_in):
+        settings = {**experiment.public_settings, **settings}
     if not _is_papers_own(experiment, name):
         settings = {**experiment.stand_in_settings, **settings}
     return load(name, source_dir=source_dir, **settings)
@@ -110,6 +116,11 @@ def _verdict(experiment: Experiment, source: Any, data: Dataset, *, quick: bool)
         if quick:
             verdict += " With --quick, this is not a reproduction."
         return verdict
+    if isinstance(source, str) and source == experiment.public_stand_in:
+        return (
+            f"This is not a reproduction: {source} ({people}) stands in for the paper's data, and "
+            "the two columns don't compare."
+        )
     name = _short_name(source)
     return f"This is not a reproduction, unless {name} ({people}) is the paper's own data."
 

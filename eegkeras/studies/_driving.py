@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from eegkeras.studies._experiment import Experiment, Row, Table
+from eegkeras.studies._experiment import AS_PUBLISHED, Experiment, Row, Table
 
 if TYPE_CHECKING:
     from eegkeras.datasets import Dataset
@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 _BEFORE_DEVIATION = {"window": (-6, 0), "band": (0.5, 50), "resample": 250}
 _SMALL_RRN = {"preset": None}
 _SMALL_FRAMES = {"image_size": 8, "stacks": [[16], [32]]}
+_ROLLED = {**AS_PUBLISHED, "shift": True}
 _SMALL_DQN = {"filters": 8, "dense_units": 64}
 
 RRN = Experiment(
@@ -24,7 +25,7 @@ RRN = Experiment(
         "them. Everyone given is used; choose with --subjects.",
         "It removes corrupted channels by eye, and we remove none.",
         "It gives no strides for the RRN; ours are 2 where the maps double.",
-        "Its RRN is too large for a CPU. There, use --quick or --option preset=None.",
+        "Its RRN takes weeks on a CPU. There, use --quick or --option preset=None.",
     ],
     tables=[
         Table(
@@ -128,8 +129,8 @@ DQN = Experiment(
             name="Table 6.2",
             protocol="cross-session",
             rows=[
-                Row("SL", "rt-regressor", {"rmse": 1.603, "r": 0.320}, quick=_SMALL_DQN),
-                Row("RL", "drowsiness-dqn", {"rmse": 1.660, "r": 0.507}, quick=_SMALL_DQN),
+                Row("SL", "rt-regressor", {"rmse": 1.603, "r": 0.320}, _ROLLED, quick=_SMALL_DQN),
+                Row("RL", "drowsiness-dqn", {"rmse": 1.660, "r": 0.507}, _ROLLED, quick=_SMALL_DQN),
             ],
             settings={"epochs": 2000, "patience": 30},
             quick={"epochs": 15, "folds": _first_person_by_session},
@@ -138,12 +139,12 @@ DQN = Experiment(
             name="Table 6.3",
             protocol="cross-subject",
             rows=[
-                Row("SL", "rt-regressor", {"rmse": 1.200, "r": 0.207}, quick=_SMALL_DQN),
+                Row("SL", "rt-regressor", {"rmse": 1.200, "r": 0.207}, _ROLLED, quick=_SMALL_DQN),
                 Row(
                     "RL",
                     "drowsiness-dqn",
                     {"rmse": 1.313, "r": 0.420},
-                    options={"dueling": None},
+                    options={**_ROLLED, "dueling": None},
                     quick=_SMALL_DQN,
                 ),
             ],

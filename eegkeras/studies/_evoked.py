@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from eegkeras.studies._experiment import Experiment, Row, Table
+from eegkeras.studies._experiment import AS_PUBLISHED, Experiment, Row, Table
 
 if TYPE_CHECKING:
     from eegkeras.datasets import Dataset
@@ -21,7 +21,9 @@ _ONE_SECOND = {
     "baseline": (-0.1, 0),
     "channels": _POSTERIOR_CHANNELS,
 }
+_BEHIND_THE_EARS = {"channels": ["TP9", "TP10"]}
 _ODDBALL_DEPARTURES = [
+    "The Muse recordings have no parietal electrode. Their two behind the ears stand in.",
     "Trials with a wrong button press stay in, unless --events leaves them out.",
     "The baseline is the 0.1 s before the stimulus; the thesis doesn't give its span.",
     "The SVM weighs the classes equally.",
@@ -33,7 +35,9 @@ SAN = Experiment(
     dataset=None,
     recipe=_AT_PZ,
     stand_in="simulated/oddball",
+    public_stand_in="muse_visual/p300",
     stand_in_settings=_AT_PZ,
+    public_settings=_BEHIND_THE_EARS,
     departures=[
         *_ODDBALL_DEPARTURES,
         "The band ends at 30 Hz. The thesis's 50 Hz can't be held at its 64 Hz.",
@@ -54,7 +58,7 @@ SAN = Experiment(
                     "SAN",
                     "san",
                     {"accuracy": 0.815},
-                    options={"adversarial_steps": 10_000},
+                    options={**AS_PUBLISHED, "adversarial_steps": 10_000},
                     quick={"adversarial_steps": 600},
                 ),
             ],
@@ -78,14 +82,16 @@ MACNN = Experiment(
     dataset=None,
     recipe=_ONE_SECOND | {"clean": "prep,ica"},
     stand_in="simulated/oddball",
+    public_stand_in="muse_visual/p300",
     stand_in_settings=_ONE_SECOND,
+    public_settings=_BEHIND_THE_EARS,
     departures=[
         *_ODDBALL_DEPARTURES,
         "The thesis's Tables 5.6 and 5.7 say MNIST, but hold these oddball results.",
         "Its two CNNs have their best test score of 5 and of 15 runs. Ours is the mean of 5 seeds.",
         "Its NN and SVM figures are from another paper, whose networks it doesn't describe.",
         "It names none of its 12 parietal and occipital channels. We take 7 that every cap has.",
-        "ICLabel stands in for MARA. Simulated data is band-passed to 1–30 Hz and not cleaned.",
+        "ICLabel stands in for MARA. A stand-in is band-passed to 1–30 Hz and not cleaned.",
         "The last four people are the test, or a third of them where there are under twelve.",
         "The CNN stops by its validation loss, and not after 10,000 steps.",
     ],
@@ -96,12 +102,12 @@ MACNN = Experiment(
             rows=[
                 Row("NN", "mlp", {"accuracy": 0.694, "f1": 0.309}),
                 Row("SVM", "svm", {"accuracy": 0.756, "f1": 0.288}),
-                Row("CNN", "macnn-cnn", {"accuracy": 0.8702, "f1": 0.4550}),
+                Row("CNN", "macnn-cnn", {"accuracy": 0.8702, "f1": 0.4550}, AS_PUBLISHED),
                 Row(
                     "MACNN",
                     "macnn",
                     {"accuracy": 0.8589, "f1": 0.4818},
-                    options={"preset": "paper"},
+                    options=AS_PUBLISHED,
                     quick={"preset": None},
                 ),
             ],
@@ -135,10 +141,16 @@ VISUAL = Experiment(
             rows=[
                 Row("SMLR", "smlr", {"accuracy": 0.5754}),
                 Row("SVM", "svm", {"accuracy": 0.5951}),
-                Row("MLP", "visual-mlp", {"accuracy": 0.557}),
-                Row("CNN", "visual-cnn", {"accuracy": 0.621}, quick=_WEAK_L2),
-                Row("LSTM", "visual-lstm", {"accuracy": 0.636}),
-                Row("LSTM + CNN", "visual-lstm-cnn", {"accuracy": 0.644}, quick=_WEAK_L2),
+                Row("MLP", "visual-mlp", {"accuracy": 0.557}, AS_PUBLISHED),
+                Row("CNN", "visual-cnn", {"accuracy": 0.621}, AS_PUBLISHED, quick=_WEAK_L2),
+                Row("LSTM", "visual-lstm", {"accuracy": 0.636}, AS_PUBLISHED),
+                Row(
+                    "LSTM + CNN",
+                    "visual-lstm-cnn",
+                    {"accuracy": 0.644},
+                    AS_PUBLISHED,
+                    quick=_WEAK_L2,
+                ),
             ],
             quick={"ratios": "6:2:2", "epochs": 15},
         ),
@@ -146,19 +158,33 @@ VISUAL = Experiment(
             name="Table 7",
             protocol="fine-tune",
             rows=[
-                Row("MLP", "visual-mlp", figures={}, tuned_figures={"accuracy": 0.623}),
+                Row(
+                    "MLP",
+                    "visual-mlp",
+                    figures={},
+                    options=AS_PUBLISHED,
+                    tuned_figures={"accuracy": 0.623},
+                ),
                 Row(
                     "CNN",
                     "visual-cnn",
                     figures={},
+                    options=AS_PUBLISHED,
                     tuned_figures={"accuracy": 0.644},
                     quick=_WEAK_L2,
                 ),
-                Row("LSTM", "visual-lstm", figures={}, tuned_figures={"accuracy": 0.694}),
+                Row(
+                    "LSTM",
+                    "visual-lstm",
+                    figures={},
+                    options=AS_PUBLISHED,
+                    tuned_figures={"accuracy": 0.694},
+                ),
                 Row(
                     "LSTM + CNN",
                     "visual-lstm-cnn",
                     figures={},
+                    options=AS_PUBLISHED,
                     tuned_figures={"accuracy": 0.672},
                     quick=_WEAK_L2,
                 ),

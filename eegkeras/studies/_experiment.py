@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from eegkeras.datasets import Dataset
 
 Settings = Mapping[str, Any]
+AS_PUBLISHED: Settings = {"preset": "paper"}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -62,8 +63,9 @@ class Experiment:
         stand_in: The simulated dataset that is used when the user gives no recordings.
         departures: How our run differs from the paper's, whatever the data.
         tables: The evaluations to run.
-        public_stand_in: Real recordings of a like task, for `--source-dir` where `dataset` is None.
+        public_stand_in: Real recordings of a like task, for a `--source-dir` that holds them.
         stand_in_settings: Arguments of `load` for either stand-in.
+        public_settings: Those that differ for the public one.
         quick_sizes: The simulator's options under `--quick`.
         measure: For an experiment without tables, a function that takes the data, `quick` and a
             seed, and returns figures by name.
@@ -78,5 +80,6 @@ class Experiment:
     tables: Sequence[Table] = ()
     public_stand_in: str | None = None
     stand_in_settings: Settings = dataclasses.field(default_factory=dict)
+    public_settings: Settings = dataclasses.field(default_factory=dict)
     quick_sizes: Settings = dataclasses.field(default_factory=dict)
     measure: Callable[["Dataset", bool, int], Mapping[str, float]] | None = None

@@ -68,6 +68,7 @@ def reproduce(
     quick: bool = False,
     options: Mapping[str, Any] | None = None,
     epochs: int | None = None,
+    folds: int | None = None,
     seed: int | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -82,10 +83,11 @@ def reproduce(
     Args:
         study: One of `studies.names()`.
         source: Anything that `load` takes, which gets the paper's preprocessing; or a Dataset.
-        source_dir: A copy of the paper's own data, or else of its public stand-in.
+        source_dir: A copy of the paper's own data, or of its public stand-in.
         quick: Smaller models, and fewer folds and epochs: minutes on a laptop.
         options: Model options, which override the paper's in each model that takes them.
         epochs: The most epochs, in place of the paper's.
+        folds: The number of folds, in place of the paper's split.
         seed: The seed, in place of the study's own.
         jobs: How many processes load the data and run the folds.
         scheduler: The address of a Dask scheduler to run them on.
@@ -102,12 +104,14 @@ def reproduce(
     _check_options(experiment, options, epochs)
     if checkpoint is not None and not experiment.tables:
         raise ModelError(f"{study} has no folds to save. Leave checkpoint out.")
+    if folds is not None and not experiment.tables:
+        raise ModelError(f"{study} has no folds. Leave --folds out.")
     execution = {"jobs": jobs, "scheduler": scheduler, "verbose": verbose}
     data, verdict = load_with_verdict(
         experiment, source, source_dir=source_dir, quick=quick, settings=settings | execution
     )
 
-    training = {"epochs": epochs, "seed": seed}
+    training = {"epochs": epochs, "folds": folds, "seed": seed}
     training = {name: value for name, value in training.items() if value is not None}
     changes = _preprocessing_changes(settings, data) | training | options
     departures = _departures(experiment, changes, quick=quick)
@@ -170,6 +174,8 @@ def _evaluate(
     arguments = dict(table.settings)
     if quick:
         arguments.update(table.quick)
+    if "folds" in overrides:
+        arguments.pop("ratios", None)
     arguments.update(overrides)
     if callable(arguments.get("folds")):
         arguments["folds"] = arguments["folds"](data)

@@ -1,6 +1,6 @@
 """The experiments on mind load, eye state and alcoholism."""
 
-from eegkeras.studies._experiment import Experiment, Row, Settings, Table
+from eegkeras.studies._experiment import AS_PUBLISHED, Experiment, Row, Settings, Table
 
 
 def _frame_baseline(label: str, model: str, *, accuracy: float) -> Row:
@@ -14,8 +14,11 @@ MIND_LOAD = Experiment(
     dataset="mind_load/band_power",
     recipe={"window": (0, 3.5)},
     stand_in="simulated/mind_load",
+    public_stand_in="mental_arithmetic/state",
+    public_settings={"window": (0, 3.5)},
     quick_sizes={"subjects": 6},
     departures=[
+        "The paper has four loads. The stand-in mental_arithmetic has two: rest and arithmetic.",
         "Validation is of whole people; the paper draws trials from the training people.",
         "The paper takes its baselines' figures from another paper. We train all four.",
         "A word of the DNC's memory is a flattened map; the paper says no more than that.",
@@ -83,10 +86,11 @@ def _alcoholism_table(
     name: str, protocol: str, *, single_network: float, autoencoders: list[float]
 ) -> Table:
     """A table from the paper's accuracies; `autoencoders` is in the order of `_AUTOENCODERS`."""
-    rows = [Row("single network", "band-mlp", {"accuracy": single_network})]
+    rows = [Row("single network", "band-mlp", {"accuracy": single_network}, AS_PUBLISHED)]
     small = {"image_size": 16}
     for (label, options), accuracy in zip(_AUTOENCODERS.items(), autoencoders, strict=True):
-        rows.append(Row(label, "autoencoder", {"accuracy": accuracy}, options=options, quick=small))
+        published = {**AS_PUBLISHED, **options}
+        rows.append(Row(label, "autoencoder", {"accuracy": accuracy}, published, quick=small))
     return Table(name, protocol, rows=rows, settings={"ratios": "7:1:2"}, quick={"epochs": 10})
 
 

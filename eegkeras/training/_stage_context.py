@@ -63,6 +63,10 @@ class Context:
         assert self.settings.epochs
         return self.settings.epochs
 
+    @property
+    def balanced(self) -> bool:
+        return self.settings.balanced
+
     def features(self, tensor: Any, data: Dataset) -> Dataset:
         return self._extractor_of(tensor)(data)
 

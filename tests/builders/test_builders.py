@@ -18,7 +18,7 @@ from eegkeras.cli import main
 from eegkeras.errors import DataError, EEGKerasWarning, RecipeError, RecordingError
 
 NAMES = [
-    *("driving", "eegmmidb", "eye_state", "mind_load"),
+    *("driving", "eegmmidb", "eye_state", "mental_arithmetic", "mind_load"),
     *("muse_visual", "simulated", "uci_alcoholism"),
 ]
 TINY = {"subjects": 2, "sessions": 1, "trials": 12}
@@ -207,6 +207,22 @@ def test_imagery_takes_only_the_runs_of_imagined_fists(runs):
     assert {name[-7:-4] for name in data.metadata["recording"]} == {"R04", "R08"}
     assert data.metadata["label"].tolist() == ["left", "right"] * 4
     assert data.spec.n_times == 640
+
+
+def test_real_mental_arithmetic_in_both_layouts(real_data, tmp_path):
+    copy = ek.load(
+        "mental_arithmetic", source_dir=real_data / "tasks/arithmetic", subjects="Subject00"
+    )
+    assert copy.metadata["label"].value_counts().to_dict() == {"rest": 15, "task": 15}
+    for part in (1, 2):  # we have only the second of the original's two files
+        original = real_data / "formats/edf/eegmat_Subject00_2.edf"
+        shutil.copyfile(original, tmp_path / f"Subject0{part - 1}_{3 - part}.edf")
+    data = ek.load("mental_arithmetic", source_dir=tmp_path)
+    labels = data.metadata.groupby("subject")["label"].unique().map(list).to_dict()
+    assert labels == {"Subject00": ["task"], "Subject01": ["rest"]}
+    assert data.spec.ch_names == copy.spec.ch_names and data.spec.shape == (19, 512)
+    ours, theirs = (part[part.labels == 1].arrays()[0][1:10] for part in (data, copy))
+    assert np.corrcoef(ours.ravel(), theirs.ravel())[0, 1] > 0.99
 
 
 def test_real_eegmmidb(real_data):

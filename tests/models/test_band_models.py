@@ -21,7 +21,7 @@ def data():
 
 @pytest.fixture(scope="module")
 def decoder(data):
-    return ek.train(data, "band-mlp", epochs=25, learning_rate=0.01)
+    return ek.train(data, "band-mlp", options={"preset": "paper"}, epochs=25, learning_rate=0.01)
 
 
 @pytest.mark.slow
@@ -38,7 +38,7 @@ def test_ranking_is_equation_3_and_finds_the_planted_input(decoder):
 
 
 def test_angles_find_redundant_inputs(data):
-    model = ek.models.BandMLP(data.spec, units=24)
+    model = ek.models.BandMLP(data.spec, preset="paper", units=24)
     kernel = np.eye(24)
     kernel[1], kernel[2, 3] = -2 * kernel[0], np.tan(np.radians(60))
     model.get_layer("hidden").kernel.assign(kernel + 1e-9)
@@ -73,6 +73,14 @@ def test_pruned_model_is_smaller_and_works(decoder, data, tmp_path):
     assert drawn[0] == drawn[1] != drawn[2]
     with pytest.raises(ModelError, match="has 24 inputs"):
         ek.prune(decoder, 24)
+
+
+@pytest.mark.slow
+def test_default_form_is_ranked_and_pruned_too(data):
+    decoder = ek.train(data, "band-mlp", epochs=25, learning_rate=0.01)
+    assert tuple(explain.rank_inputs(decoder).iloc[0][["band", "electrode"]]) == ("alpha", "O1")
+    assert accuracy(ek.prune(decoder, 10), data) > 0.9
+    assert accuracy(ek.prune(decoder, 1, which="top"), data) < 0.75
 
 
 def numpy_pool(maps):
@@ -117,7 +125,7 @@ def test_autoencoder_is_table_4(tied):
 @pytest.mark.parametrize("training", ["stepwise", "parallel", "none"])
 def test_each_way_of_training_moves_what_it_should(training, tmp_path):
     data = rhythm_dataset(64, n_channels=8)
-    options = {"training": training, "image_size": 8, "filters": 4}
+    options = {"preset": "paper", "training": training, "image_size": 8, "filters": 4}
     at_start = []
 
     def note(logs):

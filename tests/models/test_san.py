@@ -12,8 +12,10 @@ import eegkeras as ek
 from eegkeras import layers, models
 from eegkeras.errors import DataError, ModelError
 from eegkeras.models._adaptation.adversarial_training import warn_of_collapse
+from eegkeras.models._adaptation.person_training import PersonCritic
 
 QUICK = {"adversarial_steps": 20}
+PAPER = {"preset": "paper"}
 SHORT_GAME = pytest.mark.filterwarnings("ignore:Mode collapse")
 
 
@@ -90,9 +92,9 @@ def test_collapse_is_noticed():
 @pytest.mark.parametrize("options", [{}, {"loss": "gan"}, {"gradient_penalty": 10}])
 def test_game_brings_mapped_values_to_the_target(options):
     data = ek.from_arrays(noise(512, 2, 16), np.arange(512) % 2, sfreq=16)
-    options = {"target": "gamma", "adversarial_steps": 400, **options}
+    options = {**PAPER, "target": "gamma", "adversarial_steps": 400, **options}
     decoder = ek.train(data, "san", options=options, epochs=1)
-    untrained = ek.Decoder(models.create("san", data, seed=0), data.spec, data.recipe)
+    untrained = ek.Decoder(models.create("san", data, seed=0, **PAPER), data.spec, data.recipe)
     before, after = (ek.explain.mapped_values(model, data) for model in (untrained, decoder))
     gamma = scipy.stats.gamma(1.5).cdf
     assert scipy.stats.kstest(before, gamma).statistic > 0.3
@@ -122,12 +124,13 @@ def test_classifier_stage_leaves_the_adapter_alone():
 
 @pytest.mark.slow
 @SHORT_GAME
-def test_test_subjects_join_only_on_request_and_never_their_labels():
+@pytest.mark.parametrize("options", [QUICK, QUICK | PAPER])
+def test_test_subjects_join_only_on_request_and_never_their_labels(options):
     X, y = noise(80, 2, 16), np.arange(80) % 2
 
     def run(X, y, **request):
         data = ek.from_arrays(X, y, sfreq=16, subject_ids=["a"] * 60 + ["b"] * 20)
-        settings = {"folds": [["b"]], "options": {"san": QUICK}, "epochs": 1, "verbose": False}
+        settings = {"folds": [["b"]], "options": {"san": options}, "epochs": 1, "verbose": False}
         result = ek.evaluate(data, ["san", "svm"], **settings, **request)
         return result.predictions["p_1"][0], list(result.scores["saw_test_signal"])
 
@@ -141,11 +144,56 @@ def test_test_subjects_join_only_on_request_and_never_their_labels():
     assert adapted[1] == [True, False]
 
 
+def test_person_critic_finds_each_persons_deviation_from_their_class():
+    rng = np.random.default_rng(0)
+    critic = PersonCritic(people=3, groups=2)
+    for _ in range(40):
+        person = rng.integers(3, size=256)
+        group = (rng.random(256) < np.array([0.1, 0.5, 0.9])[person]).astype(int)
+        # The first feature follows the class alone, and the second the person alone.
+        features = np.column_stack([group, person == 1]) + rng.normal(0, 0.1, (256, 2))
+        gap = critic(features.astype("float32"), person, group)
+    found = critic.kernel.numpy()
+    assert np.abs(found[:, 0]).max() < 0.1
+    assert found[1, 1] > 1 and max(found[0, 1], found[2, 1]) < -0.5
+    assert float(gap) == pytest.approx(np.mean(found[person] ** 2), rel=0.2)
+
+
+@pytest.mark.slow
+def test_adapting_to_a_person_removes_their_offset():
+    """The class raises alpha at every electrode. So does being the new person, who has beta too."""
+    rng = np.random.default_rng(0)
+    y, people = np.arange(480) % 2, np.repeat(list("abcdef"), 80)
+    is_new = (people == "f")[:, None, None]
+
+    def waves(hz):
+        return np.sin(2 * np.pi * (hz * np.arange(64) / 64 + rng.random((480, 8, 1))))
+
+    alpha = 6 * 1.6 ** (y[:, None, None] + 1.5 * is_new)
+    X = noise(480, 8, 64) + alpha * waves(10) + 20 * is_new * waves(20)
+    data = ek.from_arrays(X, y, sfreq=64, ch_names=CHANNELS, subject_ids=people)
+
+    def accuracy(**request):
+        result = ek.evaluate(data, "san", folds=[["f"]], epochs=5, verbose=False, **request)
+        return result.scores["accuracy"].item()
+
+    assert accuracy(adapt_to_test=True) > max(0.8, accuracy(options={"adversary": 0}) + 0.15)
+
+
+@pytest.mark.slow
+def test_new_people_are_not_adapted_to_where_the_label_is_the_persons():
+    people = np.arange(80) // 10
+    data = ek.from_arrays(noise(80, 2, 16), people % 2, sfreq=16, subject_ids=people)
+    with pytest.warns(ek.EEGKerasWarning, match="leaves their unlabelled data out"):
+        ek.train(data[:60], "san", unlabelled=data[60:], options=QUICK, epochs=1)
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
         ({"options": {"loss": "hinge"}}, "wasserstein or gan"),
         ({"options": {"target": "normal"}}, "'mixture', 'gamma', 'classes'"),
+        ({"options": {"adversary": -1}}, "a weight of 0 or more"),
         ({"options": {"form": "3d"}}, "form must be"),
         ({"options": {"pooling": "min"}}, "'average' or 'max'"),
     ],

@@ -7,7 +7,7 @@ import keras
 import numpy as np
 import pytest
 import scipy.io
-from helpers import CHANNELS, rhythm_dataset
+from helpers import CHANNELS, rhythm_dataset, untrained_decoder
 
 import eegkeras as ek
 from eegkeras.errors import ModelError
@@ -50,16 +50,39 @@ def test_driving_preset_is_table_3_with_its_decay():
         assert float(model.optimizer.learning_rate) == pytest.approx(rate)
 
 
+def test_default_heads_start_focused_and_the_papers_even():
+    data = rhythm_dataset(count=24, n_times=4 * 64, n_channels=8)
+    window = data.arrays()[0][0]
+
+    def peaks(**options):
+        first, _ = ek.explain.memory_weights(
+            untrained_decoder(data, "stacked-dnc", **options), window
+        )
+        return first.write.max(axis=1).min(), first.read[-1].max()
+
+    write, read = peaks()
+    assert write > 0.7 and read > 0.2
+    write, read = peaks(preset="paper", image_size=8)
+    assert write < 0.4 and read < 0.15
+
+
+def test_without_memory_only_the_controllers_are_left():
+    model = StackedDNC(spec_of(2), memory=False)
+    cells = [type(layer.cell) for layer in model.layers if isinstance(layer, keras.layers.RNN)]
+    assert cells == [ek.layers.ConvGRUCell] * 2
+    assert model(np.ones((1, 8, 256))).shape == (1, 4)
+
+
 def test_each_dnc_has_its_own_configuration():
     own = [{"filters": 3, "word_size": 25}, {}, {"kernel_size": 1, "slots": 2, "read_heads": 1}]
     model = StackedDNC(spec_of(1), dncs=own, slots=5)
-    assert sizes(model) == [(16, 5, 3, 5, 25, 4), (8, 5, 12, 5, 64, 4), (4, 1, 12, 2, 16, 1)]
+    assert sizes(model) == [(16, 3, 3, 5, 25, 2), (8, 3, 12, 5, 64, 2), (4, 1, 12, 2, 16, 1)]
     assert model(np.ones((1, 8, 128))).shape == (1, 4)
 
 
 @pytest.mark.slow
 def test_prediction_is_equation_6_on_a_long_window_too():
-    model = StackedDNC(spec_of(10), dncs=1, image_size=4, filters=2, read_heads=3)
+    model = StackedDNC(spec_of(10), preset="paper", dncs=1, image_size=4, filters=2, read_heads=3)
     x = np.random.default_rng(0).normal(size=(1, 8, 1280))
     layer, head = model.get_layer("dnc_1"), model.get_layer("head")
     states = layer.get_initial_state(1)
@@ -146,7 +169,7 @@ def test_model_takes_mind_loads_band_powers(name, mind_load):
         (StackedDNC, spec_of(2), {"dncs": []}, "a dict for each DNC"),
         (StackedDNC, spec_of(2), {"dncs": 6}, "image_size of at least 32"),
         (StackedDNC, spec_of(2), {"image_size": 0}, "image size must be"),
-        (FrameLSTM, spec_of(2), {"image_size": 4}, "at least 8 × 8"),
+        (FrameLSTM, spec_of(2), {"preset": "paper", "image_size": 4}, "at least 8 × 8"),
         (FrameLSTM, spec_of(2), {"stacks": [32, 64]}, "filters of each stack"),
         (FrameLSTM, spec_of(6 / 128, bands=BANDS), {"frame_seconds": 1}, "already the power"),
         (FrameConv1D, spec_of(6 / 128, bands=BANDS), {}, "at least 3 frames.*has 2"),

@@ -84,10 +84,10 @@ def test_a_layer_computes_the_same_in_training_and_in_prediction(make, shape):
     [
         ("deep-convnet", {"filters": [3, 4], "kernel_size": 5, "dropout": 0.0}),
         ("shallow-convnet", {"filters": 3, "dropout": 0.0}),
-        ("macnn-cnn", {"pool_size": 3}),
+        ("macnn-cnn", {"preset": "paper", "pool_size": 3}),
         pytest.param(
             "stacked-dnc",
-            {"dncs": 1, "filters": 2, "kernel_size": 3, "slots": 3, "read_heads": 1},
+            {"dncs": 1, "filters": 2, "kernel_size": 3, "slots": 3, "read_heads": 1, "noise": 0},
             marks=pytest.mark.slow,
         ),
     ],
@@ -141,13 +141,13 @@ def test_layers_that_tell_times_from_the_batch_take_no_shortcut():
     ("name", "n_channels", "options", "side"),
     [
         ("frame-lstm", 19, {}, 8),
-        ("frame-lstm", 32, {}, 16),
+        ("frame-lstm", 64, {}, 16),
         ("frame-maxpool", 19, {"stacks": [[2]] * 4}, 16),
         ("stacked-dnc", 19, {"preset": "mind-load", "dncs": 1}, 32),
     ],
 )
 def test_the_default_image_follows_the_cap(name, n_channels, options, side):
-    names = mne.channels.make_standard_montage("biosemi32").ch_names[:n_channels]
+    names = mne.channels.make_standard_montage("biosemi64").ch_names[:n_channels]
     model = ek.models.entry(name).build(ek.Spec(names, 64, 32, classes=["a", "b"]), **options)
     assert model.get_layer("topomap").output.shape[2:4] == (side, side)
 

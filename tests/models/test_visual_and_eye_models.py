@@ -9,6 +9,7 @@ from sklearn import metrics
 import eegkeras as ek
 
 VISUAL = ek.Spec([f"E{i}" for i in range(32)], 250, 375, classes=["face", "scene", "word"])
+PAPER = {"preset": "paper"}
 EYES = ek.Spec([f"E{i}" for i in range(61)], 100, 100, classes=["closed", "open"])
 
 
@@ -25,13 +26,13 @@ def sizes(model):
 @pytest.mark.parametrize(
     ("build", "spec", "options", "expected"),
     [
-        (ek.models.VisualMLP, VISUAL, {}, [32, 32, 32, 3]),
-        (ek.models.VisualCNN, VISUAL, {}, [(12, 3, 6)] * 3 + [3]),
-        (ek.models.VisualLSTM, VISUAL, {}, [128, 64, 32, 64, 32, 3]),
+        (ek.models.VisualMLP, VISUAL, PAPER, [32, 32, 32, 3]),
+        (ek.models.VisualCNN, VISUAL, PAPER, [(12, 3, 6)] * 3 + [3]),
+        (ek.models.VisualLSTM, VISUAL, PAPER, [128, 64, 32, 64, 32, 3]),
         (
             ek.models.VisualLSTMCNN,
             VISUAL,
-            {},
+            PAPER,
             [128, (12, 6, 1), (12, 1, 4), (6, 1, 1), (6, 6, 1), (6, 1, 4), 64, 3],
         ),
         (ek.models.EyeCNN, EYES, {}, [8, (16, 10), 100, 2]),
@@ -41,6 +42,15 @@ def sizes(model):
 )
 def test_layers_are_the_papers(build, spec, options, expected):
     assert sizes(build(spec, **options)) == expected
+
+
+def test_default_lstms_start_by_passing_each_step_through():
+    model = ek.models.VisualLSTM(ek.Spec(["a", "b"], 32, 16, classes=["x", "y"]))
+    pulse = np.zeros((1, 2, 16), "float32")
+    pulse[0, 0, 5] = 1
+    response = keras.Model(model.input, model.get_layer("lstm_3").output)(pulse)[0]
+    by_step = np.linalg.norm(response, axis=1)
+    assert by_step[5] > 4 * np.delete(by_step, 5).max()
 
 
 def test_scale_is_the_90th_percentile_of_the_training_data():

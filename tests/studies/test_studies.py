@@ -61,7 +61,7 @@ def test_folder_with_recipe_flags(tmp_path, capsys):
     ("arguments", "message"),
     [
         (["rnn-driving"], "Did you mean 'rrn-driving'"),
-        (["san-oddball", "--source-dir", "."], "not public"),
+        (["san-selection", "--folds", "2"], "has no folds"),
         (["eye-state", "--overwrite"], "Add --out"),
         (["san-selection", "--epochs", "3"], "takes no --option or --epochs"),
         (["eye-state", "--option", "slots=3"], "has an option 'slots'"),
@@ -70,6 +70,34 @@ def test_folder_with_recipe_flags(tmp_path, capsys):
 def test_mistakes(arguments, message, capsys):
     assert main(["reproduce", *arguments]) == 2
     assert message in capsys.readouterr().err
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "folder", "subjects", "shape"),
+    [
+        ("dnc-mind-load", "tasks/arithmetic", "Subject00", (19, 448)),
+        ("san-oddball", "muse-p300", "subject2", (2, 45)),
+        ("macnn-oddball", "muse-p300", "subject2", (2, 256)),
+    ],
+)
+def test_source_dir_takes_a_real_stand_in(real_data, name, folder, subjects, shape):
+    data, verdict = _data.load_with_verdict(
+        EXPERIMENTS[name],
+        None,
+        source_dir=real_data / folder,
+        quick=False,
+        settings={"subjects": subjects, "verbose": False},
+    )
+    assert data.spec.shape == shape and not data.summary.simulated
+    assert "stands in for the paper's data" in verdict
+
+
+def test_a_papers_own_model_runs_as_published():
+    for experiment in EXPERIMENTS.values():
+        for row in (row for table in experiment.tables for row in table.rows):
+            if _reproduce._takes_option(row.model, "preset") and row.model != "eye-lstm":
+                assert row.options.get("preset"), (experiment.name, row.label)
 
 
 def test_settings_that_would_be_ignored_are_refused(tmp_path):

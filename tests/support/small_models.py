@@ -4,31 +4,22 @@ from helpers import rhythm_dataset, session_dataset
 
 import eegkeras as ek
 
-# Options that make a heavy model small enough to train here. Defaults are built all the same.
+# Options that make a heavy model small enough to train here. All else stays at its default.
 SMALL = {
     "auto": {"folds": 2, "networks": True},
-    "conformer": {"filters": 8, "blocks": 1, "heads": 2, "dropout": 0.1},
-    "deep-convnet": {"filters": [8, 8], "kernel_size": 8, "dropout": 0.1},
-    "autoencoder": {"image_size": 8, "filters": 8, "dropout": 0.0},
-    "drowsiness-dqn": {"filters": 8, "dense_units": 16, "steps_per_episode": 30},
+    "conformer": {"filters": 8, "blocks": 1, "heads": 2},
+    "deep-convnet": {"filters": [8, 8], "kernel_size": 8},
+    "autoencoder": {"image_size": 8, "filters": 8},
+    "drowsiness-dqn": {"steps_per_episode": 30},
     "eye-lstm": {"units": [12, 8]},
-    "rt-regressor": {"filters": 8, "dense_units": 16},
-    "visual-cnn": {"l2": 0.001},
-    "visual-lstm": {"dropout": 0.1},
-    "visual-lstm-cnn": {"l2": 0.001, "dropout": 0.1},
-    "visual-mlp": {"dropout": 0.1},
     "wide-mlp": {"units": [512, 256]},
     "macnn": {"som_steps": 200},
-    "san": {"adversarial_steps": 300},
-    "stacked-dnc": {"image_size": 8, "filters": 4, "kernel_size": 3, "slots": 4, "read_heads": 2},
-    **{
-        f"frame-{join}": {"image_size": 8, "stacks": [[8], [16]], "dropout": 0.1}
-        for join in ("maxpool", "conv1d", "lstm", "mix")
-    },
+    "san": {"adversarial_steps": 150},
+    "stacked-dnc": {"filters": 4, "slots": 4},
 }
 
 # Made for evoked responses: they are not expected to find a rhythm of random phase.
-EVOKED_ONLY = {"macnn-cnn", "mlp", "san", "smlr", "trca", "wide-mlp", "xdawn"} | {
+EVOKED_ONLY = {"mlp", "smlr", "trca", "wide-mlp", "xdawn"} | {
     f"visual-{kind}" for kind in ("mlp", "cnn", "lstm", "lstm-cnn")
 }
 # Samples in a window, where a second's worth would be slow or too few.

@@ -147,17 +147,21 @@ class BandPower(FrontEnd):
                 f"got {input_shape[2]}. Use a longer window or a smaller frame_seconds."
             )
 
-    def call(self, inputs: Any) -> Any:
-        _, n_frames, channels, bands = self.compute_output_shape(inputs.shape)
+    def _frames(self, inputs: Any) -> Any:
+        """Each frame less its mean, as `(batch * channels * frames, frame_length)`."""
+        _, n_frames, _, _ = self.compute_output_shape(inputs.shape)
         n_times = inputs.shape[2]
         length = self.frame_length
         if n_frames * length != n_times:  # the frames overlap: lay them end to end
             starts = np.linspace(0, n_times - length, n_frames).round().astype(int)
             overlapping = [inputs[:, :, start : start + length] for start in starts]
             inputs = ops.concatenate(overlapping, axis=2)
-        frames = ops.reshape(inputs, (-1, length))  # (batch * channels * frames, length)
-        frames = frames - ops.mean(frames, axis=1, keepdims=True)
-        coefficients = ops.matmul(frames, self._basis)
+        frames = ops.reshape(inputs, (-1, length))
+        return frames - ops.mean(frames, axis=1, keepdims=True)
+
+    def call(self, inputs: Any) -> Any:
+        _, n_frames, channels, bands = self.compute_output_shape(inputs.shape)
+        coefficients = ops.matmul(self._frames(inputs), self._basis)
         power = ops.matmul(ops.square(coefficients), self._averaging)
         power = ops.reshape(power, (-1, channels, n_frames, bands))
         power = ops.transpose(power, (0, 2, 1, 3))  # (batch, frames, channels, bands)

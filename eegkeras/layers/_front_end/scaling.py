@@ -123,6 +123,21 @@ class PercentileScale(FrontEnd):
 
 
 @register
+class RelativeLevel(FrontEnd):
+    """Subtract each example's mean. From log power, that removes the overall amplitude.
+
+    Shapes:
+        Any, unchanged.
+    """
+
+    def call(self, inputs: Any) -> Any:
+        return inputs - ops.mean(inputs, axis=tuple(range(1, len(inputs.shape))), keepdims=True)
+
+    def compute_output_shape(self, input_shape: tuple[int, ...]) -> tuple[int, ...]:
+        return input_shape
+
+
+@register
 class TargetScale(VersionedLayer):
     """Turn a network's output of unit size into the units of a regression's labels.
 

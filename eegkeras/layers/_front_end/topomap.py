@@ -13,6 +13,7 @@ from eegkeras.errors import ModelError
 from eegkeras.layers._base import FrontEnd, register
 
 Positions = Sequence[Sequence[float] | None]
+_FAINTEST_PATTERN = 1e-3  # its power in an image, over that of the average pattern
 FEWEST_ELECTRODES = 4
 # The least width of a layout, as a share of its length. A row such as C3, Cz, C4 is never quite
 # straight, and its image would show only the wobble.
@@ -92,6 +93,13 @@ def _pixel_grid(points: np.ndarray, size: int) -> np.ndarray:
     return np.stack([x, y], axis=-1)
 
 
+def _orthonormalised(matrix: np.ndarray) -> np.ndarray:
+    """The nearest matrix with orthonormal columns, but for patterns that the pixels miss."""
+    left, gains, right = np.linalg.svd(matrix, full_matrices=False)
+    floor = _FAINTEST_PATTERN * np.mean(gains**2) + np.finfo(float).tiny
+    return (left * (gains / np.sqrt(gains**2 + floor))) @ right
+
+
 @register
 class Topomap(FrontEnd):
     """Draw values at electrodes as an image of the scalp, seen from above with the nose up.
@@ -107,6 +115,8 @@ class Topomap(FrontEnd):
         positions: `(x, y, z)` of each channel: right, forwards and up, as in `spec.positions`.
         size: Pixels along each side.
         ch_names: The channels' names, for error messages.
+        even: Sharpen the interpolation until every electrode has the same weight in the image.
+            Plain interpolation leaves an electrode on the rim only a few faint pixels.
 
     Attributes:
         points: The projected electrodes, `(channels, 2)`, in radians from the vertex.
@@ -129,6 +139,7 @@ class Topomap(FrontEnd):
         size: int = 32,
         *,
         ch_names: Sequence[str] | None = None,
+        even: bool = False,
         **kwargs: Any,
     ) -> None:
         kwargs.setdefault("dtype", "float32")
@@ -143,7 +154,11 @@ class Topomap(FrontEnd):
         interpolator = CloughTocher2DInterpolator(self.points, impulses, tol=1e-10)
         responses = interpolator(self.grid)  # (size, size, channels); NaN outside the electrodes
         self.inside = np.isfinite(responses).all(axis=-1)
-        self._matrix = np.nan_to_num(responses).reshape(size * size, -1).astype("float32")
+        self.even = even
+        matrix = np.nan_to_num(responses).reshape(size * size, -1)  # (pixels, channels)
+        if even:
+            matrix = _orthonormalised(matrix) * np.sqrt(self.inside.sum() / len(self.points))
+        self._matrix = matrix.astype("float32")
 
     def build(self, input_shape: tuple[int, ...]) -> None:
         channels = len(self.points)
@@ -164,4 +179,9 @@ class Topomap(FrontEnd):
         return *input_shape[:-2], self.size, self.size, input_shape[-1]
 
     def get_config(self) -> dict[str, Any]:
-        return {**super().get_config(), "positions": self.positions.tolist(), "size": self.size}
+        return {
+            **super().get_config(),
+            "positions": self.positions.tolist(),
+            "size": self.size,
+            "even": self.even,
+        }

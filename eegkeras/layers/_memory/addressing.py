@@ -13,6 +13,8 @@ from keras import ops
 _EPSILON = 1e-6
 _WRITE_WORDS = 3  # the write key, the erase vector and the write vector
 _READ_MODES = 3  # backward, content and forward
+_SHARP_STRENGTH = 9.0
+_OPEN_GATE = 3.0  # its sigmoid is 0.95
 
 
 class MemoryState(NamedTuple):
@@ -55,6 +57,14 @@ def _n_strengths(read_heads: int) -> int:
 
 def _n_gates(read_heads: int) -> int:
     return read_heads + 2  # a free gate for each read head, the allocation gate and the write gate
+
+
+def focused_numbers(read_heads: int) -> np.ndarray:
+    """The single numbers of a ξ that writes to a free slot, and reads sharply by content."""
+    strengths = [_SHARP_STRENGTH] * _n_strengths(read_heads)
+    free_gates = [-_OPEN_GATE] * read_heads
+    modes = [0.0, _OPEN_GATE, 0.0] * read_heads
+    return np.array([*strengths, *free_gates, _OPEN_GATE, _OPEN_GATE, *modes], "float32")
 
 
 def parse_interface(words: Any, numbers: Any) -> Interface:

@@ -11,7 +11,12 @@ from keras import ops, tree
 from eegkeras._messages import check_count
 from eegkeras.errors import ModelError
 from eegkeras.layers._base import VersionedLayer, register
-from eegkeras.layers._memory.addressing import MemoryState, access, parse_interface
+from eegkeras.layers._memory.addressing import (
+    MemoryState,
+    access,
+    focused_numbers,
+    parse_interface,
+)
 from eegkeras.layers._memory.dnc_interface import MapInterface, VectorInterface
 from eegkeras.layers._recurrent.conv_gru import ConvGRUCell
 
@@ -45,6 +50,9 @@ class DNCCell(VersionedLayer):
         word_size: Numbers in a word. With a `ConvGRUCell` it is by default the pixels of one map.
             Any other size must be a square number, and maps are resized to it and back.
         read_heads: Words read at each step.
+        focused: Start training with heads that write to one free slot and read sharply. From
+            the usual start, every step writes a little to all slots. They then hold much the same
+            word, and on short sequences no gradient tells a read head to prefer one.
 
     Attributes:
         output_map_shape: With a `ConvGRUCell`, what to reshape an output to:
@@ -67,6 +75,7 @@ class DNCCell(VersionedLayer):
         slots: int,
         word_size: int | None = None,
         read_heads: int = 1,
+        focused: bool = False,
         **kwargs: Any,
     ) -> None:
         kwargs.setdefault("dtype", "float32")
@@ -83,6 +92,7 @@ class DNCCell(VersionedLayer):
         self.slots = int(slots)
         self.word_size = int(word_size)
         self.read_heads = int(read_heads)
+        self.focused = focused
 
         self.output_map_shape = None
         if convolutional:
@@ -134,6 +144,8 @@ class DNCCell(VersionedLayer):
             self.controller.build(joined_shape)
         controller_output_size = self.output_size - self.interface.read_size
         self.interface.build((input_shape[0], controller_output_size))
+        if self.focused:
+            self.interface.numbers.bias.assign(focused_numbers(self.read_heads))
 
     def call(
         self, inputs: Any, states: Sequence[Any], training: bool | None = None
@@ -195,6 +207,7 @@ class DNCCell(VersionedLayer):
             "slots": self.slots,
             "word_size": self.word_size,
             "read_heads": self.read_heads,
+            "focused": self.focused,
         }
 
     @classmethod

@@ -246,6 +246,9 @@ class ClassMemory(VersionedLayer):
 
     Args:
         maps: A `SOM` for each class, in the order of the class ids.
+        soft: Let all units of a map count, and the nearer ones more. A class's distance is then
+            `-softness * log(mean(exp(-d² / softness)))` over its units' distances `d`. The nearest
+            unit alone is as noisy as a nearest neighbour.
 
     Shapes:
         `(batch, features)` to `(batch, classes)`.
@@ -255,9 +258,12 @@ class ClassMemory(VersionedLayer):
         (None, 2)
     """
 
-    def __init__(self, maps: Sequence[SOM | dict[str, Any]], **kwargs: Any) -> None:
+    def __init__(
+        self, maps: Sequence[SOM | dict[str, Any]], *, soft: bool = False, **kwargs: Any
+    ) -> None:
         kwargs.setdefault("dtype", "float32")
         super().__init__(**kwargs)
+        self.soft = soft
         self.maps = [
             keras.saving.deserialize_keras_object(som) if isinstance(som, dict) else som
             for som in maps
@@ -270,10 +276,22 @@ class ClassMemory(VersionedLayer):
         self.temperature = self.add_weight(
             name="temperature", shape=(), initializer="ones", trainable=False
         )
+        if self.soft:
+            self.softness = self.add_weight(
+                name="softness", shape=(), initializer="ones", trainable=False
+            )
 
     def distances(self, samples: Any) -> Any:
-        """Each sample's distance to the nearest unit of each class: `(batch, classes)`."""
+        """Each sample's distance to each class's map: `(batch, classes)`."""
+        if self.soft:
+            return ops.stack([self._soft_distances(som, samples) for som in self.maps], axis=1)
         return ops.concatenate([som(samples) for som in self.maps], axis=1)
+
+    def _soft_distances(self, som: SOM, samples: Any) -> Any:
+        squared = ops.sum(ops.square(samples[:, None] - som.units), axis=2)  # (batch, units)
+        nearest = ops.min(squared, axis=1, keepdims=True)
+        shares = ops.exp((nearest - squared) / self.softness)
+        return nearest[:, 0] - self.softness * ops.log(ops.mean(shares, axis=1))
 
     def update(self, samples: Any, labels: Any) -> Any:
         """Let each map learn from the samples of its own class.
@@ -296,4 +314,4 @@ class ClassMemory(VersionedLayer):
 
     def get_config(self) -> dict[str, Any]:
         maps = [keras.saving.serialize_keras_object(som) for som in self.maps]
-        return {**super().get_config(), "maps": maps}
+        return {**super().get_config(), "maps": maps, "soft": self.soft}

@@ -9,6 +9,10 @@ from keras import ops
 from eegkeras._messages import check_count
 from eegkeras.errors import ModelError
 from eegkeras.layers._base import VersionedLayer, register
+from eegkeras.layers._convolution.banded import same_padding
+from eegkeras.layers._convolution.fourier import full_conv
+
+_SHORTEST_FOURIER_KERNEL = 11  # below this, the direct sum is no more work
 
 
 @register
@@ -69,10 +73,23 @@ class RecurrentResidualCell(VersionedLayer):
         state_rows = ops.reshape(previous, (-1, times, maps))
         # (batch * channels, times, 2 * maps)
         joined = ops.concatenate([input_rows, state_rows], axis=-1)
-        filtered = ops.conv(joined, self.kernel, padding="same", data_format="channels_last")
-        state = ops.reshape(ops.relu(filtered + self.bias), (-1, self.state_size))
+        state = ops.reshape(ops.relu(self._filtered(joined) + self.bias), (-1, self.state_size))
         output = state + ops.reshape(inputs, (-1, self.state_size))
         return output, [state]
+
+    def _filtered(self, rows: Any) -> Any:
+        """The `same` convolution of `(rows, times, maps)`."""
+        # In half precision, a Fourier transform loses too many digits.
+        if self.kernel_size < _SHORTEST_FOURIER_KERNEL or self.compute_dtype != "float32":
+            return ops.conv(rows, self.kernel, padding="same", data_format="channels_last")
+        before, after = same_padding(self.kernel_size)
+        # On a short step, the outer taps only ever meet padding.
+        reach = rows.shape[1] - 1
+        taps = slice(max(before - reach, 0), before + min(after, reach) + 1)
+        padding = [(min(before, reach), min(after, reach)), (0, 0), (0, 0)]
+        by_time = ops.pad(ops.transpose(rows, (1, 2, 0)), padding)  # (times, maps, rows)
+        filtered = full_conv(by_time, ops.convert_to_tensor(self.kernel)[taps])
+        return ops.transpose(filtered, (2, 0, 1))
 
     def get_config(self) -> dict[str, Any]:
         return {

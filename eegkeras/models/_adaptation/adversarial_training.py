@@ -105,12 +105,12 @@ class AdversarialTraining(keras.Model):
 
         with tf.GradientTape() as critic_tape:
             critic_loss = self._critic_loss(ops.stop_gradient(mapped))
-        _descend(self.critic_optimizer, critic_tape, critic_loss, self.critic.trainable_weights)
+        descend(self.critic_optimizer, critic_tape, critic_loss, self.critic.trainable_weights)
 
         # The generator plays against the updated critic, and wants its values taken for real.
         with generator_tape:
             generator_loss = self._loss_of(self._score(mapped, training=True), real=True)
-        _descend(self.optimizer, generator_tape, generator_loss, self._generator_weights())
+        descend(self.optimizer, generator_tape, generator_loss, self._generator_weights())
 
         for metric, value in zip(self._trackers, (generator_loss, critic_loss), strict=True):
             metric.update_state(value)
@@ -170,7 +170,7 @@ def check_game(loss: object, gradient_penalty: object) -> None:
         raise ModelError(f"gradient_penalty must be 0 or more; got {gradient_penalty!r}.")
 
 
-def _descend(optimizer: Any, tape: tf.GradientTape, loss: Any, weights: list[Any]) -> None:
+def descend(optimizer: Any, tape: tf.GradientTape, loss: Any, weights: list[Any]) -> None:
     # The optimizer sums the replicas' gradients, and undoes the scale that float16 needs.
     scale = optimizer.scale_loss(1 / tf.distribute.get_strategy().num_replicas_in_sync)
     gradients = tape.gradient(loss, weights, output_gradients=ops.convert_to_tensor(scale))

@@ -11,6 +11,8 @@ from eegkeras.errors import ModelError
 from eegkeras.layers import Mapper
 from eegkeras.models._adaptation import san
 from eegkeras.models._adaptation.stages import ADVERSARIAL
+from eegkeras.models._core.parts import PAPER_PRESET
+from eegkeras.models._core.scalp_images import USUAL_SIDE
 
 _ALPHA_BAND = (8.0, 13.0)
 
@@ -23,9 +25,9 @@ def mapper_options(spec: Spec, band: tuple[float, float] | None) -> Mapping[str,
 
     Data that is published as band powers keeps its own bands by default.
     """
-    if spec.bands and band is None:
-        return {"form": "2d", "bands": None}
-    return {"form": "2d", "bands": {"chosen": band or _ALPHA_BAND}}
+    bands = None if spec.bands and band is None else {"chosen": band or _ALPHA_BAND}
+    # Selection compares the mapped values with the labels, so the mapper must not learn from them.
+    return {"preset": PAPER_PRESET, "form": "2d", "image_size": USUAL_SIDE, "bands": bands}
 
 
 def mapper_holder(model: keras.Model) -> Any:

@@ -19,6 +19,7 @@ from eegkeras.models._adaptation.adversarial_training import (
     KeepClosest,
     game_optimizer,
 )
+from eegkeras.models._adaptation.person_stage import adapt_to_people
 from eegkeras.models._adaptation.targets import Gamma, GaussianMixture, Target
 from eegkeras.models._core.parts import fast_steps
 from eegkeras.models._core.stages import Stage, StageContext
@@ -30,6 +31,8 @@ GAME_DEFAULTS: dict[str, Any] = {
     "gradient_penalty": 0.0,
     "adversarial_steps": 1000,
 }
+USUAL_ADVERSARY = 10.0
+_USUAL_STEPS = 400  # with labels to guide it, the game needs fewer
 _STEPS_AN_EPOCH = 50
 _MOST_EXAMPLES_TO_CHECK = 1024  # for the distance from the target after each epoch
 
@@ -54,23 +57,33 @@ def target_for(asked: Target | str | None, spec: Spec, labels: np.ndarray) -> Ta
 
 
 def _adapt(model: keras.Model, context: StageContext) -> Mapping[str, list[float]]:
-    settings = GAME_DEFAULTS | dict(context.options)
+    options = context.options
+    settings = GAME_DEFAULTS | {name: value for name, value in options.items() if value is not None}
     train = context.train
-    target = target_for(settings["target"], train.spec, train.labels[train.has_label])
-    adapter = model.get_layer("adapter")
-    parts = [context.features(adapter.input, data) for data in (train, context.unlabelled) if data]
-
-    game = AdversarialTraining(
-        adapter=adapter,
-        mapper=model.get_layer("mapper").branch,
-        target=target,
+    game = {
+        "mapper": model.get_layer("mapper").branch,
+        "target": target_for(settings["target"], train.spec, train.labels[train.has_label]),
         # Either spectral normalisation or the gradient penalty bounds the critic's slope.
-        critic=layers.Critic(spectral_norm=not settings["gradient_penalty"]),
-        loss=settings["loss"],
-        gradient_penalty=settings["gradient_penalty"],
-        seed=context.seed,
-    )
-    steps = settings["adversarial_steps"]
+        "critic": layers.Critic(spectral_norm=not settings["gradient_penalty"]),
+        "loss": settings["loss"],
+        "gradient_penalty": settings["gradient_penalty"],
+        "seed": context.seed,
+    }
+    if options.get("preset"):
+        return _adapt_as_published(model, context, game, settings["adversarial_steps"])
+    steps = options.get("adversarial_steps") or _USUAL_STEPS
+    adversary = settings.get("adversary", USUAL_ADVERSARY)
+    return adapt_to_people(model, context, game, steps=steps, adversary=adversary)
+
+
+def _adapt_as_published(
+    model: keras.Model, context: StageContext, of_game: Mapping[str, Any], steps: int
+) -> Mapping[str, list[float]]:
+    """The game without labels, in which the critic sees everyone's values pooled."""
+    adapter = model.get_layer("adapter")
+    sources = (context.train, context.unlabelled)
+    parts = [context.features(adapter.input, data) for data in sources if data]
+    game = AdversarialTraining(adapter=adapter, **of_game)
     steps_per_epoch = min(steps, _STEPS_AN_EPOCH)
     game.compile(
         optimizer=game_optimizer(CosineDecay(GENERATOR_RATE, steps)),
@@ -81,7 +94,9 @@ def _adapt(model: keras.Model, context: StageContext) -> Mapping[str, list[float
     game.build(adapter.input.shape)
 
     has_set_length = "adversarial_steps" in context.options
-    keep_closest = KeepClosest(target, _examples_to_check(parts), may_stop=not has_set_length)
+    keep_closest = KeepClosest(
+        of_game["target"], _examples_to_check(parts), may_stop=not has_set_length
+    )
     return context.fit_batches(
         game,
         _mixed_batches(parts, context.batch_size, context.seed),

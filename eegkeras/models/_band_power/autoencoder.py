@@ -1,5 +1,6 @@
 """A classifier on the code of an autoencoder of scalp images."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,64 +12,95 @@ from eegkeras.datasets import Dataset, Spec
 from eegkeras.errors import ModelError
 from eegkeras.layers._internal import FEWEST_ELECTRODES, Bands
 from eegkeras.models._band_power.band_mlp import PAPER
+from eegkeras.models._core.band_features import (
+    min_times_for_one_frame,
+    window_features,
+    with_offsets,
+)
 from eegkeras.models._core.entry import ANY_INPUT, Entry, Reasons
-from eegkeras.models._core.parts import eeg_input, head, learning_rate_of
-from eegkeras.models._core.scalp_images import min_times_for_one_frame, topomap_for, window_power
+from eegkeras.models._core.parts import (
+    PAPER_PRESET,
+    eeg_input,
+    head,
+    learning_rate_of,
+    preset_settings,
+    quiet_head,
+)
+from eegkeras.models._core.scalp_images import USUAL_SIDE, topomap_for
 from eegkeras.models._core.stages import SUPERVISED, Stage, StageContext
 
 _TRAININGS = ("stepwise", "parallel", "none")
-# Shares of the classifier's learning rate. At the paper's 0.005, they give its 1e-4 and 1e-7.
+_DEFAULTS = {"image_size": USUAL_SIDE, "dropout": 0.0}
+_PRESETS = {PAPER_PRESET: {"image_size": 32, "dropout": 0.25}}
+_PAPER_RATE = 5e-3
+_USUAL_RATE = 1e-3
+# Shares of the classifier's learning rate. At the paper's rate, they give its 1e-4 and 1e-7.
 _RECONSTRUCTION_RATE_SHARE = 2e-2
 _ENCODER_RATE_SHARE = 2e-5
+# At the paper's rate, a small dataset's images are still speckle when the stage ends.
+_USUAL_RECONSTRUCTION_RATE_SHARE = 8.0
+_MOST_RECONSTRUCTION_STEPS = 400
 
 
 def Autoencoder(
     spec: Spec,
     *,
+    preset: str | None = None,
     training: str = "stepwise",
     tied: bool = False,
-    image_size: int = 32,
+    image_size: int | None = None,
     bands: Bands | None = None,
     filters: int = 16,
-    dropout: float = 0.25,
+    dropout: float | None = None,
     dense_units: int = 16,
+    noise: float | None = None,
 ) -> keras.Model:
     """A classifier on the code of a convolutional autoencoder.
 
     From Do, "Decoding EEG signals with various neural networks".
 
     One scalp image of the window's band power goes through an `ImageAutoencoder`, and a hidden
-    sigmoid layer reads its code. It trains in stages: use `eegkeras.train`.
+    sigmoid layer reads its code. By default the image has five bands, from delta to gamma, in each
+    of which the channels are whitened first. It trains in stages: use `eegkeras.train`.
 
     Args:
         spec: The data that it takes: a signal, or band powers.
-        training: `stepwise` first learns to reconstruct, and the encoder then learns 50,000 times
-            more slowly than the classifier. `parallel` sums the two losses. `none` never
-            reconstructs.
+        preset: `paper`: theta, alpha and beta on 32 × 32 pixels, dropout of 0.25, no noise, and
+            an encoder that learns 50,000 times more slowly than the classifier once it is
+            pre-trained.
+        training: `stepwise` first learns to reconstruct, and then to classify. `parallel` sums the
+            two losses. `none` never reconstructs.
         tied: Whether the decoder uses the encoder's kernels.
-        image_size: The side of the image, a multiple of 4.
-        bands: `(low, high)` in Hz by name; by default theta, alpha and beta.
+        image_size: The side of the image, a multiple of 4; by default 16.
+        bands: `(low, high)` in Hz by name.
         filters: Maps in each of the autoencoder's hidden layers.
         dropout: Share of units dropped in the autoencoder.
         dense_units: Units of the classifier's hidden layer.
+        noise: The standard deviation of random offsets to the scaled band power while the
+            classifier learns. By default it grows with the number of channels.
     """
     if training not in _TRAININGS:
         raise ModelError(f"training must be one of {listing(_TRAININGS)}; got {training!r}.")
     check_count("dense_units", dense_units, ModelError)
     eeg = eeg_input(spec)
-    topomap = topomap_for(spec, image_size)
-    power = window_power(eeg, spec, "autoencoder", bands)  # (batch, channels, bands)
+    given = {"image_size": image_size, "dropout": dropout}
+    settings = preset_settings(_DEFAULTS, _PRESETS, preset, given)
+    as_published = preset is not None
+    topomap = topomap_for(spec, settings["image_size"], as_published=as_published)
+    power = window_features(eeg, spec, "autoencoder", as_published=as_published, bands=bands)
+    power = with_offsets(power, spec, noise, as_published=as_published)
     images = topomap(power)  # (batch, size, size, bands)
     x = layers.ImageAutoencoder(
         filters,
         tied=tied,
-        dropout=dropout,
+        dropout=settings["dropout"],
         reconstruction_weight=1.0 if training == "parallel" else 0.0,
         name="autoencoder",
     )(images)
     x = keras.layers.Flatten(name="code")(x)
     x = keras.layers.Dense(dense_units, "sigmoid", name="features")(x)
-    return keras.Model(eeg, head(x, spec), name="autoencoder")
+    output = head(x, spec) if as_published else quiet_head(x, spec)
+    return keras.Model(eeg, output, name="autoencoder")
 
 
 class _Reconstruction(keras.Model):
@@ -107,16 +139,24 @@ def _reconstruct(model: keras.Model, context: StageContext) -> Mapping[str, list
         return {}
     autoencoder = model.get_layer("autoencoder")
     reconstruction = _Reconstruction(autoencoder)
-    rate = _RECONSTRUCTION_RATE_SHARE * learning_rate_of(model)
+    if context.options.get("preset"):
+        rate = _RECONSTRUCTION_RATE_SHARE * learning_rate_of(model)
+        epochs = context.epochs
+    else:
+        rate = _USUAL_RECONSTRUCTION_RATE_SHARE * learning_rate_of(model)
+        enough = math.ceil(_MOST_RECONSTRUCTION_STEPS * context.batch_size / len(context.train))
+        epochs = min(context.epochs, enough)
     reconstruction.compile(keras.optimizers.Adam(rate), "mse", jit_compile=model.jit_compile)
 
     train_images = context.features(autoencoder.input, context.train)
     batches = _training_pairs(train_images, context.batch_size, context.seed)
     if not context.validation:
-        return context.fit_batches(reconstruction, batches)
+        return context.fit_batches(reconstruction, batches, epochs=epochs)
     validation_images = context.features(autoencoder.input, context.validation)
     validation = _validation_pairs(validation_images, context.batch_size)
-    return context.fit_batches(reconstruction, batches, validation_data=validation, stop_early=True)
+    return context.fit_batches(
+        reconstruction, batches, epochs=epochs, validation_data=validation, stop_early=True
+    )
 
 
 def _training_pairs(images: Dataset, batch_size: int, seed: int) -> Any:
@@ -134,16 +174,17 @@ def _validation_pairs(images: Dataset, batch_size: int) -> Any:
 
 
 def _classify(model: keras.Model, context: StageContext) -> Mapping[str, list[float]]:
-    """The second stage: the classifier learns, and a pre-trained encoder follows very slowly."""
-    if not _is_stepwise(context):
+    """The second stage: the classifier learns. The paper's pre-trained encoder hardly follows."""
+    if not (_is_stepwise(context) and context.options.get("preset")):
         return context.fit(model)
     autoencoder = model.get_layer("autoencoder")
-    classifier = keras.Model(autoencoder.input, model.outputs[0])
+    power = model.get_layer("one_frame").output
+    classifier = keras.Model(power, model.outputs[0])
     optimizer = _TwoRateAdam(learning_rate_of(model), slow=autoencoder.weights)
     settings = keras.saving.deserialize_keras_object(model.get_compile_config())
     settings["optimizer"] = optimizer
     classifier.compile(**settings)
-    return context.fit(classifier, source=autoencoder.input)
+    return context.fit(classifier, source=power)
 
 
 def _ignores(spec: Spec, options: Mapping[str, Any]) -> Reasons:
@@ -165,6 +206,6 @@ ENTRIES = (
         tuning_stages=(SUPERVISED,),
         ignores=_ignores,
         patience=10,
-        learning_rate=5e-3,
+        learning_rate=lambda options: _PAPER_RATE if options.get("preset") else _USUAL_RATE,
     ),
 )

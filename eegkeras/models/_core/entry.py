@@ -145,6 +145,9 @@ class Entry:
         takes_augmentation: Whether `augment` can change its training at all.
         keeps_to_budget: Whether its `assemble` reads the `budget`.
         tuning_options: The options that fine-tuning reads. The others shaped the architecture.
+        options_for: From the training data and the user's options to further options of `build`,
+            for a network whose form depends on the data.
+        plain_presets: The presets that train without XLA, whatever `jit_compile` says.
     """
 
     name: str
@@ -174,6 +177,8 @@ class Entry:
     takes_augmentation: bool = True
     tuning_options: tuple[str, ...] = ()
     keeps_to_budget: bool = False
+    options_for: Callable[[Dataset, Mapping[str, Any]], Mapping[str, Any]] | None = None
+    plain_presets: tuple[str, ...] = ()
 
     @property
     def is_network(self) -> bool:

@@ -67,6 +67,7 @@ def tuning_entry(
         build=build,
         stages=entry.tuning_stages or entry.stages,
         assemble=None,
+        options_for=None,
         ignores=lambda spec, options: {},
         min_times=lambda spec: 1,
         # A new head starts from random weights, so it needs the full rate.

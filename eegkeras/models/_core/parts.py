@@ -19,6 +19,7 @@ MOMENTUM = 0.9
 BATCH_SIZE = 64  # for prediction
 # An unrolled RNN runs faster, but the time to trace it grows with its steps.
 MOST_STEPS_TO_UNROLL = 12
+PAPER_PRESET = "paper"
 _REFERENCE_HZ = 250
 
 
@@ -51,6 +52,12 @@ def check_preset(preset: object, presets: Collection[str]) -> None:
             f"There is no preset {preset!r}.{suggestion(str(preset), presets)} The presets are: "
             f"{listing(presets)}."
         )
+
+
+def is_published(preset: object) -> bool:
+    """Whether the option `preset`, of a model that has only one, asks for the paper's network."""
+    check_preset(preset, [PAPER_PRESET])
+    return preset is not None
 
 
 def at_rate(samples: int, spec: Spec) -> int:
@@ -116,6 +123,11 @@ def head(features: Any, spec: Spec, **dense_options: Any) -> Any:
     """Add the last Dense layer and the `output`. Returns `(batch, spec.n_outputs)`."""
     scores = keras.layers.Dense(spec.n_outputs, name="head", **dense_options)(features)
     return output(scores, spec)
+
+
+def quiet_head(features: Any, spec: Spec) -> Any:
+    """`head` with small first weights, whose noise a short training would not wear off."""
+    return head(features, spec, kernel_initializer=keras.initializers.RandomNormal(0, 0.01))
 
 
 def output(scores: Any, spec: Spec) -> Any:

@@ -1,34 +1,49 @@
-"""The front ends that start from band power."""
+"""Band power as a sequence of scalp images."""
 
 import dataclasses
 from typing import Any
 
-import keras
-
 from eegkeras import layers
-from eegkeras._messages import counted, listing
 from eegkeras.datasets import Spec
-from eegkeras.errors import ModelError
-from eegkeras.layers._internal import Bands, frame_length
-from eegkeras.models._core.entry import check_length
+from eegkeras.layers._internal import Bands
+from eegkeras.models._core.band_features import (
+    SHORT_FRAME_SECONDS,
+    band_features,
+    fixed_by_the_data,
+    frame_width,
+    usual_frame_seconds,
+    with_offsets,
+)
 
-# A third of a second resolves steps of 3 Hz, so that even theta holds a frequency.
-_SHORTEST_FRAME_SECONDS = 1 / 3
+# Each halving of the side leaves a quarter of the work. About 40 of an 8 × 8 image's pixels lie on
+# the scalp.
+_SMALL_SIDE = 8
+_MOST_ELECTRODES_ON_A_SMALL_IMAGE = 32
+USUAL_SIDE = 16
 
 
 @dataclasses.dataclass(frozen=True)
 class Imaging:
-    """How a window becomes a sequence of scalp images."""
+    """How a window becomes a sequence of scalp images.
+
+    Attributes:
+        as_published: Whether the images show the papers' band power, or our default features.
+    """
 
     image_size: int
     frame_seconds: float
-
-    def min_times(self, spec: Spec, frames: int = 1) -> int:
-        return frames * _frame_width(spec, self.frame_seconds)
+    as_published: bool
 
 
-# 16 × 16 is a quarter of the work of 32 × 32, and has more pixels than most caps have channels.
-DEFAULT_IMAGING = Imaging(image_size=16, frame_seconds=0.5)
+def usual_imaging(spec: Spec, least_side: int = _SMALL_SIDE) -> Imaging:
+    """Our default. `least_side` is that of the smallest image that suits the network's poolings."""
+    is_small = spec.n_channels <= _MOST_ELECTRODES_ON_A_SMALL_IMAGE and least_side <= _SMALL_SIDE
+    side = _SMALL_SIDE if is_small else USUAL_SIDE
+    return Imaging(side, usual_frame_seconds(spec), as_published=False)
+
+
+def min_times_for_images(spec: Spec, frames: int = 1) -> int:
+    return frames * frame_width(spec, SHORT_FRAME_SECONDS)
 
 
 def scalp_images(
@@ -36,10 +51,11 @@ def scalp_images(
     spec: Spec,
     model: str,
     *,
+    defaults: Imaging,
     image_size: int | None,
     frame_seconds: float | None,
     bands: Bands | None,
-    defaults: Imaging = DEFAULT_IMAGING,
+    noise: float | None,
     fewest_frames: int = 1,
 ) -> Any:
     """Cut the window into frames, and draw each frame's scaled band power on the scalp.
@@ -47,79 +63,28 @@ def scalp_images(
     `model` is the name for error messages. An option that is None is taken from `defaults`.
 
     Returns:
-        `(batch, frames, size, size, bands)`. A pixel of 0 stands for the median of the training
+        `(batch, frames, size, size, maps)`. A pixel of 0 stands for the middle of the training
         data, and pixels outside the scalp are 0.
     """
     if spec.bands and frame_seconds is not None:
-        raise _fixed_by_the_data(spec)
-    if image_size is None:
-        image_size = defaults.image_size
-    if frame_seconds is None:
-        frame_seconds = defaults.frame_seconds
-    topomap = topomap_for(spec, image_size)
-    power = _scaled_power(
-        eeg, spec, model, frame_seconds=frame_seconds, bands=bands, fewest_frames=fewest_frames
+        raise fixed_by_the_data(spec)
+    as_published = defaults.as_published
+    size = defaults.image_size if image_size is None else image_size
+    topomap = topomap_for(spec, size, as_published=as_published)
+    features = band_features(
+        eeg,
+        spec,
+        model,
+        as_published=as_published,
+        frame_seconds=defaults.frame_seconds if frame_seconds is None else frame_seconds,
+        bands=bands,
+        coupled=True,
+        fewest_frames=fewest_frames,
     )
-    return topomap(power)
+    return topomap(with_offsets(features, spec, noise, as_published=as_published))
 
 
-def topomap_for(spec: Spec, size: int) -> layers.Topomap:
-    return layers.Topomap(spec.positions, size, ch_names=spec.ch_names, name="topomap")
-
-
-def min_times_for_one_frame(spec: Spec) -> int:
-    return _frame_width(spec, _SHORTEST_FRAME_SECONDS)
-
-
-def window_power(eeg: Any, spec: Spec, model: str, bands: Bands | None) -> Any:
-    """Return the scaled band power of the whole window, as `(batch, channels, bands)`.
-
-    Published band powers may come in several frames, which are then averaged.
-    """
-    if not spec.bands:
-        check_length(model, spec, min_times_for_one_frame(spec))
-    power = _scaled_power(eeg, spec, model, frame_seconds=spec.duration, bands=bands)
-    _, frames, channels, n_bands = power.shape
-    if frames > 1:
-        power = keras.layers.AveragePooling2D((frames, 1), name="frame_mean")(power)
-    return keras.layers.Reshape((channels, n_bands), name="one_frame")(power)
-
-
-def _frame_width(spec: Spec, frame_seconds: float) -> int:
-    """How much of an example's last axis one frame takes: its samples, or its published bands."""
-    return len(spec.bands) if spec.bands else frame_length(frame_seconds, spec.sfreq)
-
-
-def _fixed_by_the_data(spec: Spec) -> ModelError:
-    return ModelError(
-        f"This data is already the power in {listing(spec.bands or ())}, so its bands and frames "
-        "are fixed. Leave out the options bands and frame_seconds."
+def topomap_for(spec: Spec, size: int, *, as_published: bool) -> layers.Topomap:
+    return layers.Topomap(
+        spec.positions, size, ch_names=spec.ch_names, even=not as_published, name="topomap"
     )
-
-
-def _scaled_power(
-    eeg: Any,
-    spec: Spec,
-    model: str,
-    *,
-    frame_seconds: float,
-    bands: Bands | None,
-    fewest_frames: int = 1,
-) -> Any:
-    """Return `(batch, frames, channels, bands)`, standardised for each channel and band."""
-    least = fewest_frames * _frame_width(spec, frame_seconds)
-    if not spec.bands:
-        check_length(model, spec, least)
-        framing = layers.BandPower(
-            spec.sfreq, frame_seconds, bands=bands, log=True, name="band_power"
-        )
-    elif bands is not None:
-        raise _fixed_by_the_data(spec)
-    elif spec.n_times < least:
-        raise ModelError(
-            f"{model} needs at least {counted(fewest_frames, 'frame')} of band power, and this "
-            f"data has {spec.n_times // len(spec.bands)}. Choose another --model."
-        )
-    else:  # published values may be negative, so they get no logarithm
-        framing = layers.BandFrames(len(spec.bands), name="band_power")
-    return layers.Standardize(axis=(2, 3), name="scaling", dtype="float32")(framing(eeg))

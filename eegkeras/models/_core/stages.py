@@ -35,6 +35,10 @@ class StageContext(Protocol):
     @property
     def epochs(self) -> int: ...
 
+    @property
+    def balanced(self) -> bool:
+        """Whether classes are to count equally, and not as often as they occur."""
+
     def features(self, tensor: Any, data: Dataset) -> Dataset:
         """Return the data with each example replaced by the model's value at one of its tensors."""
 

@@ -15,12 +15,20 @@ from eegkeras.datasets import Spec
 from eegkeras.errors import ModelError
 from eegkeras.layers._internal import FEWEST_ELECTRODES, STACKS, Bands
 from eegkeras.models._core.entry import ANY_INPUT, Entry
-from eegkeras.models._core.parts import MOST_STEPS_TO_UNROLL, eeg_input, head
-from eegkeras.models._core.scalp_images import DEFAULT_IMAGING, scalp_images
-from eegkeras.models._mind_load.imaging import imaging_of
+from eegkeras.models._core.parts import (
+    MOST_STEPS_TO_UNROLL,
+    eeg_input,
+    head,
+    preset_settings,
+    quiet_head,
+)
+from eegkeras.models._core.scalp_images import min_times_for_images, scalp_images
+from eegkeras.models._mind_load.imaging import PRESETS, imaging_of
 
 _PAPER = "Learning Representations from EEG with Deep Recurrent-Convolutional Neural Networks"
 _CONV_FRAMES = 3  # the kernel size of the convolution over frames
+_DEFAULTS = {"stacks": ((32,),), "dense_units": 64, "dropout": 0.0}
+_IMAGE_SCALE = 0.3  # keeps the default's LSTM from saturating
 
 _DOCSTRING = """{summary}.
 
@@ -29,18 +37,24 @@ _DOCSTRING = """{summary}.
 
     The window is cut into frames, and each frame's band power is drawn on the scalp. One CNN finds
     features in every image. They are joined over the frames, and a hidden dense layer reads them.
-    With a preset, every size is the paper's.
+    With a preset, every size is the paper's. The default has one convolution, and the images of
+    the default `StackedDNC`.
 
     Args:
         spec: The data that it takes: a signal, or band powers.
-        preset: `mind-load` or `driving`: the images and frames of the stacked DNC's presets.
+        preset: `paper`, `mind-load` or `driving`: the paper's network, on the images and frames of
+            the stacked DNC's preset of that name.
         image_size: The side of a scalp image; 32 in a preset. By default it is 16, or 8 for up to
-            21 channels if the poolings allow that.
-        frame_seconds: The length of a frame in seconds; by default 0.5.
-        bands: `(low, high)` in Hz by name; by default theta, alpha and beta.
+            32 channels if the poolings allow that.
+        frame_seconds: The length of a frame in seconds; by default 1, or 0.5 in a window of under
+            3 s.
+        bands: `(low, high)` in Hz by name; by default delta to gamma, and in a preset theta, alpha
+            and beta.
         stacks: For each stack of the CNN, the number of filters in each of its convolutions.
         dense_units: Units of the hidden dense layer.
         dropout: Share of units dropped before the hidden dense layer, and after it.
+        noise: The standard deviation of random offsets to the scaled band power in training. By
+            default it grows with the number of channels. The paper has none.
     """
 
 
@@ -70,7 +84,7 @@ def _entry(
     constructor_name: str,
     description: str,
     join: Callable[[Any], Any],
-    default_units: int = 512,
+    paper_units: int = 512,
     fewest_frames: int = 1,
 ) -> Entry:
     """Make a network's constructor and its entry.
@@ -85,13 +99,17 @@ def _entry(
         image_size: int | None = None,
         frame_seconds: float | None = None,
         bands: Bands | None = None,
-        stacks: Sequence[Sequence[int]] = STACKS,
-        dense_units: int = default_units,
-        dropout: float = 0.5,
+        stacks: Sequence[Sequence[int]] | None = None,
+        dense_units: int | None = None,
+        dropout: float | None = None,
+        noise: float | None = None,
     ) -> keras.Model:
-        check_count("dense_units", dense_units, ModelError)
+        published = {"stacks": STACKS, "dense_units": paper_units, "dropout": 0.5}
+        given = {"stacks": stacks, "dense_units": dense_units, "dropout": dropout}
+        settings = preset_settings(_DEFAULTS, dict.fromkeys(PRESETS, published), preset, given)
+        check_count("dense_units", settings["dense_units"], ModelError)
         eeg = eeg_input(spec)
-        cnn = layers.FrameCNN(stacks, name="frame_cnn")
+        cnn = layers.FrameCNN(settings["stacks"], name="frame_cnn")
         images = scalp_images(
             eeg,
             spec,
@@ -100,14 +118,18 @@ def _entry(
             image_size=image_size,
             frame_seconds=frame_seconds,
             bands=bands,
+            noise=noise,
             fewest_frames=fewest_frames,
         )
+        if preset is None:
+            images = keras.layers.Rescaling(_IMAGE_SCALE, name="softening")(images)
         frames = cnn(images)  # (batch, frames, features)
         x = join(frames)
-        x = layers.HashedDropout(dropout, name="dropout")(x)
-        x = keras.layers.Dense(dense_units, activation="relu", name="dense")(x)
-        features = layers.HashedDropout(dropout, name="features")(x)
-        return keras.Model(eeg, head(features, spec), name=name.replace("-", "_"))
+        x = layers.HashedDropout(settings["dropout"], name="dropout")(x)
+        x = keras.layers.Dense(settings["dense_units"], activation="relu", name="dense")(x)
+        features = layers.HashedDropout(settings["dropout"], name="features")(x)
+        output = quiet_head(features, spec) if preset is None else head(features, spec)
+        return keras.Model(eeg, output, name=name.replace("-", "_"))
 
     build.__name__ = build.__qualname__ = constructor_name
     build.__doc__ = _DOCSTRING.format(summary=description, paper=_PAPER)
@@ -118,7 +140,7 @@ def _entry(
         paper=_PAPER,
         inputs=ANY_INPUT,
         min_channels=FEWEST_ELECTRODES,
-        min_times=functools.partial(DEFAULT_IMAGING.min_times, frames=fewest_frames),
+        min_times=functools.partial(min_times_for_images, frames=fewest_frames),
         epochs=40,
         patience=8,
         batch_size=32,
@@ -143,7 +165,7 @@ _LSTM = _entry(
     constructor_name="FrameLSTM",
     description="A CNN on each scalp image, then an LSTM over frames",
     join=_lstm,
-    default_units=256,
+    paper_units=256,
 )
 _MIX = _entry(
     "frame-mix",

@@ -11,15 +11,24 @@ from eegkeras.datasets import Spec
 from eegkeras.errors import ModelError
 from eegkeras.layers._internal import FEWEST_ELECTRODES, Bands
 from eegkeras.models._core.entry import ANY_INPUT, Entry, Reasons
-from eegkeras.models._core.parts import MOST_STEPS_TO_UNROLL, eeg_input, head, preset_settings
-from eegkeras.models._core.scalp_images import DEFAULT_IMAGING, scalp_images
+from eegkeras.models._core.parts import (
+    MOST_STEPS_TO_UNROLL,
+    PAPER_PRESET,
+    eeg_input,
+    head,
+    preset_settings,
+    quiet_head,
+)
+from eegkeras.models._core.scalp_images import min_times_for_images, scalp_images
 from eegkeras.models._mind_load.imaging import imaging_of
 
 # The settings of one DNC. Without a word size, a word is as large as one feature map: on 32 × 32
 # images that gives Table 1's 1024 for the first DNC and 256 for the second.
 _TABLE_1 = {"filters": 12, "kernel_size": 5, "slots": 16, "word_size": None, "read_heads": 4}
 _TABLE_3 = _TABLE_1 | {"slots": 32, "word_size": 256, "read_heads": 2}
-_PRESETS = {"mind-load": _TABLE_1, "driving": _TABLE_3}
+_PRESETS = {PAPER_PRESET: _TABLE_1, "mind-load": _TABLE_1, "driving": _TABLE_3}
+_DEFAULTS = {"filters": 12, "kernel_size": 3, "slots": 8, "word_size": None, "read_heads": 2}
+_IMAGE_SCALE = 0.3  # keeps the default's gates from saturating under the offsets of training
 _LAST_MAP_SIDE = 4  # the least that a default image leaves the last DNC
 
 
@@ -37,6 +46,8 @@ def StackedDNC(
     word_size: int | None = None,
     read_heads: int | None = None,
     dropout: float = 0.0,
+    noise: float | None = None,
+    memory: bool = True,
 ) -> keras.Model:
     """A stack of differentiable neural computers (DNCs) on a sequence of scalp images.
 
@@ -44,17 +55,22 @@ def StackedDNC(
 
     The window is cut into frames, and each frame's band power is drawn on the scalp. In each DNC,
     a convolutional GRU reads these images in order, and writes to and reads from an external
-    memory. Max pooling halves the images between DNCs. The last DNC's last step gives the
-    prediction. By default it is the paper's Table 1 on smaller images. An option wins over the
-    preset.
+    memory. Max pooling halves the images between DNCs. In the paper, the last DNC's last step gives
+    the prediction.
+
+    The default is smaller than the paper's, and made for new people. Its images show five whitened
+    bands and the coupling between electrodes, its heads start focused, and it predicts from the
+    mean over the steps of the images and of every DNC's output. An option wins over the preset.
 
     Args:
         spec: The data that it takes: a signal, or band powers.
-        preset: `mind-load` for Table 1, or `driving` for Table 3 on frames of 1 s.
+        preset: `paper` or `mind-load` for Table 1, or `driving` for Table 3 on frames of 1 s.
         image_size: The side of a scalp image; 32 in a preset. By default it is 16, or 8 for up to
-            21 channels if the poolings allow that.
-        frame_seconds: The length of a frame in seconds; by default 0.5.
-        bands: `(low, high)` in Hz by name; by default theta, alpha and beta.
+            32 channels if the poolings allow that.
+        frame_seconds: The length of a frame in seconds; by default 1, or 0.5 in a window of under
+            3 s.
+        bands: `(low, high)` in Hz by name; by default delta to gamma, and in a preset theta, alpha
+            and beta.
         dncs: The number of DNCs. Or a dict for each DNC, with its own `filters`, `kernel_size`,
             `slots`, `word_size` or `read_heads`.
         filters: Feature maps of a DNC's controller.
@@ -63,6 +79,9 @@ def StackedDNC(
         word_size: Numbers in a word, which must be a square; by default the pixels of one map.
         read_heads: Words read at each step.
         dropout: Share of features dropped before the head. The paper has none.
+        noise: The standard deviation of random offsets to the scaled band power in training. By
+            default it grows with the number of channels, up to 2. The paper has none.
+        memory: False leaves the controllers without their memories, for comparison.
 
     Examples:
         >>> spec = Spec(["Fz", "C3", "C4", "Pz"], 128, 448, classes=["low", "high"])
@@ -80,6 +99,7 @@ def StackedDNC(
         image_size=image_size,
         frame_seconds=frame_seconds,
         bands=bands,
+        noise=noise,
     )
     given = {
         "filters": filters,
@@ -88,15 +108,20 @@ def StackedDNC(
         "word_size": word_size,
         "read_heads": read_heads,
     }
-    shared = preset_settings(_TABLE_1, _PRESETS, preset, given)
-    x = _stack(images, [shared | own for own in own_settings])
+    shared = preset_settings(_DEFAULTS, _PRESETS, preset, given)
+    as_published = preset is not None
+    settings_by_dnc = [shared | own for own in own_settings]
+    x = _stack(images, settings_by_dnc, as_published=as_published, memory=memory)
     # The controller's output and the words read lie side by side, so the head is equation 6.
     features = layers.HashedDropout(dropout, name="features")(x)
-    return keras.Model(eeg, head(features, spec), name="stacked_dnc")
+    output = head(features, spec) if as_published else quiet_head(features, spec)
+    return keras.Model(eeg, output, name="stacked_dnc")
 
 
-def _stack(images: Any, settings_by_dnc: list[dict[str, Any]]) -> Any:
-    """Run the DNCs on `(batch, frames, size, size, bands)`. Returns the last one's last step."""
+def _stack(
+    images: Any, settings_by_dnc: list[dict[str, Any]], *, as_published: bool, memory: bool
+) -> Any:
+    """Run the DNCs on `(batch, frames, size, size, maps)`. Returns `(batch, features)`."""
     frames, size = images.shape[1:3]
     count = len(settings_by_dnc)
     least_size = 2 ** (count - 1)
@@ -105,19 +130,24 @@ def _stack(images: Any, settings_by_dnc: list[dict[str, Any]]) -> Any:
             f"Pooling between {count} DNCs needs an image_size of at least {least_size}; "
             f"got {size}. Raise it, or lower dncs."
         )
-    x = images
+    x = images if as_published else keras.layers.Rescaling(_IMAGE_SCALE, name="softening")(images)
+    outputs = [keras.layers.Reshape((frames, -1), name="flat_images")(images)]
     for number, settings in enumerate(settings_by_dnc, 1):
         is_last = number == count
-        cell = _cell(map_size=x.shape[2], **settings)
+        cell = _cell(map_size=x.shape[2], memory=memory, focused=not as_published, **settings)
         x = keras.layers.RNN(
             cell,
-            return_sequences=not is_last,
+            return_sequences=not (is_last and as_published),
             unroll=frames <= MOST_STEPS_TO_UNROLL,
             name=f"dnc_{number}",
         )(x)
-        if not is_last:
-            x = _pooled_output(x, cell, number)  # (batch, frames, size / 2, size / 2, filters)
-    return x
+        outputs.append(x)
+        if not is_last:  # (batch, frames, size / 2, size / 2, filters)
+            x = _pooled_output(x, cell, settings["filters"], number)
+    if as_published:
+        return x
+    steps = keras.layers.Concatenate(name="all_outputs")(outputs)
+    return keras.layers.GlobalAveragePooling1D(data_format="channels_last", name="step_mean")(steps)
 
 
 def _own_settings(dncs: Any) -> list[dict[str, Any]]:
@@ -140,16 +170,15 @@ def _own_settings(dncs: Any) -> list[dict[str, Any]]:
     return [dict(own) for own in dncs]
 
 
-def _cell(map_size: int, filters: int, kernel_size: int, **memory: Any) -> layers.DNCCell:
+def _cell(map_size: int, filters: int, kernel_size: int, memory: bool, **of_memory: Any) -> Any:
     controller = layers.ConvGRUCell(filters, kernel_size, map_size=map_size)
-    return layers.DNCCell(controller, **memory)
+    return layers.DNCCell(controller, **of_memory) if memory else controller
 
 
-def _pooled_output(steps: Any, cell: layers.DNCCell, number: int) -> Any:
+def _pooled_output(steps: Any, cell: Any, filters: int, number: int) -> Any:
     """Mix a DNC's output maps at each pixel (equation 4), then apply 2 × 2 max pooling."""
-    assert cell.output_map_shape
     maps = keras.layers.Reshape((-1, *cell.output_map_shape), name=f"maps_{number}")(steps)
-    mixing = keras.layers.Dense(cell.controller.filters, use_bias=False, name=f"output_{number}")
+    mixing = keras.layers.Dense(filters, use_bias=False, name=f"output_{number}")
     pooling = keras.layers.MaxPooling3D(  # on a CPU it has no float16 kernel
         (1, 2, 2), data_format="channels_last", dtype="float32", name=f"pool_{number}"
     )
@@ -165,6 +194,8 @@ def _learning_rate(options: Mapping[str, Any]) -> Any:
 
 
 def _ignores(spec: Spec, options: Mapping[str, Any]) -> Reasons:
+    if not options.get("memory", True):
+        return dict.fromkeys(("slots", "word_size", "read_heads"), "memory=False has none")
     if "dncs" not in options:
         return {}
     settings_by_dnc = _own_settings(options["dncs"])
@@ -183,7 +214,7 @@ ENTRIES = (
         paper="EEG data analysis with stacked differentiable neural computers",
         inputs=ANY_INPUT,
         min_channels=FEWEST_ELECTRODES,
-        min_times=DEFAULT_IMAGING.min_times,
+        min_times=min_times_for_images,
         ignores=_ignores,
         epochs=40,
         patience=8,

@@ -18,6 +18,8 @@ _STEPS_AN_EPOCH = 100
 _CHUNK_SIZE = 256
 _FAR_FROM_ANY_FEATURE = 1e3  # features lie between -1 and 1
 _LOG_TEMPERATURE_BOUNDS = (-6.0, 6.0)
+_SOFTNESSES = (0.25, 1.0, 4.0)  # in units of the features' total variance
+_LEAST_SPREAD = 1e-6
 
 
 def _pretrain(model: keras.Model, context: StageContext) -> Mapping[str, list[float]]:
@@ -31,7 +33,10 @@ def _memorise(model: keras.Model, context: StageContext) -> Mapping[str, list[fl
     train = _labelled_features(memory, context.train, context)
     _centre_on_classes(memory, train)
     history = _train_maps(memory, train, context)
-    _calibrate(memory, _calibration_data(memory, train, context))
+    held_out = _calibration_data(memory, train, context)
+    if memory.soft:
+        _soften(memory, held_out)
+    _calibrate(memory, held_out)
     return history
 
 
@@ -83,8 +88,18 @@ def _calibration_data(memory: ClassMemory, train: Dataset, context: StageContext
     return train
 
 
-def _calibrate(memory: ClassMemory, features: Dataset) -> None:
-    """Set the softmax's temperature to the one with the lowest cross-entropy.
+def _soften(memory: ClassMemory, features: Dataset) -> None:
+    """Set the memory's softness to the one with the lowest cross-entropy."""
+    spread = features.arrays()[0].var(axis=0).sum() + _LEAST_SPREAD
+    losses = []
+    for share in _SOFTNESSES:
+        memory.softness.assign(share * spread)
+        losses.append(_calibrate(memory, features))
+    memory.softness.assign(_SOFTNESSES[np.argmin(losses)] * spread)
+
+
+def _calibrate(memory: ClassMemory, features: Dataset) -> float:
+    """Set the softmax's temperature to the one with the lowest cross-entropy, and return that.
 
     Classes count equally. The temperature changes the probabilities, but no decision.
     """
@@ -98,6 +113,7 @@ def _calibrate(memory: ClassMemory, features: Dataset) -> None:
 
     best = scipy.optimize.minimize_scalar(cross_entropy, bounds=_LOG_TEMPERATURE_BOUNDS)
     memory.temperature.assign(float(np.exp(best.x)))
+    return float(best.fun)
 
 
 PRETRAINING = Stage("pretraining", _pretrain)
