@@ -1,4 +1,4 @@
-"""`band-mlp`, its pruning and the five autoencoders, on the UCI EEG Database.
+"""The published `band-mlp` and its pruning, on the UCI EEG Database.
 
     python benchmarks/alcoholism.py UCI_FOLDER --out results/ [--seeds 0 1 2]
 
@@ -17,26 +17,16 @@ from sklearn.metrics import precision_recall_fscore_support
 
 import eegkeras as ek
 
-AUTOENCODERS: dict[str, dict[str, Any]] = {
-    "parallel, tied": {"training": "parallel", "tied": True},
-    "parallel": {"training": "parallel"},
-    "stepwise, tied": {"tied": True},
-    "stepwise": {},
-    "no pre-training": {"training": "none"},
-}
-_BRIEF: dict[str, Any] = {"epochs": 20, "patience": 5}
 PRUNINGS = [(end, by) for by in ("contribution", "angle") for end in ("bottom", "top")]
 
 
 def decoders(train: "ek.Dataset", **settings: Any) -> Iterator[tuple[str, "ek.Decoder"]]:
-    whole = ek.train(train, "band-mlp", **settings)
+    whole = ek.train(train, "band-mlp", options={"preset": "paper"}, **settings)
     yield "band-mlp", whole
     for which, by in [*PRUNINGS, ("random", "contribution")]:
         pruned = ek.prune(whole, 10, which=which, by=by, seed=settings["seed"])
         name = "pruned at random" if which == "random" else f"pruned {which} by {by}"
         yield name, ek.fine_tune(pruned, train, **settings)
-    for name, options in AUTOENCODERS.items():
-        yield name, ek.train(train, "autoencoder", options=options, **_BRIEF, **settings)
 
 
 def scores(data: "ek.Dataset", seed: int) -> Iterator[dict[str, Any]]:

@@ -24,14 +24,14 @@ from threadpoolctl import threadpool_limits
 
 RECIPE = ["--label-from", "rest=*rest*,task=*task*", "--window", "0", "4", "--band", "1", "40"]
 PROTOCOL = ["--protocol", "cross-subject", "--folds", "5", "--epochs", "15"]
+PUBLISHED = ["--option", "preset=paper"]
 # For each job, the flags that give it the sizes and steps that release 0.1.0 has by default.
 JOBS = {
     "demo": [],
     "eegnet": ["--option", "statistics=exact"],
-    "stacked-dnc": ["--option", "image_size=16"],
-    "san": ["--option", "adversarial_steps=1000"],
-    "macnn,macnn-cnn": ["--option", "macnn.pool_size=2", "--option", "macnn-cnn.pool_size=2"],
-    "frame-lstm": ["--option", "image_size=16"],
+    "stacked-dnc": [*PUBLISHED, "--option", "image_size=16"],
+    "san": [*PUBLISHED, "--option", "adversarial_steps=1000"],
+    "frame-lstm": [*PUBLISHED, "--option", "image_size=16"],
 }
 MATRIX_SIDE = 1500
 

@@ -28,7 +28,7 @@ def units_of(runs: pd.DataFrame) -> np.ndarray:
 
 
 def signed(value: float) -> str:
-    return f"{value:+.3f}".replace("-", "−")
+    return f"{round(value, 3) + 0.0:+.3f}".replace("-", "−")
 
 
 def paired_difference(runs: pd.DataFrame, others: pd.DataFrame) -> str:

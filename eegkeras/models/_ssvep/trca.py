@@ -56,11 +56,17 @@ def _assemble(bands: int, context: AssemblyContext) -> Assembled:
         held_out.append(np.asarray(layer(X[fold.test])) @ summing)
     scores = np.concatenate(held_out)
     tested = np.concatenate([y[fold.test] for fold in folds])
+    is_own = tested[:, None] == present
+    # A class without a flicker, such as rest, never correlates with its template. So each score
+    # counts from halfway between its mean in its own class and in the others.
+    halfway = sum(np.average(scores, axis=0, weights=rows) for rows in (is_own, ~is_own)) / 2
+    scores = scores - halfway
     spread = np.std(scores - scores.mean(axis=1, keepdims=True)) + 1e-12
-    gain = best_gain(scores / spread, tested, tested[:, None] == present) / spread
+    gain = best_gain(scores / spread, tested, is_own) / spread
 
     layer.set_weights(_filters_and_templates(X, y, bank))
     bias = np.zeros(len(present)) if context.balanced else np.log(counts / counts.mean())
+    bias -= gain * halfway
     kernel, bias = over_all_classes(gain * summing, bias, present, len(spec.classes))
     scores = linear(correlations, kernel, bias, "head")
     return Assembled(keras.Model(eeg, output(scores, spec), name="trca"))
