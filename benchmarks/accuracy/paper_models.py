@@ -65,7 +65,7 @@ VARIANTS = {
     },
     "workload": MENTAL_LOAD,
     "muse-p300": {
-        **plain("macnn", "macnn-cnn", "san"),
+        **plain("macnn", "macnn-cnn"),
         "macnn, few targets": Variant("macnn", cuts_rare_class=True),
         "macnn-cnn, few targets": Variant("macnn-cnn", cuts_rare_class=True),
     },

@@ -103,10 +103,11 @@ class PersonTraining(AdversarialTraining):
         inputs, labels, person, group = data
         has_label = ops.cast(group != UNKNOWN, "float32")
         with tf.GradientTape() as tape:
-            features = self.adapter(inputs, training=True)
-            losses = self._label_losses(features, labels, has_label)
+            losses = self._label_losses(self.adapter(inputs, training=True), labels, has_label)
             loss = ops.sum(losses * has_label) / ops.maximum(ops.sum(has_label), 1)
             if self.adversary:
+                # Without the noise of training, which would hide people from the critics.
+                features = self.adapter(inputs, training=False)
                 mapped = ops.cast(self.mapper(features), "float32")
                 seen = ops.concatenate([ops.cast(features, "float32"), mapped], axis=1)
                 gap = self.person_critic(seen, person, group)
