@@ -27,8 +27,7 @@ from eegkeras.datasets._internal import make_folds
 HERE = Path(__file__).parent
 CLASSICAL_PEERS = ("band-power", "tangent-space", "filter-bank", "xdawn", "time-bins", "csp")
 RECENTRED_PEERS = ("band-power", "tangent-space", "filter-bank")
-# ShallowFBCSPNet runs with its kernels scaled to the sampling rate, and with its default ones.
-NETWORK_PEERS = ("braindecode-eegnet", "braindecode-shallow", "braindecode-shallow-default")
+NETWORK_PEERS = ("braindecode-eegnet", "braindecode-shallow")
 OURS = "eegkeras-"
 RELEASED = "released-"
 

@@ -23,8 +23,6 @@ def network(method: str, examples: Examples) -> torch.nn.Module:
     shape = {"n_chans": channels, "n_times": times, "n_outputs": int(examples.y.max()) + 1}
     if method == "braindecode-eegnet":
         return models.EEGNet(**shape)
-    if method == "braindecode-shallow-default":
-        return models.ShallowFBCSPNet(**shape)
     scale = examples.sfreq / SHALLOW_HZ
     sizes = {name: round(size * scale) for name, size in SHALLOW_SIZES.items()}
     return models.ShallowFBCSPNet(**shape, **sizes)

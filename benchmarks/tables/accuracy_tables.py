@@ -17,7 +17,6 @@ PEERS = {
     "cca": "CCA and logistic regression",
     "braindecode-eegnet": "braindecode's EEGNet",
     "braindecode-shallow": "braindecode's ShallowFBCSPNet",
-    "braindecode-shallow-default": "ShallowFBCSPNet with its kernels for 250 Hz",
 }
 OURS = {"eegkeras-cca": "`cca`", "eegkeras-trca": "`trca`", AUTO: "`auto`"}
 

@@ -111,7 +111,7 @@ def test_help_and_docs_follow_the_declarations():
     assert _reproduce_command._STUDIES.split(", ") == ek.studies.names()
     page = (ROOT / "docs/studies.md").read_text(encoding="utf-8")
     for name, experiment in EXPERIMENTS.items():
-        rows = "".join(re.findall(rf"^\|.*reproduce {name} .*$", page, re.MULTILINE))
+        rows = "".join(re.findall(rf"^\| `{name}` .*$", page, re.MULTILINE))
         assert rows, name
         for table in experiment.tables:
             figures = table.rows[-1].figures or table.rows[-1].tuned_figures

@@ -10,7 +10,7 @@ from eegkeras.models._adaptation.adversarial_training import AdversarialTraining
 
 UNKNOWN = -1  # the group of an example without a label
 _TARGET_WEIGHT = 0.1  # of the generator's loss against the designed target
-_CRITIC_MEMORY = 16  # examples of a person, over which their critic averages
+_CRITIC_MEMORY = 6  # examples of a person, over which their critic averages
 _VARIANCE_FLOOR = 1e-6
 
 
@@ -40,14 +40,16 @@ class PersonCritic(keras.layers.Layer):
         )
 
     def call(self, features: Any, person: Any, group: Any) -> Any:
-        """Return how well the critic tells the batch's people apart, and let it learn from them."""
+        """Let the critic learn from the batch, and return how well it then tells people apart."""
         deviations = self._deviations(features, group)
         owners = ops.one_hot(person, self.people)  # (batch, people)
-        gap = ops.mean(ops.matmul(owners, self.kernel) * deviations)
         counts = ops.sum(owners, axis=0)[:, None]
         sums = ops.stop_gradient(ops.einsum("bp,bf->pf", owners, deviations))
-        self.kernel.assign_add((sums - counts * self.kernel) / ops.maximum(counts, _CRITIC_MEMORY))
-        return gap
+        step = (sums - counts * self.kernel) / ops.maximum(counts, _CRITIC_MEMORY)
+        # The adapter plays against the updated critic. Against one that lags, it goes in circles.
+        updated = self.kernel + step
+        self.kernel.assign(updated)
+        return ops.mean(ops.matmul(owners, updated) * deviations)
 
     def _deviations(self, features: Any, group: Any) -> Any:
         """Z-scores less the mean of their group, or without a label, of the batch."""
@@ -112,7 +114,9 @@ class PersonTraining(AdversarialTraining):
                 seen = ops.concatenate([ops.cast(features, "float32"), mapped], axis=1)
                 gap = self.person_critic(seen, person, group)
                 off_target = self._loss_of(self._score(mapped, training=True), real=True)
-                loss += self.adversary * gap + _TARGET_WEIGHT * off_target
+                # At this learning rate, the values would swing far past the target and back.
+                drift = ops.square(ops.mean(mapped) - ops.mean(self.mapper.target_quantiles))
+                loss += self.adversary * gap + _TARGET_WEIGHT * (off_target + drift)
         descend(self.optimizer, tape, loss, self._generator_weights())
         if not self.adversary:
             return {"loss": self._label_loss.result()}

@@ -31,7 +31,7 @@ GAME_DEFAULTS: dict[str, Any] = {
     "gradient_penalty": 0.0,
     "adversarial_steps": 1000,
 }
-USUAL_ADVERSARY = 10.0
+_USUAL_ADVERSARY = 1.0
 _USUAL_STEPS = 400  # with labels to guide it, the game needs fewer
 _STEPS_AN_EPOCH = 50
 _MOST_EXAMPLES_TO_CHECK = 1024  # for the distance from the target after each epoch
@@ -72,7 +72,7 @@ def _adapt(model: keras.Model, context: StageContext) -> Mapping[str, list[float
     if options.get("preset"):
         return _adapt_as_published(model, context, game, settings["adversarial_steps"])
     steps = options.get("adversarial_steps") or _USUAL_STEPS
-    adversary = settings.get("adversary", USUAL_ADVERSARY)
+    adversary = settings.get("adversary", _USUAL_ADVERSARY)
     return adapt_to_people(model, context, game, steps=steps, adversary=adversary)
 
 
