@@ -68,8 +68,8 @@ def Autoencoder(
         preset: `paper`: theta, alpha and beta on 32 × 32 pixels, dropout of 0.25, no noise, and
             an encoder that learns 50,000 times more slowly than the classifier once it is
             pre-trained.
-        training: `stepwise` first learns to reconstruct, and then to classify. `parallel` sums the
-            two losses. `none` never reconstructs.
+        training: `stepwise` first learns to reconstruct, and then to classify too. `parallel` sums
+            the two losses from the start. `none` never reconstructs.
         tied: Whether the decoder uses the encoder's kernels.
         image_size: The side of the image, a multiple of 4; by default 16.
         bands: `(low, high)` in Hz by name.
@@ -90,11 +90,13 @@ def Autoencoder(
     power = window_features(eeg, spec, "autoencoder", as_published=as_published, bands=bands)
     power = with_offsets(power, spec, noise, as_published=as_published)
     images = topomap(power)  # (batch, size, size, bands)
+    # The default's encoder learns at the full rate, and would leave a fixed decoder behind.
+    keeps_reconstructing = training == "parallel" or (training == "stepwise" and not as_published)
     x = layers.ImageAutoencoder(
         filters,
         tied=tied,
         dropout=settings["dropout"],
-        reconstruction_weight=1.0 if training == "parallel" else 0.0,
+        reconstruction_weight=1.0 if keeps_reconstructing else 0.0,
         name="autoencoder",
     )(images)
     x = keras.layers.Flatten(name="code")(x)
