@@ -214,9 +214,11 @@ def test_real_mental_arithmetic_in_both_layouts(real_data, tmp_path):
         "mental_arithmetic", source_dir=real_data / "tasks/arithmetic", subjects="Subject00"
     )
     assert copy.metadata["label"].value_counts().to_dict() == {"rest": 15, "task": 15}
-    for part in (1, 2):  # we have only the second of the original's two files
-        original = real_data / "formats/edf/eegmat_Subject00_2.edf"
-        shutil.copyfile(original, tmp_path / f"Subject0{part - 1}_{3 - part}.edf")
+    shutil.copyfile(real_data / "formats/edf/eegmat_Subject00_2.edf", tmp_path / "Subject00_2.edf")
+    # We have no original file of rest, so a converted one takes its name.
+    shutil.copyfile(
+        real_data / "tasks/arithmetic/sub-01/sub-01_rest.edf", tmp_path / "Subject01_1.edf"
+    )
     data = ek.load("mental_arithmetic", source_dir=tmp_path)
     labels = data.metadata.groupby("subject")["label"].unique().map(list).to_dict()
     assert labels == {"Subject00": ["task"], "Subject01": ["rest"]}

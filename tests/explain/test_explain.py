@@ -25,7 +25,7 @@ def data():
 @pytest.fixture(scope="module")
 def decoder(data):
     dncs = [{"slots": 5, "read_heads": 2}, {"slots": 3, "read_heads": 1}]
-    return untrained(data, "stacked-dnc", image_size=8, filters=2, dncs=dncs)
+    return untrained(data, "stacked-dnc", preset="paper", image_size=8, filters=2, dncs=dncs)
 
 
 @pytest.fixture(scope="module")

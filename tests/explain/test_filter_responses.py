@@ -13,7 +13,8 @@ DATA = rhythm_dataset(6, n_times=256, sfreq=128, classes=None)
 
 
 def decoder_of(name):
-    return ek.Decoder(ek.models.entry(name).build(DATA.spec), DATA.spec, DATA.recipe)
+    options = {"preset": "paper"} if name == "rt-regressor" else {}
+    return ek.Decoder(ek.models.entry(name).build(DATA.spec, **options), DATA.spec, DATA.recipe)
 
 
 @pytest.mark.parametrize(
@@ -27,7 +28,7 @@ def decoder_of(name):
         ("macnn-cnn", "conv_2", lambda layer: layer.kernel[0, :, 0, 0], 128 / 3),
         ("san", "adapter", lambda layer: layer.convolutions[0].kernel[:, 0, 0], 128),
         ("eye-cnn", "temporal", lambda layer: layer.kernel[:, 0, 0], 128),
-        ("visual-cnn", "conv_1", lambda layer: layer.kernel[0, :, 0, 0], 128),
+        ("visual-cnn", "conv_1", lambda layer: layer.kernel[0, :, 0, 0], 32),
     ],
 )
 def test_response_is_scipys_at_the_layers_own_rate(model, layer, first_filter, rate):

@@ -79,15 +79,19 @@ def test_an_operation_without_a_gpu_kernel_is_found():
 @needs_cuda_build
 @pytest.mark.parametrize("entry", NETWORKS, ids=lambda entry: entry.name)
 def test_every_operation_has_a_gpu_kernel(entry):
-    spec = data_for(entry, entry.tasks[0], count=6).spec
-    model = entry.build(spec, **SMALL.get(entry.name, {}))
-    assert not without_gpu_kernel(traced_step(model, spec))
+    data, options = data_for(entry, entry.tasks[0], count=24), SMALL.get(entry.name, {})
+    forms = [{}, entry.options_for(data, options)] if entry.options_for else [{}]
+    for form in forms:
+        model = entry.build(data.spec, **options, **form)
+        assert not without_gpu_kernel(traced_step(model, data.spec))
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("entry", NETWORKS, ids=lambda entry: entry.name)
 def test_half_precision_agrees_with_float32(entry, set_policy):
     data, options = data_for(entry, entry.tasks[0], count=6), SMALL.get(entry.name, {})
+    if entry.options_for:
+        options = {**options, **entry.options_for(data, options)}
     exact, x = ek.models.create(entry.name, data, seed=0, **options), data.arrays()[0][:6]
     expected = np.asarray(exact(x))
     for policy, tolerance in (("mixed_bfloat16", 0.05), ("mixed_float16", 0.01)):

@@ -163,7 +163,7 @@ def test_learning_rate_reaches_a_model_that_is_compiled_already(data):
 @pytest.mark.parametrize(
     ("name", "options", "idle"),
     [
-        ("san", {}, {"image_size": 8}),
+        ("san", {"form": "1d"}, {"image_size": 8}),
         ("rrn", {"blocks": 1, "mixtures": 0}, {"mixtures": 9}),
         ("stacked-dnc", {"image_size": 4, "filters": 1, "dncs": [{"slots": 2}]}, {"slots": 5}),
     ],

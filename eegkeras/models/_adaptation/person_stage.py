@@ -41,7 +41,7 @@ def adapt_to_people(
     parts = [context.features(start, part) for part in _parts(context, adversary)]
     rows = _described(parts)
     training = PersonTraining(
-        classifier=keras.Model(features, model.outputs[0]),
+        classifier=keras.Model(model.get_layer("mapper").output, model.outputs[0]),
         person_critic=PersonCritic(
             people=_PEOPLE_IN_A_BLOCK * math.ceil(rows["person"].nunique() / _PEOPLE_IN_A_BLOCK),
             groups=len(train.spec.classes or ()) or _GROUPS_OF_NUMBERS,

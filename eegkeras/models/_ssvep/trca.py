@@ -19,6 +19,7 @@ from eegkeras.models._ssvep.filter_bank import FilterBank, outputs_on
 
 _LOWEST_RATE = 8  # Hz, as in the paper; it sets where the bands start
 _FOLDS = 4
+_FAINT_SHARE = 0.25  # of the strongest class's response
 _RIDGE = 1e-6  # of the power: a reference leaves a direction without any
 
 
@@ -57,19 +58,28 @@ def _assemble(bands: int, context: AssemblyContext) -> Assembled:
     scores = np.concatenate(held_out)
     tested = np.concatenate([y[fold.test] for fold in folds])
     is_own = tested[:, None] == present
-    # A class without a flicker, such as rest, never correlates with its template. So each score
-    # counts from halfway between its mean in its own class and in the others.
-    halfway = sum(np.average(scores, axis=0, weights=rows) for rows in (is_own, ~is_own)) / 2
-    scores = scores - halfway
+    offsets = _offsets(scores, is_own)
+    scores = scores - offsets
     spread = np.std(scores - scores.mean(axis=1, keepdims=True)) + 1e-12
     gain = best_gain(scores / spread, tested, is_own) / spread
 
     layer.set_weights(_filters_and_templates(X, y, bank))
     bias = np.zeros(len(present)) if context.balanced else np.log(counts / counts.mean())
-    bias -= gain * halfway
+    bias -= gain * offsets
     kernel, bias = over_all_classes(gain * summing, bias, present, len(spec.classes))
     scores = linear(correlations, kernel, bias, "head")
     return Assembled(keras.Model(eeg, output(scores, spec), name="trca"))
+
+
+def _offsets(scores: np.ndarray, is_own: np.ndarray) -> np.ndarray:
+    """What each class's score counts from: 0, as in the paper, unless a class has no flicker.
+
+    Such a class, as rest is, never correlates with its template. It can win only if each score
+    counts from halfway between its mean in its own class and in the others.
+    """
+    own, others = (np.average(scores, axis=0, weights=rows) for rows in (is_own, ~is_own))
+    gaps = own - others
+    return (own + others) / 2 if gaps.min() < _FAINT_SHARE * gaps.max() else np.zeros(len(gaps))
 
 
 def _filters_and_templates(X: np.ndarray, y: np.ndarray, bank: FilterBank) -> list[np.ndarray]:
