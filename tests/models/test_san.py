@@ -169,15 +169,17 @@ def test_adapting_to_a_person_removes_their_offset():
     def waves(hz):
         return np.sin(2 * np.pi * (hz * np.arange(64) / 64 + rng.random((480, 8, 1))))
 
-    alpha = 6 * 1.6 ** (y[:, None, None] + 1.5 * is_new)
-    X = noise(480, 8, 64) + alpha * waves(10) + 20 * is_new * waves(20)
+    alpha = 8 * 1.5 ** (y[:, None, None] + is_new)
+    X = noise(480, 8, 64) + alpha * waves(10) + 8 * is_new * waves(20)
     data = ek.from_arrays(X, y, sfreq=64, ch_names=CHANNELS, subject_ids=people)
 
-    def accuracy(**request):
-        result = ek.evaluate(data, "san", folds=[["f"]], epochs=5, verbose=False, **request)
+    def accuracy(adversary):
+        options = {"adversary": adversary, "adversarial_steps": 200}
+        settings = {"folds": [["f"]], "epochs": 2, "verbose": False}
+        result = ek.evaluate(data, "san", options=options, adapt_to_test=True, **settings)
         return result.scores["accuracy"].item()
 
-    assert accuracy(adapt_to_test=True) > max(0.8, accuracy(options={"adversary": 0}) + 0.15)
+    assert accuracy(adversary=10) > max(0.8, accuracy(adversary=0) + 0.15)
 
 
 @pytest.mark.slow
