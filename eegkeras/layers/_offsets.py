@@ -1,6 +1,6 @@
 """Augmentation of band power."""
 
-import numbers
+import math
 from typing import Any
 
 import keras
@@ -27,7 +27,7 @@ class RandomOffsets(VersionedLayer):
 
     def __init__(self, stddev: float, *, seed: int | None = None, **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        if not isinstance(stddev, numbers.Real) or not 0 <= float(stddev) < float("inf"):
+        if not isinstance(stddev, int | float) or not 0 <= stddev < math.inf:
             raise ModelError(f"noise must be a number of 0 or more; got {stddev!r}.")
         self.stddev = float(stddev)
         self.seed = seed
