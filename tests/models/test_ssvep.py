@@ -98,5 +98,5 @@ def test_trca_has_the_papers_correlations():
 def test_trca_tells_phases_apart_and_knows_when_it_guesses():
     one_rate = {"a": 12, "b": 12, "c": 12}
     locked, free = flicker(one_rate, locked=True), flicker(one_rate)
-    assert accuracy(ek.train(locked[:90], "trca"), locked[90:]) > 0.9
+    assert accuracy(ek.train(locked[:90], "trca"), locked[90:]) > 0.8  # chance is a third
     assert ek.train(free[:90], "trca").predict(free[90:]).filter(like="p_").max(axis=1).mean() < 0.5

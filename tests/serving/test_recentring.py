@@ -47,7 +47,13 @@ def test_a_calibrated_models_features_are_the_persons_z_scores(decoder):
     model = decoder.calibrate(person(7)).model
     windows = ek.load(person(7), recipe=decoder.recipe).arrays()[0]
     z_scores = np.asarray(tf.keras.Model(model.inputs[0], recentring_of(model).output)(windows))
-    assert np.abs(z_scores.mean(axis=0)).max() < 0.2
+    features = np.asarray(tf.keras.Model(model.inputs[0], recentring_of(model).input)(windows))
+    usual_mean, _, usual_count = np.asarray(recentring_of(model).usual)
+    # The training data's mean counts as some of the person's windows.
+    centre = (features.sum(axis=0) + usual_count * usual_mean) / (len(features) + usual_count)
+    found, scale = np.asarray(recentring_of(model).statistics)
+    np.testing.assert_allclose((found - centre) / scale, 0, atol=0.05)
+    assert np.median(np.abs(z_scores.mean(axis=0))) < 0.1
     assert np.median(z_scores.std(axis=0)) == pytest.approx(1, abs=0.1)
     layer = recentring_of(decoder.model)
     np.testing.assert_array_equal(layer.statistics, layer.usual[:2])  # the original is as it was
