@@ -65,7 +65,7 @@ class Context:
 
     @property
     def balanced(self) -> bool:
-        return self.settings.balanced
+        return self.settings.balanced and bool(self.train.spec.classes)
 
     def features(self, tensor: Any, data: Dataset) -> Dataset:
         return self._extractor_of(tensor)(data)
@@ -83,13 +83,12 @@ class Context:
                 use_own_steps(model)
         body, front_end = self._body_and_front_end(model, source)
 
-        balanced = self.settings.balanced and bool(self.train.spec.classes)
-        batches = self._training_batches(train, front_end, balanced=balanced)
+        batches = self._training_batches(train, front_end, balanced=self.balanced)
         validation_batches = None
         if validation is not None:
             if front_end is not None:
                 validation = front_end(validation)
-            validation_batches = validation._filled_batches(self.batch_size, balanced)
+            validation_batches = validation._filled_batches(self.batch_size, self.balanced)
         return self.fit_batches(
             body,
             batches,

@@ -62,7 +62,7 @@ def adapt_to_people(
     validation = None
     if context.validation:
         labelled = context.features(start, context.validation[context.validation.has_label])
-        validation = labelled._filled_batches(context.batch_size, _is_balanced(context))
+        validation = labelled._filled_batches(context.batch_size, context.balanced)
     return context.fit_batches(
         training,
         _batches(parts, rows, context),
@@ -77,10 +77,6 @@ def adapt_to_people(
 def _end_of_front_end(model: keras.Model) -> Any:
     names = [layer.name for layer in model.layers]
     return model.get_layer("one_frame" if "one_frame" in names else "scaling").output
-
-
-def _is_balanced(context: StageContext) -> bool:
-    return context.balanced and bool(context.train.spec.classes)
 
 
 def _parts(context: StageContext, adversary: float) -> list[Dataset]:
@@ -118,7 +114,7 @@ def _described(parts: list[Dataset]) -> pd.DataFrame:
 def _batches(parts: list[Dataset], rows: pd.DataFrame, context: StageContext) -> tf.data.Dataset:
     """Endless batches for `PersonTraining`, drawn at random from all parts."""
     chances = np.ones(len(rows))
-    if _is_balanced(context):
+    if context.balanced:
         known = (rows["group"] != UNKNOWN).to_numpy()
         chances[known] = known.sum() * example_weights(rows["label"].to_numpy()[known])
     chances /= chances.sum()

@@ -14,7 +14,7 @@ from eegkeras.layers._internal import Bands
 from eegkeras.models._adaptation.adversarial_training import check_game
 from eegkeras.models._adaptation.stages import ADVERSARIAL, CLASSIFIER, GAME_DEFAULTS, target_for
 from eegkeras.models._adaptation.targets import Target
-from eegkeras.models._core.band_features import window_features, with_offsets
+from eegkeras.models._core.band_features import softened, window_features, with_offsets
 from eegkeras.models._core.entry import ANY_INPUT, Entry, Reasons, check_length
 from eegkeras.models._core.input_form import shows_in_power
 from eegkeras.models._core.parts import eeg_input, head, is_published
@@ -27,7 +27,6 @@ _PAPER_CLASSIFIER_UNITS = 256
 _CLASSIFIER_UNITS = 32
 _ALIGNED_FEATURES = 8  # few, since each must be alike in every person
 _WAVEFORM_DROPOUT = 0.5
-_IMAGE_SCALE = 0.3
 
 
 def SAN(
@@ -117,7 +116,7 @@ def _usual_image(eeg: Any, spec: Spec, image_size: int | None, bands: Bands | No
     topomap = topomap_for(spec, size, as_published=False)
     x = window_features(eeg, spec, "san", as_published=False, bands=bands, coupled=True)
     x = topomap(with_offsets(x, spec, None, as_published=False))
-    return keras.layers.Rescaling(_IMAGE_SCALE, name="softening")(x)
+    return softened(x)
 
 
 def _build(

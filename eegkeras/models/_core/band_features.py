@@ -25,6 +25,7 @@ _FEWEST_LONG_FRAMES = 3
 # A third of a second resolves steps of 3 Hz, so that even theta holds a frequency.
 _SHORTEST_FRAME_SECONDS = 1 / 3
 
+_SOFTENING = 0.3
 _COUPLING_MAPS = 4
 _MOST_PARTNERS = 32  # of an electrode; all pairs of a dense cap would take too much memory
 
@@ -149,6 +150,11 @@ def with_offsets(features: Any, spec: Spec, noise: float | None, *, as_published
         if spec.regression:
             noise *= _SHARE_OF_NOISE_IN_REGRESSION
     return RandomOffsets(noise, name="offsets")(features)
+
+
+def softened(features: Any) -> Any:
+    """Scale z-scores down, so that they and their offsets don't saturate a gate or a tanh."""
+    return keras.layers.Rescaling(_SOFTENING, name="softening")(features)
 
 
 def fixed_by_the_data(spec: Spec) -> ModelError:

@@ -37,7 +37,7 @@ class StageContext(Protocol):
 
     @property
     def balanced(self) -> bool:
-        """Whether classes are to count equally, and not as often as they occur."""
+        """Whether there are classes, and they are to count equally however often they occur."""
 
     def features(self, tensor: Any, data: Dataset) -> Dataset:
         """Return the data with each example replaced by the model's value at one of its tensors."""

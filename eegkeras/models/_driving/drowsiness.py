@@ -12,6 +12,7 @@ from eegkeras._messages import check_count
 from eegkeras.datasets import Spec
 from eegkeras.errors import ModelError
 from eegkeras.layers._internal import SHORTEST_SLICE, RelativeLevel
+from eegkeras.models._core.band_features import softened
 from eegkeras.models._core.entry import Entry, check_length
 from eegkeras.models._core.parts import PAPER_PRESET, eeg_input, head, preset_settings
 from eegkeras.models._driving.environment import PROPOSALS
@@ -29,7 +30,6 @@ _DEFAULTS = {"filters": 8, "dense_units": 32}
 _PRESETS = {PAPER_PRESET: {"filters": 32, "dense_units": 512}}
 _BAND_WIDTH_HZ = 2
 _HIGHEST_HZ = 30
-_SPECTRUM_SCALE = 0.3  # keeps tanh from saturating on a noisy spectrum
 
 
 def _trunk(
@@ -57,7 +57,7 @@ def _on_spectra(eeg: Any, spec: Spec, filters: int) -> Any:
     x = RelativeLevel(name="relative", dtype="float32")(x)  # (batch, slices, channels, bands)
     x = layers.Standardize(axis=(2, 3), name="scaling", dtype="float32")(x)
     x = keras.layers.Permute((1, 3, 2), name="by_band")(x)
-    x = keras.layers.Rescaling(_SPECTRUM_SCALE, name="softening")(x)
+    x = softened(x)
     x = keras.layers.Dense(filters, "tanh", name="cnn")(x)  # (batch, slices, bands, filters)
     cell = layers.ConvLSTMCell(filters, kernel_size=3, length=len(bands))
     x = keras.layers.RNN(cell, return_sequences=True, unroll=True, name="lstm")(x)

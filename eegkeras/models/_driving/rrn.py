@@ -10,7 +10,12 @@ from eegkeras import layers
 from eegkeras._messages import check_count
 from eegkeras.datasets import Spec
 from eegkeras.errors import ModelError
-from eegkeras.models._core.band_features import SHORT_FRAME_SECONDS, band_features, with_offsets
+from eegkeras.models._core.band_features import (
+    SHORT_FRAME_SECONDS,
+    band_features,
+    softened,
+    with_offsets,
+)
 from eegkeras.models._core.entry import Entry, Reasons, check_length
 from eegkeras.models._core.input_form import POWER, checked_form, form_option
 from eegkeras.models._core.parts import (
@@ -24,7 +29,6 @@ from eegkeras.models._core.parts import (
 _ADJUSTING_KERNEL_SIZE = 3
 _DEFAULTS = {"blocks": 3, "kernel_size": 9, "mixtures": 4, "average": True, "dense_units": 32}
 _POWER_DEFAULTS = _DEFAULTS | {"blocks": 2, "kernel_size": 3}
-_POWER_SCALE = 0.3  # keeps the offsets of training from swamping the cells' biases
 _PRESETS = {
     "paper": {"blocks": 12, "kernel_size": 21, "mixtures": 0, "average": False, "dense_units": 256}
 }
@@ -125,7 +129,7 @@ def _rows_of_power(eeg: Any, spec: Spec, steps: int) -> Any:
         eeg, spec, "rrn", as_published=False, frame_seconds=frame_samples / spec.sfreq, coupled=True
     )
     x = with_offsets(x, spec, None, as_published=False)
-    x = keras.layers.Rescaling(_POWER_SCALE, name="softening")(x)
+    x = softened(x)
     _, frames, channels, maps = x.shape
     if frames % steps:
         raise ModelError(f"The window can't be cut into {steps} steps of band power. Lower steps.")

@@ -14,6 +14,7 @@ from eegkeras._messages import check_count
 from eegkeras.datasets import Spec
 from eegkeras.errors import ModelError
 from eegkeras.layers._internal import FEWEST_ELECTRODES, STACKS, Bands
+from eegkeras.models._core.band_features import softened
 from eegkeras.models._core.entry import ANY_INPUT, Entry
 from eegkeras.models._core.parts import (
     MOST_STEPS_TO_UNROLL,
@@ -28,7 +29,6 @@ from eegkeras.models._mind_load.imaging import PRESETS, imaging_of
 _PAPER = "Learning Representations from EEG with Deep Recurrent-Convolutional Neural Networks"
 _CONV_FRAMES = 3  # the kernel size of the convolution over frames
 _DEFAULTS = {"stacks": ((32,),), "dense_units": 64, "dropout": 0.0}
-_IMAGE_SCALE = 0.3  # keeps the default's LSTM from saturating
 
 _DOCSTRING = """{summary}.
 
@@ -122,7 +122,7 @@ def _entry(
             fewest_frames=fewest_frames,
         )
         if preset is None:
-            images = keras.layers.Rescaling(_IMAGE_SCALE, name="softening")(images)
+            images = softened(images)
         frames = cnn(images)  # (batch, frames, features)
         x = join(frames)
         x = layers.HashedDropout(settings["dropout"], name="dropout")(x)

@@ -10,6 +10,7 @@ from eegkeras._messages import check_count, listing, suggestion
 from eegkeras.datasets import Spec
 from eegkeras.errors import ModelError
 from eegkeras.layers._internal import FEWEST_ELECTRODES, Bands
+from eegkeras.models._core.band_features import softened
 from eegkeras.models._core.entry import ANY_INPUT, Entry, Reasons
 from eegkeras.models._core.parts import (
     MOST_STEPS_TO_UNROLL,
@@ -28,7 +29,6 @@ _TABLE_1 = {"filters": 12, "kernel_size": 5, "slots": 16, "word_size": None, "re
 _TABLE_3 = _TABLE_1 | {"slots": 32, "word_size": 256, "read_heads": 2}
 _PRESETS = {PAPER_PRESET: _TABLE_1, "mind-load": _TABLE_1, "driving": _TABLE_3}
 _DEFAULTS = {"filters": 12, "kernel_size": 3, "slots": 8, "word_size": None, "read_heads": 2}
-_IMAGE_SCALE = 0.3  # keeps the default's gates from saturating under the offsets of training
 _LAST_MAP_SIDE = 4  # the least that a default image leaves the last DNC
 
 
@@ -130,7 +130,7 @@ def _stack(
             f"Pooling between {count} DNCs needs an image_size of at least {least_size}; "
             f"got {size}. Raise it, or lower dncs."
         )
-    x = images if as_published else keras.layers.Rescaling(_IMAGE_SCALE, name="softening")(images)
+    x = images if as_published else softened(images)
     outputs = [keras.layers.Reshape((frames, -1), name="flat_images")(images)]
     for number, settings in enumerate(settings_by_dnc, 1):
         is_last = number == count

@@ -9,7 +9,12 @@ from eegkeras import layers
 from eegkeras._messages import check_count, listing
 from eegkeras.datasets import Spec
 from eegkeras.errors import ModelError
-from eegkeras.models._core.band_features import band_features, usual_frame_seconds, with_offsets
+from eegkeras.models._core.band_features import (
+    band_features,
+    softened,
+    usual_frame_seconds,
+    with_offsets,
+)
 from eegkeras.models._core.entry import Entry, Reasons, check_length
 from eegkeras.models._core.input_form import POWER, checked_form, form_option
 from eegkeras.models._core.parts import eeg_input, head, is_published, preset_settings
@@ -20,7 +25,6 @@ _MOST_STEPS_AFTER_POOLING = 48
 _FEWEST_SAMPLES = _PAPER_POOL_SIZE**2  # the CNN pools twice
 _DEFAULTS: dict[str, Any] = {"radius": 8.0, "learning_rate": 0.5, "steps": 1000}
 _PRESETS = {"paper": {"radius": 8.0, "learning_rate": 0.01, "steps": 10_000}}
-_POWER_SCALE = 0.3  # keeps tanh from saturating under the offsets of training
 _WAVEFORM_DROPOUT = 0.5
 _SHARE_OF_FIRST_VARIANCE = 0.01
 _DEFAULT_SIDE = 8
@@ -61,7 +65,7 @@ def _maps_of_power(eeg: Any, spec: Spec, name: str) -> Any:
     x = band_features(eeg, spec, name, as_published=False, frame_seconds=usual_frame_seconds(spec))
     x = with_offsets(x, spec, None, as_published=False)
     x = keras.layers.Permute((2, 1, 3), name="by_channel")(x)  # (batch, channels, frames, bands)
-    x = keras.layers.Rescaling(_POWER_SCALE, name="softening")(x)
+    x = softened(x)
     for block in (1, 2):
         x = keras.layers.Conv2D(
             16, (1, 3), padding="same", activation="tanh", name=f"conv_{block}"
