@@ -59,5 +59,5 @@ $(VENV)/.runtime: setup.py requirements.txt | $(BIN)/pip
 
 $(VENV)/.development: setup.py requirements.txt | $(BIN)/pip
 	@echo "Installing eegkeras and its test tools into $(VENV). The first time takes a few minutes."
-	$(INSTALL) '.[clean,cluster,edge,tune,dev]'
+	$(INSTALL) '.[clean,cluster,edge,lsl,moabb,tensorboard,tune,dev]'
 	touch $@ $(VENV)/.runtime

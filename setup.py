@@ -53,6 +53,11 @@ setup(
         "clean": ["mne-icalabel>=0.8", "onnxruntime>=1.20", "pyprep>=0.5", "python-picard>=0.8"],
         "cluster": ["dask[distributed]>=2025.1"],
         "edge": ["ai-edge-litert>=2.0.2", "onnxruntime>=1.20", "tf2onnx>=1.17"],
+        # TensorFlow has CUDA packages for Linux alone, which includes WSL2 on Windows.
+        "gpu": ["tensorflow[and-cuda]>=2.22; sys_platform == 'linux'"],
+        "lsl": ["mne-lsl>=1.14"],
+        "moabb": ["moabb>=1.7.2"],
+        "tensorboard": ["tensorboard>=2.22"],
         "tune": ["keras-tuner>=1.4.8,<1.5"],
         "dev": [
             *("ipykernel", "nbclient", "mkdocs<2", "mkdocstrings[python]"),
