@@ -1,6 +1,7 @@
 """The adversarial game of the subject adaptation network, as a model that `fit` can train."""
 
 import dataclasses
+import math
 from typing import Any
 
 import keras
@@ -10,6 +11,7 @@ import tensorflow as tf
 from keras import ops
 
 from eegkeras._messages import warn
+from eegkeras.datasets import Dataset
 from eegkeras.errors import ModelError
 from eegkeras.layers import Adapter, Critic, Mapper
 from eegkeras.layers._internal import TARGET_QUANTILES
@@ -21,6 +23,7 @@ CRITIC_RATE = 1e-3
 _LOSSES = ("wasserstein", "gan")
 _POOL_SIZE = 2**16  # samples of the target, drawn once; each step picks some of them
 _REAL_SAMPLES_A_STEP = 256
+_MOST_EXAMPLES_TO_CHECK = 1024  # for the distance from the target after each epoch
 _KS_LEVEL = 0.05
 _COLLAPSE_BINS = 5
 _LEAST_SHARE_OF_A_BIN = 0.25  # of the values that it should hold
@@ -186,7 +189,31 @@ class _Epoch:
     weights: list[np.ndarray]
 
 
-class KeepClosest(keras.callbacks.Callback):
+def examples_to_check(parts: list[Dataset]) -> np.ndarray:
+    """Return evenly spaced examples of all parts."""
+    total = sum(len(part) for part in parts)
+    stride = math.ceil(total / _MOST_EXAMPLES_TO_CHECK)
+    examples = []
+    for part in parts:
+        X, _ = part[::stride].arrays()
+        examples.append(X)
+    return np.concatenate(examples)
+
+
+class LogDistance(keras.callbacks.Callback):
+    """Log the mapped values' Kolmogorov-Smirnov distance from the target, as `ks`."""
+
+    def __init__(self, target: Target, inputs: np.ndarray) -> None:
+        super().__init__()
+        self._target = target
+        self._inputs = inputs
+
+    def on_epoch_end(self, epoch: int, logs: dict[str, Any]) -> None:
+        self._mapped = np.asarray(self.model.predict_on_batch(self._inputs))
+        logs["ks"] = self._target.distance(self._mapped)
+
+
+class KeepClosest(LogDistance):
     """Log the mapped values' distance from the target as `ks`, and end on the closest epoch.
 
     A GAN circles its optimum, so its last epoch is seldom its best. No label is used. With
@@ -194,18 +221,15 @@ class KeepClosest(keras.callbacks.Callback):
     """
 
     def __init__(self, target: Target, inputs: np.ndarray, *, may_stop: bool = False) -> None:
-        super().__init__()
+        super().__init__(target, inputs)
         self._close_enough = scipy.stats.kstwo.isf(_KS_LEVEL, len(inputs)) if may_stop else 0
-        self._target = target
-        self._inputs = inputs
         self._best: _Epoch | None = None
 
     def on_epoch_end(self, epoch: int, logs: dict[str, Any]) -> None:
-        mapped = np.asarray(self.model.predict_on_batch(self._inputs))
-        distance = self._target.distance(mapped)
-        logs["ks"] = distance
+        super().on_epoch_end(epoch, logs)
+        distance = logs["ks"]
         if self._best is None or distance < self._best.distance:
-            self._best = _Epoch(distance, mapped, self.model.get_weights())
+            self._best = _Epoch(distance, self._mapped, self.model.get_weights())
         if distance < self._close_enough:
             self.model.stop_training = True
 

@@ -13,7 +13,12 @@ from keras.optimizers.schedules import CosineDecay
 
 from eegkeras._messages import warn
 from eegkeras.datasets import Dataset
-from eegkeras.models._adaptation.adversarial_training import CRITIC_RATE, game_optimizer
+from eegkeras.models._adaptation.adversarial_training import (
+    CRITIC_RATE,
+    LogDistance,
+    examples_to_check,
+    game_optimizer,
+)
 from eegkeras.models._adaptation.person_training import UNKNOWN, PersonCritic, PersonTraining
 from eegkeras.models._core.parts import example_weights, fast_steps, learning_rate_of
 from eegkeras.models._core.stages import StageContext
@@ -68,6 +73,7 @@ def adapt_to_people(
         _batches(parts, rows, context),
         epochs=math.ceil(steps / steps_per_epoch),
         steps_per_epoch=steps_per_epoch,
+        callbacks=[LogDistance(game["target"], examples_to_check(parts))],
         validation_data=validation,
         stop_early=validation is not None,
         reusable=True,

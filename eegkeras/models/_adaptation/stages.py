@@ -17,6 +17,7 @@ from eegkeras.models._adaptation.adversarial_training import (
     GENERATOR_RATE,
     AdversarialTraining,
     KeepClosest,
+    examples_to_check,
     game_optimizer,
 )
 from eegkeras.models._adaptation.person_stage import adapt_to_people
@@ -34,7 +35,6 @@ GAME_DEFAULTS: dict[str, Any] = {
 _USUAL_ADVERSARY = 1.0
 _USUAL_STEPS = 400  # with labels to guide it, the game needs fewer
 _STEPS_AN_EPOCH = 50
-_MOST_EXAMPLES_TO_CHECK = 1024  # for the distance from the target after each epoch
 
 
 def target_for(asked: Target | str | None, spec: Spec, labels: np.ndarray) -> Target:
@@ -95,7 +95,7 @@ def _adapt_as_published(
 
     has_set_length = "adversarial_steps" in context.options
     keep_closest = KeepClosest(
-        of_game["target"], _examples_to_check(parts), may_stop=not has_set_length
+        of_game["target"], examples_to_check(parts), may_stop=not has_set_length
     )
     return context.fit_batches(
         game,
@@ -105,17 +105,6 @@ def _adapt_as_published(
         callbacks=[keep_closest],
         reusable=True,
     )
-
-
-def _examples_to_check(parts: list[Dataset]) -> np.ndarray:
-    """Return evenly spaced examples of all parts."""
-    total = sum(len(part) for part in parts)
-    stride = math.ceil(total / _MOST_EXAMPLES_TO_CHECK)
-    examples = []
-    for part in parts:
-        X, _ = part[::stride].arrays()
-        examples.append(X)
-    return np.concatenate(examples)
 
 
 def _mixed_batches(parts: list[Dataset], batch_size: int, seed: int) -> tf.data.Dataset:
