@@ -30,6 +30,9 @@ _PAPER = "Learning Representations from EEG with Deep Recurrent-Convolutional Ne
 _CONV_FRAMES = 3  # the kernel size of the convolution over frames
 _DEFAULTS = {"stacks": ((32,),), "dense_units": 64, "dropout": 0.0}
 
+# A way to join the frames, which is told whether to follow the paper.
+_Join = Callable[[Any, bool], Any]
+
 _DOCSTRING = """{summary}.
 
     From Bashivan, Rish, Yeasin and Codella (2016),
@@ -38,7 +41,8 @@ _DOCSTRING = """{summary}.
     The window is cut into frames, and each frame's band power is drawn on the scalp. One CNN finds
     features in every image. They are joined over the frames, and a hidden dense layer reads them.
     With a preset, every size is the paper's. The default has one convolution, and the images of
-    the default `StackedDNC`.
+    the default `StackedDNC`. It averages the steps of a convolution or an LSTM over frames, and
+    reads the mean of the frames beside them.
 
     Args:
         spec: The data that it takes: a signal, or band powers.
@@ -58,24 +62,37 @@ _DOCSTRING = """{summary}.
     """
 
 
-def _maximum(frames: Any) -> Any:
+def _mean(frames: Any, name: str) -> Any:
+    return keras.layers.GlobalAveragePooling1D(data_format="channels_last", name=name)(frames)
+
+
+def _maximum(frames: Any, as_published: bool) -> Any:
     return keras.layers.GlobalMaxPooling1D(data_format="channels_last", name="maximum")(frames)
 
 
-def _convolution(frames: Any) -> Any:
+def _convolution(frames: Any, as_published: bool) -> Any:
     convolution = keras.layers.Conv1D(
         64, _CONV_FRAMES, activation="relu", data_format="channels_last", name="conv1d"
     )
-    return keras.layers.Flatten(name="flatten")(convolution(frames))
+    steps = convolution(frames)
+    if as_published:
+        return keras.layers.Flatten(name="flatten")(steps)
+    return _mean(steps, "conv1d_mean")
 
 
-def _lstm(frames: Any) -> Any:
+def _lstm(frames: Any, as_published: bool) -> Any:
     unroll = frames.shape[1] <= MOST_STEPS_TO_UNROLL
-    return keras.layers.LSTM(128, unroll=unroll, name="lstm")(frames)
+    lstm = keras.layers.LSTM(128, unroll=unroll, return_sequences=not as_published, name="lstm")
+    return lstm(frames) if as_published else _mean(lstm(frames), "lstm_mean")
 
 
-def _mix(frames: Any) -> Any:
-    return keras.layers.Concatenate(name="mix")([_convolution(frames), _lstm(frames)])
+def _joined(frames: Any, joins: Sequence[_Join], *, as_published: bool) -> Any:
+    """Take `(batch, frames, features)` to `(batch, features)`."""
+    parts = [join(frames, as_published) for join in joins]
+    if not as_published and _maximum not in joins:
+        # A state lasts the whole window, and a layer over time learns its few people by heart.
+        parts.append(_mean(frames, "frame_mean"))
+    return parts[0] if len(parts) == 1 else keras.layers.Concatenate(name="mix")(parts)
 
 
 def _entry(
@@ -83,14 +100,11 @@ def _entry(
     *,
     constructor_name: str,
     description: str,
-    join: Callable[[Any], Any],
+    joins: Sequence[_Join],
     paper_units: int = 512,
     fewest_frames: int = 1,
 ) -> Entry:
-    """Make a network's constructor and its entry.
-
-    `join` takes `(batch, frames, features)` to `(batch, features)`.
-    """
+    """Make a network's constructor and its entry."""
 
     def build(
         spec: Spec,
@@ -124,7 +138,7 @@ def _entry(
         if preset is None:
             images = softened(images)
         frames = cnn(images)  # (batch, frames, features)
-        x = join(frames)
+        x = _joined(frames, joins, as_published=preset is not None)
         x = layers.HashedDropout(settings["dropout"], name="dropout")(x)
         x = keras.layers.Dense(settings["dense_units"], activation="relu", name="dense")(x)
         features = layers.HashedDropout(settings["dropout"], name="features")(x)
@@ -151,27 +165,27 @@ _MAXPOOL = _entry(
     "frame-maxpool",
     constructor_name="FrameMaxPool",
     description="A CNN on each scalp image, then the maximum over frames",
-    join=_maximum,
+    joins=[_maximum],
 )
 _CONV1D = _entry(
     "frame-conv1d",
     constructor_name="FrameConv1D",
     description="A CNN on each scalp image, then a convolution over frames",
-    join=_convolution,
+    joins=[_convolution],
     fewest_frames=_CONV_FRAMES,
 )
 _LSTM = _entry(
     "frame-lstm",
     constructor_name="FrameLSTM",
     description="A CNN on each scalp image, then an LSTM over frames",
-    join=_lstm,
+    joins=[_lstm],
     paper_units=256,
 )
 _MIX = _entry(
     "frame-mix",
     constructor_name="FrameMix",
     description="A CNN on each scalp image, then a convolution beside an LSTM",
-    join=_mix,
+    joins=[_convolution, _lstm],
     fewest_frames=_CONV_FRAMES,
 )
 ENTRIES = (_MAXPOOL, _CONV1D, _LSTM, _MIX)
