@@ -7,8 +7,7 @@ import eegkeras as ek
 # Options that make a heavy model small enough to train here. All else stays at its default.
 SMALL = {
     "auto": {"folds": 2, "networks": True},
-    # The one exception: at its own dropout, it predicts numbers worse than their mean on so few.
-    "conformer": {"filters": 8, "blocks": 1, "heads": 2, "dropout": 0.1},
+    "conformer": {"blocks": 1},
     "deep-convnet": {"filters": [8, 8], "kernel_size": 8},
     "autoencoder": {"image_size": 8, "filters": 8},
     "drowsiness-dqn": {"steps_per_episode": 30},
