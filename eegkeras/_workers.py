@@ -16,6 +16,7 @@ import joblib
 from eegkeras._extras import import_extra
 from eegkeras._messages import check_count
 from eegkeras._version import __version__
+from eegkeras._wording import keeping_flags
 from eegkeras.errors import (
     ClusterError,
     EEGKerasError,
@@ -184,7 +185,12 @@ def _packed(value: Any) -> bytes:
 def _task(task: bytes, shared: bytes, folder: Path, version: str) -> _Reply:
     """Runs in a worker. `folder` and `version` are the sender's working folder and eegkeras."""
     here = folder if folder.is_dir() else Path.cwd()
-    with _ONE_AT_A_TIME, contextlib.chdir(here), warnings.catch_warnings(record=True) as caught:
+    with (
+        _ONE_AT_A_TIME,
+        contextlib.chdir(here),
+        keeping_flags(),  # only the sender knows whether it is the command line
+        warnings.catch_warnings(record=True) as caught,
+    ):
         warnings.simplefilter("always", EEGKerasWarning)
         try:
             if version != __version__:
@@ -195,5 +201,5 @@ def _task(task: bytes, shared: bytes, folder: Path, version: str) -> _Reply:
             value = function(item, pickle.loads(shared))
         except EEGKerasError as error:
             value = error
-    ours = [warning for warning in caught if issubclass(warning.category, EEGKerasWarning)]
-    return value, [str(warning.message) for warning in ours]
+        ours = [warning for warning in caught if issubclass(warning.category, EEGKerasWarning)]
+        return value, [str(warning.message) for warning in ours]

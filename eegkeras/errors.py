@@ -1,5 +1,7 @@
 """Errors that a user can fix. Each message says what is wrong and how to fix it."""
 
+from eegkeras._wording import worded
+
 __all__ = [
     "ClusterError",
     "DataError",
@@ -14,6 +16,9 @@ __all__ = [
 
 class EEGKerasError(Exception):
     """Base of every error that comes from the input rather than from a bug."""
+
+    def __str__(self) -> str:
+        return worded(super().__str__())
 
 
 class RecordingError(EEGKerasError):
@@ -42,3 +47,6 @@ class ClusterError(EEGKerasError):
 
 class EEGKerasWarning(UserWarning):
     """The work goes on, but the result may not be what was meant."""
+
+    def __str__(self) -> str:
+        return worded(super().__str__())

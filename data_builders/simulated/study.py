@@ -131,7 +131,7 @@ class Simulated(Study):
             if asked.isdigit() and asked not in people:
                 raise RecipeError(
                     f"--subjects chooses people by name, from sub-01 to sub-{people[-1]}. For that "
-                    f"many people, give --source-option subjects={asked} (source_options)."
+                    f"many people, give --source-option subjects={asked}."
                 )
         settings = {name: self.options[name] for name in (length_option, "seed")}
         return [

@@ -13,6 +13,7 @@ import mne
 
 from eegkeras._messages import listing, warn
 from eegkeras._storage import PathLike
+from eegkeras._wording import keeping_flags
 from eegkeras.errors import EEGKerasError, EEGKerasWarning, RecordingError
 from eegkeras.recordings import _units
 from eegkeras.recordings._as_raw import as_raw
@@ -219,4 +220,5 @@ def _reading(path: Path) -> Iterator[list[str]]:
         if warning.category is EEGKerasWarning
         or (warning.category is RuntimeWarning and not _IMMATERIAL.search(str(warning.message)))
     )
-    notes.extend(dict.fromkeys(about_the_file))
+    with keeping_flags():  # the cache stores these, for the command line too
+        notes.extend(dict.fromkeys(about_the_file))

@@ -95,10 +95,10 @@ def test_recall_is_the_same_trials_two_seconds_later():
         ("simulated", {"source_options": {"trials": 0}}, RecipeError, "trials must be a whole"),
         ("simulated", {"source_options": "seed=1"}, RecipeError, "is a dict"),
         ("simulated", {"trials": 5}, RecipeError, "give it in source_options"),
-        ("simulated", {"subjects": 4}, RecipeError, "--source-option subjects=4"),
+        ("simulated", {"subjects": 4}, RecipeError, r"source_options=\{'subjects': 4\}"),
         ("simulated", {"source_dir": "."}, DataError, "reads no files"),
         ("eegmmidb/imagery", {"source_options": {"movement": 1}}, RecipeError, "one of imagined"),
-        ("driving", {}, RecordingError, "figshare 6427334.*--source-dir"),
+        ("driving", {}, RecordingError, "figshare 6427334.*source_dir="),
         ("driving", {"source_dir": "absent"}, RecordingError, "absent: there is no such"),
         (".", {"source_dir": "."}, RecipeError, "go with a dataset's name"),
     ],
@@ -162,7 +162,7 @@ def test_tfds_loads_a_study_and_then_needs_no_source(runs, tmp_path):
 
     settings = {"subjects": "S001", "verbose": False}
     where = {"split": "train", "data_dir": tmp_path / "cache"}
-    with pytest.raises(RecordingError, match="--source-dir"):
+    with pytest.raises(RecordingError, match="source_dir="):
         tfds.load("eegmmidb/eyes", builder_kwargs=settings, **where)
     first = tfds.load("eegmmidb/eyes", builder_kwargs=settings | {"source_dir": runs}, **where)
     X, y = ek.load(

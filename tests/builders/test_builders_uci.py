@@ -136,7 +136,9 @@ def test_a_mixed_folder_counts_every_trial_and_unpacks_nothing(tmp_path):
 def test_a_cut_archive_stops_the_build_unless_skipped(tmp_path, cut):
     (tmp_path / "all.tar").write_bytes(tar({"README": b"text", f"{SUBJECT}.rd.002": b"#"})[:cut])
     (tmp_path / f"{SUBJECT}.rd.001").write_bytes(ORIGINAL)
-    with pytest.raises(RecordingError, match=r"all\.tar: this file is damaged or cut.*--skip-bad"):
+    with pytest.raises(
+        RecordingError, match=r"all\.tar: this file is damaged or cut.*skip_bad=True"
+    ):
         ek.load("uci_alcoholism", source_dir=tmp_path)
     with pytest.warns(EEGKerasWarning, match=r"Skipped .*all\.tar"):
         assert len(ek.load("uci_alcoholism", source_dir=tmp_path, skip_bad=True)) == 1

@@ -68,7 +68,7 @@ def test_killed_build(study, tmp_path):
 def test_disk_fills_up(study, tmp_path):
     message, _ = start_build(study, tmp_path / "cache", "full").communicate()
     assert "can't be written" in message
-    assert "--data-dir" in message
+    assert "data_dir=" in message
     assert_next_build_is_whole(study, tmp_path / "cache")
 
 
@@ -83,5 +83,5 @@ def test_output_too_large_for_the_disk_is_refused_with_its_size(study, monkeypat
     usage = shutil.disk_usage(study)._replace(free=5_000_000)
     monkeypatch.setattr(shutil, "disk_usage", lambda path: usage)
     # 4 files x 1,153 windows x 3 channels x 128 samples x 4 bytes
-    with pytest.raises(StorageError, match=r"about 7\.1 MB.*5\.0 MB free.*--stride"):
+    with pytest.raises(StorageError, match=r"about 7\.1 MB.*5\.0 MB free.*stride="):
         ek.load(study, window=(0, 1), stride=1 / 128)

@@ -89,7 +89,7 @@ def test_built_dataset_opens_by_itself(study, tmp_path):
 
 def test_labels_by_path(study):
     labels = {"late": "*session2*", "early": "subject1/session1/*"}
-    with pytest.warns(ek.EEGKerasWarning, match="no --label-from pattern: subject2/session1"):
+    with pytest.warns(ek.EEGKerasWarning, match="no label_from= pattern: subject2/session1"):
         data = ek.load(study, label_from=labels, window=(0, 1), verbose=False)
     assert data.spec.classes == ("early", "late")
     assert data.summary.kept == {"early": 10, "late": 20}
@@ -140,7 +140,7 @@ def test_missing_channel_names_the_file(study):
 
 def test_other_rate_is_refused_with_the_mend(study):
     write_edf(study / "subject3/eeg.edf", noise(3, 1000), 250, [(1, "a")])
-    with pytest.raises(RecipeError, match=r"subject3/eeg\.edf is sampled at 250.*--resample 128"):
+    with pytest.raises(RecipeError, match=r"subject3/eeg\.edf is sampled at 250.*resample=128"):
         ek.load(study, **RECIPE)
     assert len(ek.load(study, resample=128, **RECIPE)) == 33
 
@@ -155,7 +155,7 @@ def test_identical_recordings_are_dropped(study):
 @pytest.mark.parametrize("name", ["a_first.edf", "z_last.edf"])
 def test_unreadable_file_stops_the_build_unless_skipped(study, tmp_path, name):
     (study / name).write_bytes(b"0       not an EDF file")
-    with pytest.raises(RecordingError, match=f"{name}.*--skip-bad"):
+    with pytest.raises(RecordingError, match=f"{name}.*skip_bad=True"):
         ek.load(study, data_dir=tmp_path / "cache", **RECIPE)
     assert not list((tmp_path / "cache").rglob("*.json"))
     with pytest.warns(ek.EEGKerasWarning, match=f"Skipped.*{name}"):

@@ -49,7 +49,7 @@ def test_absent_labels_have_a_mask(y):
 
 def test_volts_are_noticed_and_can_be_named():
     X = noise(4, 2, 50)
-    with pytest.warns(ek.EEGKerasWarning, match="--units"):
+    with pytest.warns(ek.EEGKerasWarning, match="units="):
         ek.from_arrays(X / 1e6, sfreq=100)
     np.testing.assert_allclose(
         ek.from_arrays(X / 1e6, sfreq=100, units="V").arrays()[0], X, atol=1e-4
@@ -110,7 +110,7 @@ def test_recipe_applies_to_epochs(epochs):
 
 def test_raw_that_holds_microvolts_is_noticed_and_can_be_named():
     signal = noise(2, 128)
-    with pytest.warns(ek.EEGKerasWarning, match="--units"):
+    with pytest.warns(ek.EEGKerasWarning, match="units="):
         ek.load(make_raw(signal * 1e6), window=(0, 1))
     data = ek.load(make_raw(signal * 1e6), window=(0, 1), units="uV")
     np.testing.assert_allclose(data.arrays()[0][0], signal, atol=1e-4)

@@ -189,7 +189,7 @@ def test_nothing_lands_outside_the_folder(server, tmp_path):
 
 def test_an_unwritable_cache_is_named(server, tmp_path):
     (tmp_path / "file").touch()
-    with pytest.raises(StorageError, match="--data-dir"):
+    with pytest.raises(StorageError, match="data_dir="):
         download(server, tmp_path / "file")
 
 

@@ -33,7 +33,7 @@ def held_out(data, folds=None):
 @pytest.mark.parametrize("ids", [("S01", "s01"), ("s001", "s1"), ("07", "7"), ("sub-1", "sub_01")])
 def test_spellings_of_one_id_are_one_person(ids):
     data = study([*ids, "x2", "x3"])
-    with pytest.warns(EEGKerasWarning, match=f"{' and '.join(ids)}.*one person.*--subject-from"):
+    with pytest.warns(EEGKerasWarning, match=f"{' and '.join(ids)}.*one person.*subject_from="):
         result = ek.evaluate(data, "svm", **QUIET)
     assert list(result.scores["subject"]) == [ids[0], "x2", "x3"]
     assert list(result.scores["n_test"]) == [20, 10, 10]
@@ -56,7 +56,7 @@ def test_recordings_of_no_known_person_stay_out_of_a_test_on_new_people(tmp_path
         events = [(second, "ab"[second % 2]) for second in range(1, 11)]
         write_edf(tmp_path / name, noise(1, 12 * 16, seed=seed), 16, events)
     data = ek.load(tmp_path, events="a,b", window=(0, 0.5), **QUIET)
-    with pytest.warns(EEGKerasWarning, match=r"retake\.edf.*left out.*--subject-from"):
+    with pytest.warns(EEGKerasWarning, match=r"retake\.edf.*left out.*subject_from="):
         parts = data.split("cross-subject")
     assert {s for part in parts for s in part.metadata["subject"]} == {"s01", "s02", "s03"}
     with pytest.warns(EEGKerasWarning, match=r"retake\.edf.*one more person"):
@@ -73,7 +73,7 @@ def test_one_id_under_several_classes_is_named_with_flags_that_settle_it(layout,
     assert default_protocol(data._holdout()) == "cross-subject"
     with pytest.warns(EEGKerasWarning, match="several classes.*s01, s02, s03") as caught:
         assert held_out(data) == [["s01"], ["s02"], ["s03"]]
-    apart, same = re.findall(r"--subject-from '(.*?)'", str(caught[0].message))
+    apart, same = re.findall(r"subject_from='(.*?)'", str(caught[0].message))
     assert len(held_out(ek.load(tmp_path, subject_from=apart, **recipe))) == 6
     settled = ek.load(tmp_path, subject_from=same, **recipe)
     assert len(held_out(settled)) == 3

@@ -31,7 +31,7 @@ def test_unequal_groups_left_out_in_turn():
     )
     assert list(result.summary().loc["chance"]) == pytest.approx([0.75, 0.5, 0.5, 0.4])
     assert result.scores[["balanced_accuracy", "auc", "f1"]].isna().all(axis=None)
-    assert "biased below chance" in str(result) and "--folds K" in str(result)
+    assert "biased below chance" in str(result) and "folds=K" in str(result)
     assert "±" not in str(result)
 
 

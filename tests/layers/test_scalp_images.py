@@ -63,7 +63,7 @@ def test_band_power_survives_an_offset_and_a_flat_channel():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"sfreq": 50}, "beta band reaches 30 Hz.*--resample"),
+        ({"sfreq": 50}, "beta band reaches 30 Hz.*resample="),
         ({"frame_seconds": 0.1}, "none falls in the theta band"),
         ({"frame_seconds": 2}, "at least 256 samples; got 128"),
         ({"frame_seconds": "long"}, "frame_seconds must be a number"),

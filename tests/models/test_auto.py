@@ -218,9 +218,9 @@ def test_without_a_budget_the_model_is_always_the_same():
 
 def test_a_budget_is_checked_and_only_for_auto():
     data = rhythm_dataset(24)
-    with pytest.raises(ModelError, match="--budget must be a number above 0"):
+    with pytest.raises(ModelError, match="budget= must be a number above 0"):
         ek.train(data, budget=0)
-    with pytest.warns(ek.EEGKerasWarning, match="--budget has no effect on riemann"):
+    with pytest.warns(ek.EEGKerasWarning, match="budget= has no effect on riemann"):
         ek.train(data, "riemann", budget=5)
 
 

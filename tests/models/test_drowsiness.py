@@ -195,5 +195,5 @@ def test_bad_sessions_and_settings_are_named(data, decoder):
     with pytest.raises(ModelError, match="above 0"):
         decoder.predict(data, alarm=-1)
     plain = ek.Decoder(ek.models.create("mlp", data), data.spec, data.recipe)
-    with pytest.raises(ModelError, match="--alarm is for"):
+    with pytest.raises(ModelError, match="alarm= is for"):
         plain.predict(data, alarm=2)

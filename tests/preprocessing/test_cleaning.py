@@ -44,7 +44,7 @@ def test_ica_removes_blinks_and_is_flagged(raw):
 
     result = ek.evaluate(after, "svm", "pooled", folds=2, verbose=False)
     assert result.scores["saw_test_signal"].all()
-    assert "--clean ica learned from each whole recording" in str(result)
+    assert "clean='ica' learned from each whole recording" in str(result)
 
 
 @pytest.mark.slow

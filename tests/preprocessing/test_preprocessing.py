@@ -213,13 +213,13 @@ def test_interpolation_equals_mne():
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"window": None}, "--window 0 1"),
+        ({"window": None}, r"window=\(0, 1\)"),
         ({"band": (1, 70)}, "under 64 Hz"),
         ({"band": (1, 40), "resample": 64}, "under 32 Hz"),
-        ({"notch": 100}, "--notch"),
+        ({"notch": 100}, "notch="),
         ({"time_bin": 40}, "in seconds"),
         ({"stride": 0.001}, "under one sample"),
-        ({"events": "a", "stride": 0.5}, "Drop --stride"),
+        ({"events": "a", "stride": 0.5}, "Drop stride="),
         ({"channels": "Czz"}, "no EEG channel 'Czz'. Did you mean 'Cz'"),
         ({"channels": "Cz,cz"}, "one electrode twice"),
         ({"events": "x=9"}, r"no event '9'.*a \(2\), b \(2\)"),
@@ -233,7 +233,7 @@ def test_recipe_that_does_not_fit(settings, message):
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"window": (0, 1), "reject": 1}, "Every window.*rejected.*Raise --reject"),
+        ({"window": (0, 1), "reject": 1}, "Every window.*rejected.*Raise reject="),
         ({"window": (0, 750)}, "No window fits.*seconds"),
         ({"window": (0, 750), "events": "a"}, "2 windows outside the recording"),
     ],

@@ -87,7 +87,7 @@ def test_fault_in_every_channel_is_dropped_whatever_the_recipe_does_to_it(case):
 @pytest.mark.parametrize("case", ["zero", "clipped on one side"])
 def test_fault_in_some_channels_is_counted_and_dropped_under_reject(case):
     signal = with_fault(case, slice(1, 3))
-    with pytest.warns(ek.EEGKerasWarning, match=r"3 windows kept.*C3 \(3\), Cz \(3\).*--reject"):
+    with pytest.warns(ek.EEGKerasWarning, match=r"3 windows kept.*C3 \(3\), Cz \(3\).*reject="):
         data = load(signal, reference="average")
     assert len(data) == 12 and data.summary.faulty_channels == {"C3": 3, "Cz": 3}
     assert not data.summary.dead_channels
@@ -106,7 +106,7 @@ def test_recorded_reference_is_no_fault_but_a_dead_channel_is():
     elsewhere = ["Fz", "C3", "O1", "C4"]
     data = load(signal, elsewhere, reject=500, reference="average")
     assert len(data) == 12 and data.summary.dead_channels == {"raw": ["O1"]}
-    with pytest.raises(DataError, match=r"O1 \(12\).*--exclude"):
+    with pytest.raises(DataError, match=r"O1 \(12\).*exclude="):
         load(signal, elsewhere, reject=500)
     signal[:, : 2 * SFREQ] = 0
     assert load(signal).summary.dropped == {EVERY: {"windows": 2}}
@@ -166,7 +166,7 @@ def test_nan_in_a_trial_an_unused_channel_or_a_whole_channel():
     assert len(ek.load(epochs, channels="Fz,Cz")) == 5
     signal = smooth(3, 4 * SFREQ)
     signal[1] = np.nan
-    with pytest.raises(RecordingError, match=r"C3 has NaN.*throughout.*--exclude"):
+    with pytest.raises(RecordingError, match=r"C3 has NaN.*throughout.*exclude="):
         load(signal)
 
 

@@ -54,10 +54,10 @@ def test_recipe_written_by_hand(tmp_path, encoding):
     ("settings", "message"),
     [
         ({"windw": (0, 1)}, "Did you mean 'window'"),
-        ({"window": (1, 0)}, "--window must end above its start"),
+        ({"window": (1, 0)}, "window= must end above its start"),
         ({"window": 1}, "two numbers"),
-        ({"band": (30, 1)}, "--band must end above"),
-        ({"stride": 0}, "--stride must be above 0"),
+        ({"band": (30, 1)}, "band= must end above"),
+        ({"stride": 0}, "stride= must be above 0"),
         ({"reject": float("nan")}, "finite number"),
         ({"events": "a=1,b=1"}, "both 'a' and 'b'"),
         ({"events": "a=1,a=2"}, "'a' twice"),
@@ -66,7 +66,7 @@ def test_recipe_written_by_hand(tmp_path, encoding):
         ({"units": "furlong"}, "V, mV, uV, nV"),
         ({"subject_from": "("}, "not a regular expression"),
         ({"label_from": "a=*", "target": "rt"}, "Keep one"),
-        ({"time_to": 253}, "--events"),
+        ({"time_to": 253}, "events="),
         ({"clean": "mara"}, "prep, ica"),
     ],
 )

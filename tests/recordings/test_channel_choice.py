@@ -173,7 +173,7 @@ def test_exclude(write, tmp_path):
     raw = ek.read(file, exclude=["CZ"])
     assert raw.get_channel_types(SITES) == ["eeg", "misc", "eeg", "eeg"]
     assert "Did you mean 'Cz'?" in ek.inspect(file, exclude="Czz")[0]["warnings"][0]
-    with pytest.raises(RecordingError, match="--exclude leaves it no EEG"):
+    with pytest.raises(RecordingError, match="exclude= leaves it no EEG"):
         ek.read(file, exclude=SITES)
 
 
@@ -195,7 +195,7 @@ def test_channel_names(write, tmp_path):
     assert recording.ch_names == ("O1", "T7", "Cz")
     np.testing.assert_allclose(recording.signal, signal[[0, 2, 3]], atol=1e-3)
     assert np.isfinite(recording.positions).all()
-    with pytest.raises(RecordingError, match=r"--channel-names (gives|has) 3 names"):
+    with pytest.raises(RecordingError, match=r"channel_names= (gives|has) 3 names"):
         ek.read(file, sfreq=RATE, channel_names="O1,O2,Cz")
 
 
@@ -218,7 +218,7 @@ def test_a_montage_gives_the_positions_that_mne_gives(tmp_path):
     found = ek.read(file, montage="GSN-HydroCel-32")
     for ours, theirs in zip(found.info["chs"], expected.info["chs"], strict=True):
         np.testing.assert_allclose(ours["loc"][:3], theirs["loc"][:3], atol=1e-6)
-    with pytest.raises(RecordingError, match="--montage has none of its channels"):
+    with pytest.raises(RecordingError, match="montage= has none of its channels"):
         ek.read(file, montage="biosemi16")
     with pytest.raises(RecipeError, match="Did you mean 'biosemi16'"):
         ek.Recipe(montage="biosemi-16")

@@ -63,7 +63,7 @@ def test_a_file_given_alone_is_known_by_its_folders(path, expected):
 def test_options_win_and_must_match():
     path, root = Path("/study/S1/A03T.gdf"), Path("/study")
     assert identify(path, root, r"(A\d+)", r"\d([TE])") == ("A03", "T")
-    with pytest.raises(RecipeError, match="--subject-from"):
+    with pytest.raises(RecipeError, match="subject_from="):
         identify(path, root, r"B\d", None)
 
 

@@ -81,7 +81,7 @@ def test_request_that_cannot_be_followed_is_refused_and_kept(interrupted, change
 def test_unfinished_run_is_not_lost_by_a_mistake(data, interrupted):
     with pytest.raises(StorageError, match="didn't end"):
         ek.runs.start(data, interrupted, "xdawn")
-    with pytest.raises(ModelError, match="--epochs"):
+    with pytest.raises(ModelError, match="epochs="):
         ek.runs.start(data, interrupted, "mlp", epochs=0, overwrite=True)
     assert json.loads((interrupted / "unfinished/request.json").read_text())["model"] == "xdawn"
 

@@ -52,7 +52,7 @@ def test_it_helps_across_subjects_and_is_flagged(aligned):
     )
     assert result.scores["accuracy"].mean() > 0.95 > plain.scores["accuracy"].mean()
     assert result.scores["saw_test_signal"].all() and not plain.scores["saw_test_signal"].any()
-    assert "--align" in str(result)
+    assert "align=" in str(result)
 
 
 def test_prediction_aligns_each_person_as_the_dataset_does(decoder, aligned):

@@ -78,7 +78,7 @@ def test_rejected_windows_keep_a_flagged_row(decoder):
 
 def test_recording_without_the_events(decoder):
     raw = make_raw(noise(3, 128 * 4), events=[(1, "flash")])
-    with pytest.raises(RecordingError, match=r"none of the events a, b.*flash.*--stride"):
+    with pytest.raises(RecordingError, match=r"none of the events a, b.*flash.*stride="):
         decoder.predict(raw)
     assert list(decoder.predict(raw, events="flash")["onset"]) == [1]
     assert list(decoder.predict(raw, stride=1)["onset"]) == [0, 1, 2, 3]
@@ -93,7 +93,7 @@ def test_prepared_windows_must_fit(decoder, study):
         decoder.predict(noise(2, 3, 64) / 1e6)
     with pytest.raises(DataError, match="ch_names"):
         decoder.predict(ek.load(study / FILE, window=(0, 0.5), channels="Cz,C3,Fz"))
-    with pytest.warns(ek.EEGKerasWarning, match="unlike the training data: --band"):
+    with pytest.warns(ek.EEGKerasWarning, match="unlike the training data: band="):
         decoder.predict(ek.load(study / FILE, window=(0, 0.5)))
 
 
@@ -109,7 +109,7 @@ def test_raw_trials_go_through_the_recipe(decoder):
 
 def test_model_of_trials_says_that_it_tiles(decoder):
     of_trials = ek.Decoder(decoder.model, decoder.spec, decoder.recipe.replace(events=None))
-    with pytest.warns(ek.EEGKerasWarning, match="pre-cut trials.*--events"):
+    with pytest.warns(ek.EEGKerasWarning, match="pre-cut trials.*events="):
         assert len(of_trials.predict(make_raw(noise(3, 256)))) == 4
 
 
@@ -130,7 +130,7 @@ def test_saving_never_overwrites_unasked_and_spares_other_files(decoder, tmp_pat
         decoder.save(tmp_path, overwrite=True)
     assert (tmp_path / "run.json").read_text() == "old"
     (tmp_path / "run.json").unlink()
-    with pytest.raises(StorageError, match="--overwrite"):
+    with pytest.raises(StorageError, match="overwrite=True"):
         decoder.save(tmp_path)
     decoder.save(tmp_path, overwrite=True)
     assert (tmp_path / "notes.txt").read_text() == "mine"

@@ -58,7 +58,7 @@ def test_raw_input(kind, tmp_path):
         outputs["probabilities"], decoder.predict(raw).filter(like="p_"), atol=1e-4
     )
     assert not outputs["rejected"].any()
-    with pytest.raises(StorageError, match="--overwrite"):
+    with pytest.raises(StorageError, match="overwrite=True"):
         decoder.export(file, kind)
 
 

@@ -252,7 +252,7 @@ def test_command_takes_several_paths_and_says_why_it_flagged(run, tmp_path, caps
 
 
 def test_export_options_that_would_have_no_effect(decoder, tmp_path):
-    with pytest.raises(RecipeError, match="Add --raw"):
+    with pytest.raises(RecipeError, match="Add raw=True"):
         decoder.export(tmp_path / "model.onnx", "onnx", sfreq=500)
     with pytest.warns(ek.EEGKerasWarning, match="no effect on a SavedModel") as caught:
         folder = decoder.export(tmp_path, raw=True, overwrite=True)

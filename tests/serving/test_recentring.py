@@ -126,9 +126,9 @@ def test_an_adapting_stream_starts_anew_and_learns_nothing_from_a_dead_channel(d
 
 
 def test_adapting_is_refused_where_it_means_nothing(decoder):
-    with pytest.raises(RecipeError, match="Add --stream"):
+    with pytest.raises(RecipeError, match="Add stream=True"):
         decoder.predict(person(5), adapt=30)
-    with pytest.raises(ModelError, match="trained with --align"):
+    with pytest.raises(ModelError, match="trained with align="):
         ek.Stream(ek.train(ek.load(PEOPLE["s0"], **RECIPE), "riemann"), adapt=30)
 
 
@@ -161,7 +161,7 @@ def test_a_calibration_that_cant_be_is_refused(aligned, keywords, message):
 
 
 def test_a_calibration_needs_aligned_data():
-    with pytest.raises(DataError, match="Add --align"):
+    with pytest.raises(DataError, match="Add align="):
         ek.evaluate(ek.load(PEOPLE, **RECIPE), "riemann", calibration_seconds=9)
 
 
@@ -177,9 +177,9 @@ def test_aligning_away_a_persons_label_gets_a_warning(numbers):
     y = person_of_row * 7.5 if numbers else person_of_row % 2
     recipe = ek.Recipe(align="subject")
     data = ek.from_arrays(noise(96, 3, 64), y, sfreq=64, subject_ids=person_of_row, recipe=recipe)
-    with pytest.warns(ek.EEGKerasWarning, match="Drop --align"):
+    with pytest.warns(ek.EEGKerasWarning, match="Drop align="):
         assert recentring_of(ek.train(data).model) is None
-    with pytest.warns(ek.EEGKerasWarning, match="Drop --align"):
+    with pytest.warns(ek.EEGKerasWarning, match="Drop align="):
         ek.evaluate(data, "riemann", folds=2, verbose=False)
 
 

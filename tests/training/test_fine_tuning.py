@@ -97,7 +97,7 @@ def test_mistakes_are_named(decoder):
         ek.fine_tune(decoder, rhythm_dataset())
     with pytest.raises(ModelError, match="starts from a Decoder"):
         ek.fine_tune(decoder.model, people())
-    with pytest.raises(ModelError, match="Add --protocol fine-tune"):
+    with pytest.raises(ModelError, match="Add protocol='fine-tune'"):
         ek.evaluate(people(), "mlp", freeze="body")
     with pytest.raises(DataError, match="train --from"):
         people().split("fine-tune")

@@ -115,7 +115,7 @@ def test_stages_run_in_order_and_fit_does_not_skip_them(data):
         ([0, 1] * 10, 64, {"options": {"dropuot": 0.1}}, "Did you mean 'dropout'"),
         ([0, 1] * 10, 64, {"options": {"dropout": "high"}}, "dropout"),
         ([0, 1] * 10, 64, {"options": {"pool_sizes": 3}}, "pool_sizes=3"),
-        ([0, 1] * 10, 64, {"epochs": 0}, "--epochs"),
+        ([0, 1] * 10, 64, {"epochs": 0}, "epochs="),
         (
             [0, 1] * 10,
             64,

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from eegkeras._messages import listing
+from eegkeras._wording import keeping_flags
 from eegkeras.errors import RecipeError, RecordingError
 from eegkeras.preprocessing import Recipe
 from eegkeras.preprocessing._internal import NO_LABEL, class_name, codes_of, labelled_windows
@@ -57,16 +58,22 @@ def read_or_skip(source: Source, skip_bad: bool) -> Recording | Skipped:
     try:
         return source.read()
     except NotARecordingError as error:
-        return Skipped(source.name, str(error))
+        return Skipped(source.name, _as_written(error))
     except RecordingError as error:
         return _skip(source, error, skip_bad)
 
 
 def _skip(source: Source, error: RecordingError, skip_bad: bool) -> Skipped:
     if skip_bad:
-        return Skipped(source.name, str(error))
+        return Skipped(source.name, _as_written(error))
     remedy = " To go on without it, add --skip-bad." if source.files else ""
     raise RecordingError(f"{error}{remedy}") from error
+
+
+@keeping_flags()
+def _as_written(error: RecordingError) -> str:
+    """The cache stores the text, for the command line too."""
+    return str(error)
 
 
 def process(

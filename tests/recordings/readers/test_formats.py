@@ -102,7 +102,7 @@ def test_the_unit_that_the_amplitude_warning_names_mends_the_file(tmp_path, name
 def test_units_can_be_the_size_of_a_step(tmp_path):
     path = write.cnt(tmp_path / "counts.cnt", SIGNAL / 0.002, bits=32, step=1)
     np.testing.assert_allclose(read(path, units="0.002 µV").signal, SIGNAL, atol=0.002)
-    with pytest.raises(RecipeError, match="--units must be"):
+    with pytest.raises(RecipeError, match="units= must be"):
         read(path, units="0uV")
 
 

@@ -30,7 +30,7 @@ def names_in(rows):
 @pytest.mark.parametrize("array", [SIGNAL, SIGNAL.T, np.asfortranarray(SIGNAL.astype(">f4"))])
 def test_a_npy_file_is_a_signal_once_it_has_a_rate(tmp_path, array):
     path = npy(tmp_path, "a.npy", array)
-    with pytest.raises(RecordingError, match="--sfreq"):
+    with pytest.raises(RecordingError, match="sfreq="):
         read(path)
     recording = read(path, sfreq=RATE)
     np.testing.assert_allclose(recording.signal, SIGNAL, atol=1e-4)
@@ -69,7 +69,7 @@ def test_arrays_among_other_recordings_are_read_only_when_asked_for(tmp_path):
     npy(tmp_path, "labels.npy", STRAYS["labels"])
     assert names_in(ek.inspect(tmp_path, sfreq=RATE)) == ["a.csv"]
     npy(tmp_path, "cache/features.npy", SIGNAL)
-    with pytest.warns(EEGKerasWarning, match=r"features\.npy.*--include"):
+    with pytest.warns(EEGKerasWarning, match=r"features\.npy.*include="):
         assert names_in(ek.inspect(tmp_path, sfreq=RATE)) == ["a.csv"]
     assert names_in(ek.inspect(tmp_path, sfreq=RATE, include="cache/*")) == ["features.npy"]
 
@@ -153,8 +153,8 @@ def test_runs_that_dont_fit_are_refused(tmp_path, other, message):
     [
         ({"data": ["a", "b"], "fs": RATE}, "data is no array of real numbers"),
         ({"X": SIGNAL * 1j, "fs": RATE}, "X is no array of real numbers"),
-        ({"X": SIGNAL[0]}, "--sfreq"),
-        ({"y": SIGNAL.T}, "--sfreq"),
+        ({"X": SIGNAL[0]}, "sfreq="),
+        ({"y": SIGNAL.T}, "sfreq="),
     ],
 )
 def test_advice_never_asks_for_what_the_file_has(tmp_path, variables, advice):
@@ -166,7 +166,7 @@ def test_advice_never_asks_for_what_the_file_has(tmp_path, variables, advice):
 def test_the_number_of_given_names_settles_the_axes(tmp_path):
     square, names = noise(150, 130), tuple(f"E{number}" for number in range(150))
     path = write.mat(tmp_path / "a.mat", {"data": square})
-    with pytest.raises(RecordingError, match=r"which axis.*--channel-names"):
+    with pytest.raises(RecordingError, match=r"which axis.*channel_names="):
         read(path, sfreq=RATE)
     for count, expected in ((150, square), (130, square.T)):
         recording = read(path, sfreq=RATE, channel_names=names[:count])

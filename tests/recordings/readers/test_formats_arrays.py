@@ -126,7 +126,7 @@ def test_a_fieldtrip_struct(tmp_path, hdf5):
 
 
 def test_what_is_missing_or_ambiguous_is_named(save):
-    with pytest.raises(RecordingError, match="--sfreq"):
+    with pytest.raises(RecordingError, match="sfreq="):
         save(X=SIGNAL).read()
     assert save(ReadOptions(sfreq=100), session_a=SIGNAL).read().sfreq == 100
     with pytest.raises(

@@ -241,7 +241,7 @@ def test_real_openbci_files(real_data):
 @pytest.mark.parametrize("name", ["eeg-eye-state.csv", "EEG Eye State.arff"])
 def test_real_eye_state(real_data, name):
     path = real_data / "formats/eye-state" / name
-    with pytest.raises(RecordingError, match="--sfreq 128"):
+    with pytest.raises(RecordingError, match="sfreq=128"):
         read(path)
     recording = read(path, sfreq=128)
     assert (recording.layout, recording.signal.shape) == ("states", (14, 14980))

@@ -128,7 +128,7 @@ def test_a_slow_log_is_not_taken_for_milliseconds(tmp_path):
 
 @pytest.mark.parametrize("stamps", [INDEX, np.full(ROWS, 1.6e9)], ids=["counts", "stands still"])
 def test_a_clock_that_shows_no_rate_asks_for_one(tmp_path, stamps):
-    with pytest.raises(RecordingError, match=r"column 'time' .*--sfreq"):
+    with pytest.raises(RecordingError, match=r"column 'time' .*sfreq="):
         with_clock(tmp_path, stamps, "time")
     recording = with_clock(tmp_path, stamps, "time", sfreq=128)
     assert (recording.sfreq, recording.warnings) == (128, ())
@@ -136,7 +136,7 @@ def test_a_clock_that_shows_no_rate_asks_for_one(tmp_path, stamps):
 
 def test_a_clash_of_rates_is_named(tmp_path):
     title = "# Sampling rate: 250 Hz\n"
-    with pytest.raises(RecordingError, match=r"says 250 Hz, but its clock shows 256 Hz.*--sfreq"):
+    with pytest.raises(RecordingError, match=r"says 250 Hz, but its clock shows 256 Hz.*sfreq="):
         with_clock(tmp_path, SECONDS, title=title)
     assert "header says 250 Hz" in with_clock(tmp_path, SECONDS, title=title, sfreq=256).warnings[0]
     recording = with_clock(tmp_path, SECONDS, sfreq=128)

@@ -271,7 +271,7 @@ def test_boards_that_nothing_tells_apart_are_named_with_the_flag(tmp_path):
 
 def test_an_unknown_board_needs_names_and_a_motion_file_is_no_recording(tmp_path):
     path = brainflow(tmp_path, 10, 250, range(1, 6))
-    with pytest.raises(RecordingError, match="--channel-names"):
+    with pytest.raises(RecordingError, match="channel_names="):
         read(path)
     assert read(path, channel_names=("Fz", "Cz", "Pz")).signal.shape == (3, 600)
     with pytest.raises(NotARecordingError, match="without EEG"):

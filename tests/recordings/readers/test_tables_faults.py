@@ -80,7 +80,7 @@ DAMAGED = {
     "names alone": (CLEAN.split("\n")[0], "no samples"),
     "names and rubbish": (CLEAN.split("\n")[0] + "\nnot found\n", "again"),
     "binary": (b"PK\x03\x04" + bytes(range(256)), "no text file"),
-    "no rate": (labelled(), "--sfreq"),
+    "no rate": (labelled(), "sfreq="),
     "one name twice": (CLEAN.replace("AF8", "af7"), "more than one column"),
     "mostly empty": (muse().assign(AF7=pd.Series({3: 1.0})), "511 rows of 512"),
     "once a second": (files.mind_monitor(sfreq=1), "no EEG signal.*Constant"),
