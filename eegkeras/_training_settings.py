@@ -4,15 +4,20 @@ import dataclasses
 import inspect
 import math
 import numbers
+import os
 import re
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any, TypeVar
 
+from eegkeras._extras import import_extra
 from eegkeras._messages import check_count, flag_of, listing, suggestion
+from eegkeras._storage import check_output, local_path
 from eegkeras.errors import ModelError
 
 AUGMENTATIONS = ("shift", "noise", "channel-dropout", "mask", "mixup")
 _NO_AUGMENTATION = "none"  # unlike no name at all, it also turns off a model's own augmentation
+BESIDE_THE_OUTPUT = True  # the value of a `--tensorboard` that names no folder
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -82,8 +87,18 @@ class TrainingSettings:
         type=float,
         metavar="SECONDS",
     )
+    tensorboard: str | Path | None = _setting(  # noqa: RUF009 (it returns a field)
+        None,
+        "A folder for TensorBoard's learning curves. It needs the tensorboard extra.",
+        nargs="?",
+        const=BESIDE_THE_OUTPUT,
+        metavar="DIR",
+        help="log learning curves for TensorBoard, to DIR or else to the folder OUT-tensorboard",
+    )
 
     def __post_init__(self) -> None:
+        if self.tensorboard is not None:
+            object.__setattr__(self, "tensorboard", _checked_log_folder(self.tensorboard))
         object.__setattr__(self, "augment", _checked_augmentations(self.augment))
         for name in ("epochs", "batch_size", "patience"):
             if getattr(self, name) is not None:
@@ -102,6 +117,7 @@ class TrainingSettings:
     def stored(self) -> dict[str, Any]:
         """The settings as a run records them. A budget that wasn't given is left out."""
         values = dataclasses.asdict(self)
+        del values["tensorboard"]  # it doesn't shape the model
         if self.budget is None:
             del values["budget"]
         return values
@@ -143,6 +159,14 @@ def takes_training_settings(function: _Function) -> _Function:
 
     function.__doc__ = re.sub(r"(?m)^( *)\*\*settings:.*$", described, function.__doc__ or "")
     return function
+
+
+def _checked_log_folder(folder: Any) -> str:
+    if not isinstance(folder, str | os.PathLike) or not os.fspath(folder):
+        raise ModelError(f"--tensorboard takes a folder, as in 'logs/'; got {folder!r}.")
+    import_extra("tensorboard", "tensorboard", "--tensorboard", ModelError)
+    check_output(folder, overwrite=True)
+    return str(local_path(folder).absolute())
 
 
 def _checked_augmentations(augment: str | Sequence[str] | None) -> tuple[str, ...]:

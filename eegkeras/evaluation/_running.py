@@ -1,9 +1,12 @@
 """Running an evaluation's jobs: those that aren't saved yet, in this process or on workers."""
 
+import contextlib
+import dataclasses
+import functools
 import math
-import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
+from eegkeras import _progress
 from eegkeras._workers import Workers
 from eegkeras.evaluation._learner import (
     EvaluationSetup,
@@ -12,9 +15,13 @@ from eegkeras.evaluation._learner import (
     Outcome,
     run_in_worker,
 )
-from eegkeras.evaluation._result import TRAINED, shown_name
+from eegkeras.evaluation._result import shown_name
 from eegkeras.evaluation._saved_folds import SavedFolds
 from eegkeras.evaluation._scoreboard import Scoreboard
+from eegkeras.training._internal import device_report
+
+# The index and the outcomes of each job, as it ends.
+_Arriving = Iterator[tuple[int, list[Outcome]]]
 
 
 def run_jobs(
@@ -27,32 +34,47 @@ def run_jobs(
     verbose: bool,
 ) -> None:
     """Put every job's outcomes on the board, in the jobs' order however they arrive."""
-    progress = _Progress(setup, jobs, board, verbose=verbose)
     finished: dict[int, list[Outcome]] = {}
-    waiting: dict[int, FoldJob] = {}
+    waiting: dict[int, _Task] = {}
+    lines = _ScoreLines(setup, jobs, board, verbose=verbose)
+    if verbose and workers.scheduler is None:  # a cluster's workers have devices of their own
+        _progress.write(device_report())
     for index, job in enumerate(jobs):
         stored = saved.read(job) if saved else None
         if stored:
             finished[index] = stored
-            progress.show(job, stored, saved_earlier=True)
+            lines.show(job, stored, saved_earlier=True)
         else:
-            waiting[index] = job
+            waiting[index] = _Task(index, job, lines.titles_of(job))
 
-    if workers.serial:
-        arriving = _run_in_turn(setup, waiting, progress)
-    else:
-        arriving = workers.map(run_in_worker, list(waiting.items()), setup, in_order=False)
-    for index, outcomes in arriving:
-        finished[index] = outcomes
-        if saved:
-            saved.write(jobs[index], outcomes)
-        progress.show(jobs[index], outcomes, saved_earlier=False)
+    run = _run_in_turn if workers.serial else functools.partial(_run_on, workers)
+    with _progress.job(verbose=verbose):
+        for index, outcomes in run(setup, list(waiting.values())):
+            finished[index] = outcomes
+            if saved:
+                saved.write(jobs[index], outcomes)
+            lines.show(jobs[index], outcomes, saved_earlier=False)
 
     for index, job in enumerate(jobs):
         _add_to_board(board, setup, job, finished[index])
 
 
-class _Progress:
+@dataclasses.dataclass(frozen=True)
+class _Task:
+    """A job that has yet to run, with its place among all jobs and the titles of its step."""
+
+    index: int
+    job: FoldJob
+    titles: tuple[str, str]  # of the model, and of the fold
+
+    @contextlib.contextmanager
+    def step(self, number: int = 0, count: int = 1) -> Iterator[None]:
+        model, fold = self.titles
+        with _progress.step(model, number, count), _progress.step(fold):
+            yield
+
+
+class _ScoreLines:
     """Prints each fold's scores as they arrive, if `verbose` is set."""
 
     def __init__(
@@ -64,9 +86,8 @@ class _Progress:
         self._n_folds = max(jobs[-1].tested_folds) + 1
         self._several_seeds = len({job.seed for job in jobs}) > 1
 
-    def bar_title(self, job: FoldJob) -> str | None:
-        """The title of the job's progress bar, or None for no bar."""
-        return self._title(job, job.first_number, TRAINED) if self._verbose else None
+    def titles_of(self, job: FoldJob) -> tuple[str, str]:
+        return job.model, f"fold {job.first_number + 1} of {self._n_folds}{self._seed_of(job)}"
 
     def show(self, job: FoldJob, outcomes: list[Outcome], *, saved_earlier: bool) -> None:
         if not self._verbose:
@@ -77,26 +98,37 @@ class _Progress:
             defined = [
                 f"{name} {value:.3f}" for name, value in scores.items() if not math.isnan(value)
             ]
-            title = self._title(job, outcome.fold, outcome.stage)
+            fold = f"fold {outcome.fold} ({outcome.fold + 1} of {self._n_folds})"
+            title = f"{shown_name(job.model, outcome.stage)}, {fold}{self._seed_of(job)}"
             when = "saved earlier" if saved_earlier else f"{outcome.seconds:.0f} s"
-            print(f"{title}: {', '.join(defined)} ({when})", file=sys.stderr)
+            _progress.write(f"{title}: {', '.join(defined)} ({when})")
 
-    def _title(self, job: FoldJob, number: int, stage: str) -> str:
-        title = f"{shown_name(job.model, stage)}, fold {number} ({number + 1} of {self._n_folds})"
-        if self._several_seeds:
-            title += f", seed {job.seed}"
-        return title
+    def _seed_of(self, job: FoldJob) -> str:
+        return f", seed {job.seed}" if self._several_seeds else ""
 
 
-def _run_in_turn(
-    setup: EvaluationSetup, jobs: Mapping[int, FoldJob], progress: _Progress
-) -> Iterator[tuple[int, list[Outcome]]]:
-    """Run the jobs in this process, and yield the index and the outcomes of each."""
+def _run_in_turn(setup: EvaluationSetup, tasks: Sequence[_Task]) -> _Arriving:
+    """Run the tasks in this process."""
     fitter = None
-    for index, job in jobs.items():
-        if fitter is None or not fitter.can_run(job, setup):
-            fitter = FoldFitter(setup, job.model)
-        yield index, fitter.run(job, progress.bar_title(job))
+    for number, task in enumerate(tasks):
+        if fitter is None or not fitter.can_run(task.job, setup):
+            fitter = FoldFitter(setup, task.job.model)
+        with task.step(number, len(tasks)):
+            outcomes = fitter.run(task.job, None)
+        yield task.index, outcomes
+
+
+def _run_on(workers: Workers, setup: EvaluationSetup, tasks: Sequence[_Task]) -> _Arriving:
+    """Run the tasks in other processes. The bar moves as each one ends."""
+    _progress.advance(0, f"0 of {len(tasks)} trainings done")
+    for done, arrived in enumerate(workers.map(_run_task, tasks, setup, in_order=False), start=1):
+        _progress.advance(done / len(tasks), f"{done} of {len(tasks)} trainings done")
+        yield arrived
+
+
+def _run_task(task: _Task, setup: EvaluationSetup) -> tuple[int, list[Outcome]]:
+    with task.step():  # a worker has no bar, but TensorBoard's folders take these titles
+        return run_in_worker((task.index, task.job), setup)
 
 
 def _add_to_board(

@@ -48,7 +48,7 @@ def search(
     if not context.validation:
         raise DataError("A search needs validation data. Give it a share in --ratios or the folds.")
     validation = context.validation[context.validation.has_label]
-    trials = _Trials(entry, options, context, validation)
+    trials = _Trials(entry, options, context, validation, n_trials)
     _run_tuner(trials.run, space, n_trials=n_trials, seed=context.seed)
     return trials.outcome()
 
@@ -57,8 +57,14 @@ class _Trials:
     """Trains and judges one trial after another, and keeps only the best one's model."""
 
     def __init__(
-        self, entry: Entry, options: dict[str, Any], context: AssemblyContext, validation: Dataset
+        self,
+        entry: Entry,
+        options: dict[str, Any],
+        context: AssemblyContext,
+        validation: Dataset,
+        n_trials: int,
     ) -> None:
+        self._n_trainings = n_trials if entry.is_network else n_trials + 1  # see `outcome`
         self._entry = entry
         self._options = options
         self._context = context
@@ -99,7 +105,13 @@ class _Trials:
             else:
                 options[name] = value
         return self._context.train_network(
-            self._entry, options, self._context.train, validation, number=number, **settings
+            self._entry,
+            options,
+            self._context.train,
+            validation,
+            number=number,
+            count=self._n_trainings,
+            **settings,
         )
 
 

@@ -1,6 +1,7 @@
 """What other packages of eegkeras may use of `training`. It is no public interface."""
 
 from eegkeras.training._callbacks import EarlyStopping, ExportSavedModel
+from eegkeras.training._devices import device_report
 from eegkeras.training._families.adaptation import mapped_values
 from eegkeras.training._families.band_power import rank_inputs
 from eegkeras.training._fine_tuning import entry_of
@@ -26,6 +27,7 @@ __all__ = [
     "as_stored",
     "check_adapts",
     "check_augments",
+    "device_report",
     "entry_of",
     "mapped_values",
     "provenance",

@@ -9,6 +9,7 @@ from typing import Any
 import keras
 import numpy as np
 
+from eegkeras import _progress
 from eegkeras._training_settings import TrainingSettings
 from eegkeras.datasets import Dataset
 from eegkeras.errors import ModelError
@@ -132,10 +133,12 @@ class NetworkTrainer:
         if job.checkpoint:
             job.checkpoint.restore(network)
             history.update(job.checkpoint.finished)
-        for stage in self._entry.stages:
+        stages = self._entry.stages
+        for index, stage in enumerate(stages):
             if stage.name in history:
                 continue
-            with seeded(job.seed):
+            title = stage.name if len(stages) > 1 else ""
+            with seeded(job.seed), _progress.step(title, index, len(stages)):
                 context = self._context(network, stage, job)
                 history[stage.name] = dict(stage.run(network, context))
             if job.checkpoint:
@@ -146,9 +149,6 @@ class NetworkTrainer:
         unlabelled = None
         if job.unlabelled and stage.uses_unlabelled:
             unlabelled = job.unlabelled._without_labels()
-        title = job.title
-        if title and len(self._entry.stages) > 1:
-            title = f"{title}: {stage.name}"
         return Context(
             whole=network,
             train=job.train,
@@ -158,7 +158,6 @@ class NetworkTrainer:
             seed=job.seed,
             settings=job.settings,
             callbacks=job.callbacks,
-            title=title,
             splits=self._splits,
             stage=stage.name,
             compiled_parts=self._compiled_parts,

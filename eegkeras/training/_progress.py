@@ -1,33 +1,26 @@
-"""One line of progress for a whole `fit`."""
+"""What a training shows of itself: its epochs on the progress bar, and TensorBoard's curves."""
 
+import re
+from pathlib import Path
 from typing import Any
 
 import keras
-from tqdm.auto import tqdm
+
+from eegkeras import _progress
 
 
 class EpochProgress(keras.callbacks.Callback):
-    """A progress bar over the epochs, with the latest losses. It vanishes when training ends."""
-
-    def __init__(self, title: str, first_epoch: int = 0) -> None:
-        super().__init__()
-        self._title = title
-        self._first_epoch = first_epoch
-
-    def on_train_begin(self, logs: dict[str, Any] | None = None) -> None:
-        self._bar = tqdm(
-            initial=self._first_epoch,
-            total=self.params["epochs"],
-            desc=self._title,
-            unit=" epochs",
-            leave=False,
-            disable=None,  # no bar in a log file, where every update would stay
-        )
+    """Moves the job's progress bar after each epoch, and shows the latest losses."""
 
     def on_epoch_end(self, epoch: int, logs: dict[str, Any] | None = None) -> None:
-        losses = {name: f"{value:.3f}" for name, value in (logs or {}).items() if "loss" in name}
-        self._bar.set_postfix(losses, refresh=False)
-        self._bar.update()
+        epochs = self.params["epochs"]
+        losses = [
+            f"{name} {logs[name]:.3f}" for name in ("loss", "val_loss") if logs and name in logs
+        ]
+        _progress.advance((epoch + 1) / epochs, ", ".join([f"epoch {epoch + 1}", *losses]))
 
-    def on_train_end(self, logs: dict[str, Any] | None = None) -> None:
-        self._bar.close()
+
+def tensorboard_callback(folder: str) -> keras.callbacks.Callback:
+    """Logs to a subfolder that is named after the current model, fold, network and stage."""
+    names = [re.sub(r"\W+", "-", title).strip("-") or "model" for title in _progress.titles()]
+    return keras.callbacks.TensorBoard(str(Path(folder, *names)), write_graph=False)

@@ -18,7 +18,7 @@ from eegkeras.training._callbacks import EarlyStopping
 from eegkeras.training._checkpoint import Checkpoint, Curves, Resumption
 from eegkeras.training._compiled_parts import CompiledParts
 from eegkeras.training._front_end import Extractor, OnWholeModel, SplitModel
-from eegkeras.training._progress import EpochProgress
+from eegkeras.training._progress import EpochProgress, tensorboard_callback
 
 Callbacks = Sequence[keras.callbacks.Callback]
 
@@ -31,7 +31,6 @@ class Context:
         whole: The whole network, of which a stage may train only a part.
         settings: The user's, with the model's defaults filled in.
         callbacks: The user's Keras callbacks.
-        title: Heads the progress bar. Without one, there is no bar.
         splits: Each model that was cut at its front end, by its optimizer. The trainer keeps this
             from fold to fold, so that the part after the cut is compiled only once.
         stage: The name of the stage.
@@ -46,7 +45,6 @@ class Context:
     seed: int
     settings: TrainingSettings
     callbacks: Callbacks
-    title: str | None
     splits: dict[keras.optimizers.Optimizer, SplitModel | None]
     stage: str
     compiled_parts: CompiledParts
@@ -125,8 +123,9 @@ class Context:
             _skip_epochs(batches, first_epoch)
 
         all_callbacks += self._users_callbacks(model, set_length="steps_per_epoch" in fit_options)
-        if self.title:
-            all_callbacks.append(EpochProgress(self.title, first_epoch))
+        all_callbacks.append(EpochProgress())
+        if self.settings.tensorboard:
+            all_callbacks.append(tensorboard_callback(str(self.settings.tensorboard)))
         with self._compiled(model, reusable=reusable) as compiled:
             history = compiled.fit(
                 batches,

@@ -8,6 +8,7 @@ from typing import Any
 
 import keras
 
+from eegkeras import _progress
 from eegkeras._default_models import MOST_ACCURATE
 from eegkeras._messages import check_count, listing, warn
 from eegkeras._storage import UNFINISHED, PathLike
@@ -25,9 +26,10 @@ from eegkeras.models._internal import (
     ignored_channels,
 )
 from eegkeras.serving import Decoder
-from eegkeras.serving._internal import versions
+from eegkeras.serving._internal import Seen, versions
 from eegkeras.training._callbacks import ExportSavedModel
 from eegkeras.training._checkpoint import Checkpoint
+from eegkeras.training._devices import device_report
 from eegkeras.training._network_trainer import Trained, TrainingJob
 from eegkeras.training._trainer import trainer_for
 from eegkeras.training._unused import (
@@ -73,7 +75,7 @@ def train(
         checkpoint: A folder for the state after each epoch. If it has one, training goes on from
             there. Delete it when you no longer need it.
         callbacks: More Keras callbacks.
-        verbose: Show progress.
+        verbose: Show the device in use, and a progress bar.
         **settings: The settings of training, such as `epochs`; by default the model's own.
 
     Returns:
@@ -106,14 +108,16 @@ def train(
         settings=chosen,
         unlabelled=unlabelled,
         callbacks=[callback for callback in callbacks if callback not in exports],
-        title=entry.name if verbose else None,
     )
     if checkpoint is not None:
         key = _checkpoint_key(entry, options, job, [data, validation, unlabelled])
         job = dataclasses.replace(job, checkpoint=Checkpoint(Path(checkpoint, "state.npz"), key))
 
     given = _names_of_given(chosen, job.callbacks, checkpoint)
-    trained = _fit_and_warn_of_unused(entry, options, job, given)
+    if verbose:
+        _progress.write(device_report())
+    with _progress.job(verbose=verbose), _progress.step(entry.name):
+        trained = _fit_and_warn_of_unused(entry, options, job, given)
     for export in exports:
         export.set_model(trained.model)
         export.on_train_end()
@@ -128,6 +132,7 @@ def train(
         "n_unlabelled": 0 if unlabelled is None else len(unlabelled),
         "simulated": data.summary.simulated,
         **repeatable,
+        "trained_on": Seen.of(filter(None, [data, validation, unlabelled])).to_dict(),
         "ignored_channels": ignored_channels(trained.model, data.spec.ch_names),
         "choices": trained.choices,
         "history": trained.history,

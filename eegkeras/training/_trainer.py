@@ -9,6 +9,7 @@ from typing import Any
 import keras
 import numpy as np
 
+from eegkeras import _progress
 from eegkeras._training_settings import TrainingSettings
 from eegkeras.datasets import Dataset
 from eegkeras.models import Entry
@@ -101,6 +102,7 @@ class _Context:
         validation: Dataset | None,
         *,
         number: int,
+        count: int | None = None,
         callbacks: Sequence[keras.callbacks.Callback] = (),
         **defaults: Any,
     ) -> tuple[keras.Model, Callable[[Dataset], np.ndarray]]:
@@ -113,11 +115,13 @@ class _Context:
             seed=of_whole.seed * _SEEDS_APART + number,
             settings=self._settings_of_member(defaults),
             callbacks=[*of_user, *callbacks],
-            title=f"{of_whole.title}: {name}" if of_whole.title else None,
             checkpoint=of_whole.checkpoint.part(number) if of_whole.checkpoint else None,
         )
         trainer = self._trainer_of_member(entry, options, job.settings.learning_rate)
-        trained = trainer.fit(job)
+        place = f"{number + 1} of {count}" if count else str(number + 1)
+        title = f"network {place}" if entry.is_network else f"{entry.name} {place}"
+        with _progress.step(title, number, count or number + 2):
+            trained = trainer.fit(job)
         for stage, curves in trained.history.items():
             heading = name if len(trained.history) == 1 else f"{name}: {stage}"
             self.history[heading] = curves

@@ -65,11 +65,7 @@ def _models_with_reasons(setting: str, unused: Mapping[str, Reasons]) -> str:
 
 
 def _shown(setting: str) -> str:
-    """A setting's flag, and its keyword too where that is spelled otherwise."""
-    if setting in _SHOWN_AS:
-        return _SHOWN_AS[setting]
-    flag = flag_of_setting(setting)
-    return flag if flag == f"--{setting}" else f"{flag} ({setting}=)"
+    return _SHOWN_AS.get(setting) or flag_of_setting(setting)
 
 
 def check_augments(entries: Collection[Entry], settings: TrainingSettings) -> None:

@@ -115,6 +115,7 @@ def one_by_one(
             train=data[rows],
             validation=None,
             number=number,
+            count=len(folds),
             callbacks=[timekeeper],
             epochs=context.epochs or math.ceil(steps / steps_an_epoch),
             augment=("shift", "mixup"),

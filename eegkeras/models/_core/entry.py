@@ -88,6 +88,7 @@ class AssemblyContext(Protocol):
         validation: Dataset | None,
         *,
         number: int,
+        count: int | None = None,
         callbacks: Sequence[keras.callbacks.Callback] = (),
         **defaults: Any,
     ) -> tuple[keras.Model, Callable[[Dataset], np.ndarray]]:
@@ -99,6 +100,7 @@ class AssemblyContext(Protocol):
             train: The examples that it learns from.
             validation: The examples that choose its best epoch, or None.
             number: Its place in the ensemble, from 0.
+            count: The most networks that will be trained, for the progress bar.
             callbacks: The model's own, which run after the user's.
             **defaults: Settings of `eegkeras.train`. The user's settings win over them, except
                 over `balanced`, which a model sets if it applies the user's choice itself.
