@@ -9,6 +9,7 @@ import typing as _typing
 
 import wrapt as _wrapt
 
+from eegkeras._quiet import quieten_tensorflow as _quieten_tensorflow
 from eegkeras._version import __version__
 from eegkeras.errors import EEGKerasError, EEGKerasWarning
 
@@ -19,12 +20,14 @@ if _typing.TYPE_CHECKING:
         errors,
         explain,
         layers,
+        live,
         models,
         recordings,
         runs,
         studies,
     )
     from eegkeras.datasets import Dataset, Spec, from_arrays, load
+    from eegkeras.estimators import EEGClassifier, EEGRegressor
     from eegkeras.evaluation import Result, Tuning, evaluate, tune
     from eegkeras.preprocessing import Recipe
     from eegkeras.recordings import inspect, read
@@ -35,8 +38,10 @@ if _typing.TYPE_CHECKING:
 __all__ = [
     "Dataset",
     "Decoder",
+    "EEGClassifier",
     "EEGKerasError",
     "EEGKerasWarning",
+    "EEGRegressor",
     "Recipe",
     "Result",
     "Selection",
@@ -53,6 +58,7 @@ __all__ = [
     "from_arrays",
     "inspect",
     "layers",
+    "live",
     "load",
     "models",
     "prune",
@@ -69,6 +75,8 @@ __all__ = [
 _HOMES = {
     "Dataset": "datasets",
     "Decoder": "serving",
+    "EEGClassifier": "estimators",
+    "EEGRegressor": "estimators",
     "Recipe": "preprocessing",
     "Result": "evaluation",
     "Selection": "training",
@@ -105,6 +113,8 @@ def __dir__() -> list[str]:
 # pages at every step takes up to a quarter of the step. The limit would otherwise be 64 GB.
 _os.environ.setdefault("TF_CPU_ALLOCATOR_USE_BFC", "true")
 _os.environ.setdefault("TF_CPU_BFC_MEM_LIMIT_IN_MB", str(2**22))
+
+_quieten_tensorflow()
 
 # `keras.saving.load_model` must know our layers, whichever of the two packages is imported first.
 _wrapt.register_post_import_hook(lambda _: _importlib.import_module("eegkeras.layers"), "keras")

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from eegkeras._storage import EVALUATION_FILES, FOLDS, OutputFiles, check_output
-from eegkeras._training_settings import SETTINGS, flag_of_setting
+from eegkeras._training_settings import BESIDE_THE_OUTPUT, SETTINGS, flag_of_setting
 from eegkeras.cli._recipe_flags import RECIPE_FLAGS, add_recipe_flags, recipe_settings
 
 if TYPE_CHECKING:
@@ -133,6 +133,10 @@ def add_seed(parser: Any, default: int | None = 0) -> None:
 def add_scoring(parser: Any, protocol_help: str, ratios_help: str) -> None:
     parser.add_argument("--protocol", metavar="P", help=protocol_help)
     parser.add_argument("--ratios", metavar="7:1:2", help=ratios_help)
+    add_positive(parser)
+
+
+def add_positive(parser: Any) -> None:
     parser.add_argument("--positive", metavar="CLASS", help="whose F1 to give (default: the rarer)")
 
 
@@ -187,4 +191,7 @@ def training_settings(arguments: argparse.Namespace) -> dict[str, Any]:
             options.setdefault(model, {})[option] = value
         else:
             options[name.removeprefix(f"{arguments.model}.")] = value
-    return {name: getattr(arguments, name) for name in SETTINGS} | {"options": options}
+    settings = {name: getattr(arguments, name) for name in SETTINGS}
+    if settings["tensorboard"] is BESIDE_THE_OUTPUT:
+        settings["tensorboard"] = f"{Path(arguments.out).resolve()}-tensorboard"
+    return settings | {"options": options}

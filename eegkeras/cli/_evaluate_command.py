@@ -2,11 +2,14 @@
 
 import argparse
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from eegkeras._default_models import QUICK_NETWORK
 from eegkeras._storage import EVALUATION_FILES, FOLDS, REPORT, staged
 from eegkeras.cli import _arguments
+
+if TYPE_CHECKING:
+    from eegkeras.evaluation import Result
 
 
 def add_to(commands: Any) -> None:
@@ -54,7 +57,6 @@ def _seeds(text: str) -> list[int]:
 
 def _evaluate(arguments: argparse.Namespace) -> None:
     from eegkeras.evaluation import evaluate
-    from eegkeras.explain import write_report
     from eegkeras.models import entry
 
     models = [entry(name.strip()) for name in arguments.model.split(",")]
@@ -74,8 +76,15 @@ def _evaluate(arguments: argparse.Namespace) -> None:
         scheduler=arguments.scheduler,
         **_arguments.training_settings(arguments),
     )
+    write_result(result, Path(arguments.out))
+
+
+def write_result(result: "Result", out: Path) -> None:
+    """Print the scores, and write them with their report into a folder that was checked."""
+    from eegkeras.explain import write_report
+
     print(f"\n{result}\n", flush=True)
-    with staged(arguments.out, overwrite=True, writes=EVALUATION_FILES) as folder:
+    with staged(out, overwrite=True, writes=EVALUATION_FILES) as folder:
         result.save(folder)
         write_report(result, folder / REPORT)
-    print(f"Report: {Path(arguments.out, REPORT)}")
+    print(f"Report: {out / REPORT}")

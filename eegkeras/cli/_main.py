@@ -3,13 +3,17 @@
 import argparse
 import atexit
 import gc
+import importlib
+import logging
 import os
 import sys
 import warnings
 from collections.abc import Sequence
 from typing import Any
 
+from eegkeras._quiet import wants_tensorflow_logs
 from eegkeras._version import __version__
+from eegkeras._wording import keeping_flags
 from eegkeras.cli import (
     _arguments,
     _data_commands,
@@ -18,10 +22,11 @@ from eegkeras.cli import (
     _explain_command,
     _models_command,
     _reproduce_command,
+    _score_command,
     _serving_commands,
+    _stream_command,
     _train_command,
 )
-from eegkeras.cli._quiet import start_tensorflow
 from eegkeras.errors import EEGKerasError, EEGKerasWarning
 
 _USER_ERROR = 2
@@ -46,8 +51,10 @@ def build_parser() -> argparse.ArgumentParser:
     _train_command.add_to(commands)
     _demo_command.add_to(commands)
     _evaluate_command.add_to(commands)
+    _score_command.add_to(commands)
     _models_command.add_to(commands)
     _serving_commands.add_to(commands)
+    _stream_command.add_to(commands)
     _explain_command.add_to(commands)
     _reproduce_command.add_to(commands)
     return parser
@@ -58,7 +65,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:  # the process is ours
         _collect_garbage_less_often()
     arguments = _parsed(argv)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), keeping_flags():
         warnings.simplefilter("default", EEGKerasWarning)
         warnings.showwarning = _show_warning
         try:
@@ -81,6 +88,15 @@ def main(argv: Sequence[str] | None = None) -> int:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return _BROKEN_PIPE
     return 0
+
+
+def start_tensorflow() -> None:
+    """Import TensorFlow. A command has no use for its Python warnings either."""
+    if "tensorflow" in sys.modules or wants_tensorflow_logs():
+        return
+    importlib.import_module("tensorflow")
+    for name in ("tensorflow", "absl"):
+        logging.getLogger(name).setLevel(logging.ERROR)
 
 
 def _collect_garbage_less_often() -> None:

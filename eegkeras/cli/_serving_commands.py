@@ -20,7 +20,7 @@ def add_to(commands: Any) -> None:
 
 def _add_predict(commands: Any) -> None:
     parser = _arguments.add_command(commands, "predict", _predict, "apply a model to recordings")
-    _add_run(parser)
+    add_run(parser)
     parser.add_argument("path", metavar="PATH", nargs="+", help="recordings, folders or globs")
     _arguments.add_output(parser, "FILE.csv")
     add_recipe_flags(
@@ -43,12 +43,21 @@ def _add_predict(commands: Any) -> None:
         metavar="SECONDS",
         help="with --stream, for a model trained with --align: follow the last SECONDS of signal",
     )
+    parser.add_argument(
+        "--smooth",
+        type=float,
+        metavar="SECONDS",
+        help="average each window's probabilities with those of the last SECONDS",
+    )
+    parser.add_argument(
+        "--per-recording", action="store_true", help="write one row for each recording"
+    )
     parser.set_defaults(check=_check_predict)
 
 
 def _add_export(commands: Any) -> None:
     parser = _arguments.add_command(commands, "export", _export, "write a model for use elsewhere")
-    _add_run(parser)
+    add_run(parser)
     parser.add_argument(
         "--format",
         choices=("savedmodel", "litert", "onnx"),
@@ -67,7 +76,7 @@ def _add_export(commands: Any) -> None:
     parser.set_defaults(check=_check_export)
 
 
-def _add_run(parser: argparse.ArgumentParser) -> None:
+def add_run(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", metavar="DIR", help="what `train` wrote")
     parser.add_argument(
         "--calibration",
@@ -76,7 +85,7 @@ def _add_run(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _open_run(arguments: argparse.Namespace, **how_to_read: Any) -> "Decoder":
+def open_run(arguments: argparse.Namespace, **how_to_read: Any) -> "Decoder":
     from eegkeras.serving import Decoder
 
     decoder = Decoder.load(arguments.folder)
@@ -95,15 +104,22 @@ def _check_predict(arguments: argparse.Namespace) -> None:
 
 def _predict(arguments: argparse.Namespace) -> None:
     out = Path(arguments.out)
-    decoder = _open_run(arguments, **{name: getattr(arguments, name) for name in HOW_TO_READ})
+    decoder = open_run(arguments, **{name: getattr(arguments, name) for name in HOW_TO_READ})
     settings = recipe_settings(arguments)
     source = _arguments.as_source(arguments.path)
     table = decoder.predict(
-        source, alarm=arguments.alarm, stream=arguments.stream, adapt=arguments.adapt, **settings
+        source,
+        alarm=arguments.alarm,
+        stream=arguments.stream,
+        adapt=arguments.adapt,
+        smooth=arguments.smooth,
+        per_recording=arguments.per_recording,
+        **settings,
     )
     with staged(out, overwrite=arguments.overwrite, folder=False) as file:
         write_csv(table, file)
-    print(f"Wrote {counted(len(table), 'window')} to {out}; {table['rejected'].sum():,} flagged.")
+    rows = counted(len(table), "recording" if arguments.per_recording else "window")
+    print(f"Wrote {rows} to {out}; {table['rejected'].sum():,} flagged.")
     if len(reasons := table.loc[table["rejected"], "reason"].value_counts()):
         print("Flagged: " + listing(f"{why} ({count:,})" for why, count in reasons.items()))
     if decoder.spec.classes:
@@ -127,7 +143,7 @@ def _check_export(arguments: argparse.Namespace) -> None:
 
 
 def _export(arguments: argparse.Namespace) -> None:
-    decoder = _open_run(arguments)
+    decoder = open_run(arguments)
     written = decoder.export(
         arguments.out,
         arguments.format,

@@ -260,6 +260,13 @@ class Dataset:
         other._store = self._store.calibrated_by(self._rows[positions])
         return other
 
+    def _unaligned(self) -> "Dataset":
+        """The same examples as they were built, before any alignment."""
+        other = copy.copy(self)
+        if isinstance(self._store, AlignedStore):
+            other._store = self._store._store
+        return other
+
     def _with_examples(self, examples: np.ndarray) -> "Dataset":
         """The same labels and metadata, over other values: the output of a front end."""
         other = copy.copy(self)

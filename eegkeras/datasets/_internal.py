@@ -11,6 +11,7 @@ from eegkeras.datasets._memory import IN_MEMORY_BYTES
 from eegkeras.datasets._recording_order import rows_by_recording
 from eegkeras.datasets._splitting.holdout import joined
 from eegkeras.datasets._splitting.inner_folds import inner_folds
+from eegkeras.datasets._splitting.people import plain_id
 from eegkeras.datasets._splitting.protocols import (
     FINE_TUNE,
     Fold,
@@ -44,6 +45,7 @@ __all__ = [
     "make_folds",
     "make_tuning_folds",
     "mne_sources",
+    "plain_id",
     "rows_by_recording",
     "sources_for",
     "split_off_validation",

@@ -12,6 +12,7 @@ from sklearn.metrics import precision_recall_fscore_support
 from eegkeras import _display
 from eegkeras._messages import counted, listing
 from eegkeras._storage import RESULT_FILES, PathLike, staged, write_csv
+from eegkeras._wording import worded
 from eegkeras.datasets import Dataset
 from eegkeras.errors import DataError
 from eegkeras.evaluation._scores import metrics, pooling, statistics
@@ -133,22 +134,55 @@ class Result:
         if not self._of_persons:
             label = "value" if self.data.spec.regression else "class"
             raise DataError(f"People have more than one {label} here. Use `subject_scores`.")
+        return self._mean_predictions(["subject"])
+
+    def person_scores(self) -> pd.DataFrame:
+        """The scores of `person_predictions`: a row a model, with each person counted once."""
+        return self._scores_of_means(self.person_predictions())
+
+    def recording_predictions(self) -> pd.DataFrame:
+        """Where labels belong to whole recordings, predict each from all its test windows.
+
+        Returns:
+            A row for each model, seed and recording. `p_<class>` is the mean over the recording's
+            test windows, and `prediction` follows from it. For a number, `prediction` is the mean.
+
+        Raises:
+            DataError: The label changes within a recording.
+        """
+        if not self._of_recordings:
+            raise DataError("The label changes within a recording here. Use `summary`.")
+        return self._mean_predictions(["subject", "recording"])
+
+    def recording_scores(self) -> pd.DataFrame:
+        """Score `recording_predictions`, with each recording counted once.
+
+        Returns:
+            A row a model, and a column a metric.
+
+        Raises:
+            DataError: The label changes within a recording.
+        """
+        return self._scores_of_means(self.recording_predictions())
+
+    def _mean_predictions(self, units: list[str]) -> pd.DataFrame:
+        """The mean output of each model and seed within each group of the columns `units`."""
         predictions = self._labelled(self.predictions)
+        keys = ["model", "seed", *units]
         if self.data.spec.regression:
-            people = predictions.groupby(["model", "seed", "subject"], sort=False)
-            return people[["label", "prediction"]].mean().reset_index()
+            return (
+                predictions.groupby(keys, sort=False)[["label", "prediction"]].mean().reset_index()
+            )
         classes = list(self.data.spec.classes or ())
-        people = predictions.groupby(["model", "seed", "subject", "label"], sort=False)
-        means = people[[f"p_{name}" for name in classes]].mean()
+        groups = predictions.groupby([*keys, "label"], sort=False)
+        means = groups[[f"p_{name}" for name in classes]].mean()
         likeliest = means.to_numpy().argmax(axis=1)
         means.insert(0, "prediction", np.array(classes)[likeliest])
         return means.reset_index()
 
-    def person_scores(self) -> pd.DataFrame:
-        """The scores of `person_predictions`: a row a model, with each person counted once."""
+    def _scores_of_means(self, means: pd.DataFrame) -> pd.DataFrame:
         # The models' names hold their stage already, and must not get it a second time.
-        people = self.person_predictions().assign(stage=TRAINED)
-        scores = self._scored_by(people, ["seed"], USUAL_SCORING)
+        scores = self._scored_by(means.assign(stage=TRAINED), ["seed"], USUAL_SCORING)
         return scores.drop(columns="seed").groupby("model", sort=False).mean()
 
     def class_scores(self) -> pd.DataFrame:
@@ -198,6 +232,30 @@ class Result:
         """Whether the label belongs to the person, as a diagnosis or an age does."""
         holdout = self.data._holdout()
         return holdout.label_belongs_to_person(holdout.rows)
+
+    @property
+    def _of_recordings(self) -> bool:
+        """Whether each recording has one label."""
+        return bool(self.data.metadata.groupby("recording")["label"].nunique().max() == 1)
+
+    @property
+    def _shows_recordings(self) -> bool:
+        """Whether scores of whole recordings say anything that no other table does."""
+        if self._scoring.whole_recordings or not self._of_recordings:
+            return False
+        tested = self.predictions.drop_duplicates(["recording", "onset"])
+        n_recordings = tested["recording"].nunique()
+        are_people = self._of_persons and n_recordings == tested["subject"].nunique()
+        return 1 < n_recordings < len(tested) and not are_people
+
+    def _scores_of_wholes(self) -> dict[str, pd.DataFrame]:
+        """By title, the scores of whole recordings and of whole people, where there are any."""
+        tables = {}
+        if self._shows_recordings:
+            tables["A prediction a recording"] = self.recording_scores().rename_axis(None)
+        if self._of_persons:
+            tables["A prediction a person"] = self.person_scores().rename_axis(None)
+        return tables
 
     @property
     def _pools_folds(self) -> bool:
@@ -284,7 +342,9 @@ class Result:
         """One line that says what the table of mean scores shows."""
         n_folds = self.scores["fold"].nunique()
         n_seeds = self.scores["seed"].nunique()
-        parts = [self.protocol, counted(n_folds, "fold")]
+        parts = [self.protocol]
+        if self.protocol != pooling.NEW_DATA:
+            parts.append(counted(n_folds, "fold"))
         if n_seeds > 1:
             parts.append(f"{n_seeds} seeds")
         if n_folds > 1 or n_seeds > 1:
@@ -304,7 +364,7 @@ class Result:
             sentences = [f"Verdict: {verdict_sentence(str(model), finding, n_tests)}"]
             if finding["better_than_chance"]:
                 sentences += self._reservations(means.loc[model], means.loc[_CHANCE])
-            lines.append(" ".join(sentences))
+            lines.append(worded(" ".join(sentences)))
         return lines
 
     def _reservations(self, scores: Any, chance: Any) -> list[str]:
@@ -319,19 +379,18 @@ class Result:
         return reservations
 
     def _repr_html_(self) -> str:
-        table = self._formatted_summary().rename_axis(None)
-        return _display.card(self._caption(), {}, [table], self.notes, self._verdict_lines())
+        tables = [self._formatted_summary().rename_axis(None)]
+        for title, scores in self._scores_of_wholes().items():
+            tables.append(scores.rename_axis(columns=title))
+        return _display.card(self._caption(), {}, tables, self.notes, self._verdict_lines())
 
     def __repr__(self) -> str:
         table = self._formatted_summary().rename_axis(None).to_string(col_space=_COLUMN_WIDTH)
         parts = [*self._verdict_lines(), self._caption(), table]
-        if self._of_persons:
-            people = self.person_scores().rename_axis(None)
-            parts += [
-                "A prediction a person:",
-                people.to_string(
-                    col_space=_COLUMN_WIDTH, float_format="{:.3f}".format, na_rep="n/a"
-                ),
-            ]
+        for title, scores in self._scores_of_wholes().items():
+            text = scores.to_string(
+                col_space=_COLUMN_WIDTH, float_format="{:.3f}".format, na_rep="n/a"
+            )
+            parts += [f"{title}:", text]
         parts += [f"Note: {note}" for note in self.notes]
         return "\n".join(parts)

@@ -4,18 +4,30 @@ import hashlib
 import json
 import os
 import zipfile
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from eegkeras._storage import PathLike, check_output, is_ours, staged
+from eegkeras.datasets import Spec
+from eegkeras.evaluation._estimator_key import estimator_key
 from eegkeras.evaluation._learner import EvaluationSetup, FoldJob, Outcome
+from eegkeras.evaluation._own_estimators import is_own_estimator
+from eegkeras.models import Entry
 from eegkeras.models._internal import is_built_in
 from eegkeras.serving._internal import versions
 
 _FORMAT_VERSION = 1
 _NAME_LENGTH = 32  # hexadecimal digits of the hash
+
+
+def model_key(entry: Entry, spec: Spec, options: Mapping[str, Any]) -> list[Any] | None:
+    """What tells a model from all others; or None for the user's code, which may have changed."""
+    if is_own_estimator(entry):
+        return estimator_key(entry.build(spec, **options))
+    return [entry.name, options] if is_built_in(entry) else None
 
 
 class SavedFolds:
@@ -25,6 +37,10 @@ class SavedFolds:
         check_output(folder, overwrite=True)
         self._folder = Path(folder)
         self._models = setup.models
+        self._model_keys = {
+            name: model_key(model.entry, setup.data.spec, model.options)
+            for name, model in setup.models.items()
+        }
         self._inputs_of_every_job = [
             _FORMAT_VERSION,
             versions(),
@@ -77,14 +93,14 @@ class SavedFolds:
 
     def _hash_of_inputs(self, job: FoldJob) -> str | None:
         """None if the model or an option is the user's code, whose changes no hash would show."""
-        model = self._models[job.model]
-        if not is_built_in(model.entry):
+        key = self._model_keys[job.model]
+        if key is None:
             return None
         rows = [
             [fold.train.tolist(), fold.validation.tolist(), fold.test.tolist()]
             for fold in (job.fold, *job.tuning_folds)
         ]
-        inputs = [model.entry.name, model.options, model.adapts, job.seed, job.first_number, rows]
+        inputs = [*key, self._models[job.model].adapts, job.seed, job.first_number, rows]
         try:
             content = json.dumps([self._inputs_of_every_job, inputs], sort_keys=True)
         except TypeError:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from eegkeras._messages import counted
+from eegkeras._wording import worded
 from eegkeras.datasets import Dataset
 from eegkeras.datasets._internal import FINE_TUNE
 from eegkeras.evaluation._learner import Outcome
@@ -59,15 +60,17 @@ class Scoreboard:
         model: str,
         seed: int,
         outcome: Outcome,
-        train: Dataset,
+        train: Dataset | None,
         test: Dataset,
         *,
         saw_test_signal: bool,
         calibrated_apart: bool = False,
+        new_people: bool = False,
     ) -> None:
         """Score one model on one fold. `test` comes from `examples_to_score`.
 
-        `calibrated_apart` says that it was aligned by other windows than its own.
+        `calibrated_apart` says that it was aligned by other windows than its own. Where the
+        model was trained elsewhere, `train` is None and `new_people` says whether these are new.
         """
         read_whole = test.recipe.clean or (test.recipe.align and not calibrated_apart)
         fold = outcome.fold
@@ -101,16 +104,16 @@ class Scoreboard:
             self._histories[name, fold, seed] = outcome.history
         if test.spec.classes and _is_constant(outcome.outputs):
             self._folds_with_constant_output.setdefault(name, set()).add(fold)
-        self._tested_on_new_people.setdefault(name, True)
-        if not self._tests_new_people(outcome.stage, train, set(metadata["subject"])):
-            self._tested_on_new_people[name] = False
+        if train is not None:
+            new_people = self._tests_new_people(outcome.stage, train, set(metadata["subject"]))
+        self._tested_on_new_people[name] = new_people and self._tested_on_new_people.get(name, True)
 
-    def result(self, notes: list[str], *, held_out: bool = True) -> Result:
+    def result(self, notes: list[str], *, why_untested: str = "") -> Result:
         """The Result of all that was added.
 
         Args:
             notes: The caller's notes, which come before those on the scores.
-            held_out: False if the scores are of data that shaped the model.
+            why_untested: The reason, if the scores are of data that shaped the model.
         """
         scores = pd.DataFrame(self._scores)
         predictions = pd.concat(self._predictions, ignore_index=True)
@@ -123,11 +126,11 @@ class Scoreboard:
             data=self._data,
             protocol=self._protocol,
             positive=self._positive,
-            notes=[*notes, *self._notes_on_scores(scores, predictions, chance)],
+            notes=list(map(worded, [*notes, *self._notes_on_scores(scores, predictions, chance)])),
             sessions=self._scoring.whole_recordings,
             _own_scoring=self._scoring,
             choices=pd.DataFrame(self._choices),
-            verdicts=self._verdicts(predictions, held_out),
+            verdicts=self._verdicts(predictions, why_untested),
         )
 
     def _metadata(self, part: Dataset) -> pd.DataFrame:
@@ -135,9 +138,14 @@ class Scoreboard:
         metadata = part.metadata
         return metadata.assign(subject=metadata["subject"].map(self._person_of_id))
 
-    def _chance(self, train: Dataset, test: Dataset) -> dict[str, float]:
+    def _chance(self, train: Dataset | None, test: Dataset) -> dict[str, float]:
         labels = test.labels[test.has_label]
-        known_labels = labels if self._scoring.whole_recordings else train.labels[train.has_label]
+        if self._scoring.whole_recordings or (train is None and test.spec.regression):
+            known_labels = labels
+        elif train is None:
+            known_labels = np.arange(len(test.spec.classes or ()))
+        else:
+            known_labels = train.labels[train.has_label]
         return metrics.chance(labels, known_labels, self._positive_id)
 
     def _tests_new_people(self, stage: str, train: Dataset, tested_people: set[str]) -> bool:
@@ -160,11 +168,9 @@ class Scoreboard:
             )
         return [*notes, *self._scoring.notes]
 
-    def _verdicts(self, predictions: pd.DataFrame, held_out: bool) -> pd.DataFrame:
-        why_untested = ""
-        if not held_out:
-            why_untested = verdict.NO_TEST_DATA
-        elif self._protocol == "pooled" and not all(self._tested_on_new_people.values()):
+    def _verdicts(self, predictions: pd.DataFrame, why_untested: str) -> pd.DataFrame:
+        is_shuffled = self._protocol == "pooled" and not all(self._tested_on_new_people.values())
+        if is_shuffled and not why_untested:
             why_untested = verdict.SHUFFLED_WINDOWS
         groups = Result._labelled(predictions).groupby("model", sort=False)
         by_model = {str(name): rows for name, rows in groups}

@@ -6,6 +6,7 @@ from eegkeras._messages import counted, listing
 from eegkeras._storage import PathLike
 from eegkeras.datasets import Dataset
 from eegkeras.evaluation import Result
+from eegkeras.evaluation._internal import NEW_DATA
 from eegkeras.explain import _families, _score_plots
 from eegkeras.explain._page import Section, write_page
 from eegkeras.explain._subject_sections import subject_sections
@@ -17,6 +18,7 @@ def write_report(result: Result, path: PathLike, *, overwrite: bool = False) -> 
     sections = [
         _scores_section(result),
         *subject_sections(result),
+        *_recording_sections(result),
         *_prediction_sections(result),
         *_families.result_sections(result),
         *_learning_sections(result),
@@ -30,7 +32,8 @@ def write_report(result: Result, path: PathLike, *, overwrite: bool = False) -> 
 
 
 def _scores_section(result: Result) -> Section:
-    if result._scoring.whole_recordings:
+    is_of_new_numbers = result.protocol == NEW_DATA and result.data.spec.regression
+    if result._scoring.whole_recordings or is_of_new_numbers:
         guess = "the best constant"
     elif result.data.spec.regression:
         guess = "the mean of the training labels"
@@ -43,6 +46,16 @@ def _scores_section(result: Result) -> Section:
         table=result._formatted_summary().reset_index(),
         figure=_score_plots.plot_scores(result),
     )
+
+
+def _recording_sections(result: Result) -> list[Section]:
+    if not result._shows_recordings:
+        return []
+    output = "prediction" if result.data.spec.regression else "probability"
+    text = f"Each recording counts once, with the mean {output} of its test windows."
+    return [
+        Section("A prediction a recording", text, table=result.recording_scores().reset_index())
+    ]
 
 
 def _prediction_sections(result: Result) -> list[Section]:

@@ -7,6 +7,7 @@ from eegkeras.datasets._internal import Fold, default_protocol, split_once
 from eegkeras.evaluation import Result
 from eegkeras.evaluation._internal import (
     FINE_TUNED,
+    NO_TEST_DATA,
     TRAINED,
     Outcome,
     Scoreboard,
@@ -74,7 +75,8 @@ def train_and_test(
         board.add(entry.name, seed, outcome, training, scored, saw_test_signal=not held_out)
 
     notes = _notes(protocol, part_name, fine_tuned=isinstance(model, Decoder))
-    result = board.result([*notes, *notes_on(data, protocol, [fold])], held_out=held_out)
+    notes += notes_on(data, protocol, [fold])
+    result = board.result(notes, why_untested="" if held_out else NO_TEST_DATA)
     split = {"protocol": protocol, "ratios": ratios, "positive": positive}
     decoder.run = {**decoder.run, **provenance(data, split), "verdict": result.verdict}
     return decoder, result

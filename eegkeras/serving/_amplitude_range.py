@@ -98,7 +98,7 @@ class AmplitudeRange:
             )
         return (
             f"the signal is {overall:.2g} times as large as in training. Check the amplifier's "
-            "gain, and name any unit other than microvolts with --units or units=."
+            "gain, and name any unit other than microvolts with --units."
         )
 
     def to_dict(self) -> dict[str, Any]:

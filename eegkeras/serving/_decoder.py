@@ -2,10 +2,9 @@
 
 import copy
 import dataclasses
-import functools
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import keras
 import numpy as np
@@ -19,7 +18,7 @@ from eegkeras.errors import DataError, ModelError, RecipeError
 from eegkeras.layers._internal import recentring_of
 from eegkeras.models._internal import check_probabilities, check_shapes, fixed_to
 from eegkeras.preprocessing import Recipe
-from eegkeras.serving import _alarms, _edge, _prediction
+from eegkeras.serving import _alarms, _edge, _prediction, _signal_array, _smoothing
 from eegkeras.serving._amplitude_range import AmplitudeRange
 from eegkeras.serving._flags import Flags
 from eegkeras.serving._graph import Graph
@@ -30,6 +29,9 @@ from eegkeras.serving._run_folder import StoredRun, read_stored_run
 from eegkeras.serving._saved_model import export_next_version
 from eegkeras.serving._saving import write_checked_run
 from eegkeras.serving._sensitivity import USUAL_WINDOW_COUNT, effects_of_parts, random_windows
+
+if TYPE_CHECKING:
+    from eegkeras.evaluation import Result
 
 _FORMATS = ("savedmodel", "litert", "onnx")
 
@@ -47,7 +49,8 @@ class Decoder:
         spec: What it takes and gives.
         recipe: How a recording becomes its input.
         run: How it was trained: `model`, `settings`, `seed`, `versions`, `simulated`, the
-            `history` of each stage, and the `amplitude_range` of its training data.
+            `history` of each stage, the `amplitude_range` of its training data, and the people
+            and recordings that it was `trained_on`.
         alignment: After `calibrate`, the matrix that aligns the person's windows.
     """
 
@@ -135,6 +138,8 @@ class Decoder:
         alarm: float | None = None,
         stream: bool = False,
         adapt: float | None = None,
+        smooth: float | None = None,
+        per_recording: bool = False,
     ) -> pd.DataFrame:
         """Predict for each window of new data. No labels are needed.
 
@@ -143,16 +148,20 @@ class Decoder:
         Unless it is calibrated, a model of aligned data aligns each person by these recordings.
 
         Args:
-            source: A file, a folder, a glob or a list of them; an MNE Raw or Epochs; or prepared
-                windows, as a Dataset or an array `(windows, channels, times)`. Those are filtered
-                and aligned already, and take none of the options for recordings.
+            source: A file, a folder, a glob or a list of them; an MNE Raw or Epochs; or with
+                `sfreq`, a raw signal as an array `(channels, times)` in microvolts. Or prepared
+                windows: a Dataset, an array `(windows, channels, times)`, or one window
+                `(channels, times)` without `sfreq`. Those are filtered and aligned already, and
+                take none of the options for recordings.
             events: Cut windows at these events instead. Of pre-cut trials, take only these.
             stride: Tile the recording at this step instead.
             include: Use only the paths that match these glob patterns.
-            sfreq: The rate of a table that doesn't say; by default as in training.
+            sfreq: The rate of a raw array; or of a table that doesn't say, by default as in
+                training.
             units: The units of a file that doesn't say; by default as in training. Also those of
                 an MNE object that is not in volts, or of an array that is not in microvolts.
-            channel_names: The channels of a file that names none; by default as in training.
+            channel_names: The channels of a file that names none, by default as in training; or
+                the rows of a raw array, by default those of `Stream.ch_names`.
             exclude: Channels that are not EEG; by default as in training.
             montage: Electrode positions, for a recipe that interpolates or cleans; by default as
                 in training.
@@ -161,6 +170,10 @@ class Decoder:
             alarm: For a model that traces reaction times: the threshold, by default 2.1 s.
             stream: Replay each recording through a `Stream`.
             adapt: With `stream`: keep the alignment up to date over this many seconds, as there.
+            smooth: Give each window the mean output of its recording's unflagged windows that
+                started within the last so many seconds. No later window counts.
+            per_recording: Return a row a recording, with the mean output of its unflagged
+                windows. It has `n_windows` and `n_rejected` in place of `onset`.
 
         Returns:
             A row a window: `recording`, `onset`, `prediction`, `p_<class>` for each class,
@@ -169,10 +182,21 @@ class Decoder:
             training. One that can't be cut or has no signal is flagged and has no prediction.
             Where `prediction` is a traced reaction time, there are also `alarm` and the segment's
             own `proposal`.
+
+        Raises:
+            RecordingError: No recording can be read, or none holds a window.
+            RecipeError: A recording lacks a channel of the model, or the options don't fit.
+            DataError: An array or a Dataset has another shape than the model takes.
         """
         if adapt is not None and not stream:
             raise RecipeError("--adapt is for a stream. Add --stream, or drop it.")
         threshold = _alarms.alarm_threshold(self.model, alarm)
+        smooth = _smoothing.smoothing_seconds(self.model, smooth)
+        if per_recording and (smooth or alarm):
+            raise RecipeError(
+                f"{'--smooth' if smooth else '--alarm'} is for a row a window, and --per-recording "
+                "averages them all. Give one."
+            )
         options = _prediction.given(
             events=events,
             stride=stride,
@@ -184,34 +208,65 @@ class Decoder:
             montage=montage,
             trigger_mask=trigger_mask,
         )
-        if isinstance(source, Dataset | np.ndarray):
-            if stream:
-                raise RecipeError("stream=True replays recordings, not prepared windows. Drop it.")
-            if (
-                isinstance(source, np.ndarray)
-                and self.alignment is None
-                and recentring_of(self.model)
-            ):
-                warn(
-                    "An array doesn't say whose windows it holds, so they are not recentred for "
-                    "that person. Pass a Dataset or the recordings, or calibrate first."
-                )
-            table = predict_prepared(self.model, self._flags(), source, options)
+        if isinstance(source, np.ndarray) and source.ndim == 2:
+            source, options = _signal_array.as_source(source, self.spec, self.recipe, options)
+        if stream:
+            table = self._replayed(source, options, alarm=alarm, adapt=adapt, smooth=smooth)
         else:
-            recipe = self._recipe_with(options)
-            sources = _prediction.sources_of(source, recipe, options)
-            if stream:
-                played = functools.partial(replay, self, recipe, alarm, adapt)
-                return _prediction.predict_each(sources, recipe, lambda _, found: played(found))
-            table = _prediction.predict_recordings(
-                self.model,
-                self._flags(),
-                recipe,
-                sources,
-                self.alignment,
-                every_trial=events is None,
+            table = self._predicted(source, options)
+            if threshold:
+                table = _alarms.with_alarms(self.model, table, threshold)
+            if smooth:
+                table = _smoothing.smoothed(table, self.spec, smooth)
+        return _smoothing.by_recording(table, self.spec) if per_recording else table
+
+    def _predicted(self, source: Any, options: Mapping[str, Any]) -> pd.DataFrame:
+        if isinstance(source, np.ndarray) and self.alignment is None and recentring_of(self.model):
+            warn(
+                "An array doesn't say whose windows it holds, so they are not recentred for "
+                "that person. Pass a Dataset or the recordings, or calibrate first."
             )
-        return _alarms.with_alarms(self.model, table, threshold) if threshold else table
+        if isinstance(source, Dataset | np.ndarray):
+            return predict_prepared(self.model, self._flags(), source, options)
+        recipe = self._recipe_with(options)
+        return _prediction.predict_recordings(
+            self.model,
+            self._flags(),
+            recipe,
+            _prediction.sources_of(source, recipe, options),
+            self.alignment,
+            every_trial="events" not in options,
+        )
+
+    def _replayed(self, source: Any, options: Mapping[str, Any], **of_stream: Any) -> pd.DataFrame:
+        if isinstance(source, Dataset | np.ndarray):
+            raise RecipeError("stream=True replays recordings, not prepared windows. Drop it.")
+        recipe = self._recipe_with(options)
+        sources = _prediction.sources_of(source, recipe, options)
+        return _prediction.predict_each(
+            sources, recipe, lambda _, recording: replay(self, recipe, recording, **of_stream)
+        )
+
+    def score(self, data: Any, *, positive: str | None = None, **settings: Any) -> "Result":
+        """Test the model on labelled data. It warns of people and recordings that it trained on.
+
+        Args:
+            data: A Dataset that was loaded with `recipe=decoder.recipe`, or any source of `load`,
+                which is then cut and labelled as the training data was. It may lack classes.
+            positive: Which of two classes F1 is given for; by default the rarer.
+            **settings: Keywords of `load`, for a source whose events or labels differ, as in
+                `events={"target": 4, "standard": 3}`.
+
+        Returns:
+            The scores, the predictions and the verdict. `explain.write_report` makes their report.
+
+        Raises:
+            DataError: The data has no labels, a class that the model doesn't know, or other
+                channels or windows than the model takes.
+        """
+        from eegkeras.evaluation._internal import score
+
+        return score(self, data, positive, settings)
 
     def calibrate(
         self,

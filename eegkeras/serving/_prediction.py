@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import keras
@@ -35,6 +35,8 @@ from eegkeras.serving._flags import Flags
 from eegkeras.serving._inference import output_table
 
 _SHAPES_THE_SIGNAL = ("clean", "reference", "band", "notch", "causal", "baseline", "align")
+_CHOICE_OF_FILES = ("include", "subjects")
+_LABELS = ("label_from", "label_column", "target", "time_to", "target_range")
 
 
 def given(**options: Any) -> dict[str, Any]:
@@ -49,6 +51,19 @@ def recipe_for_new_data(recipe: Recipe, **changes: Any) -> Recipe:
     if "events" in changes:
         changes["stride"] = None
     return without_labels(recipe).replace(**changes)
+
+
+def recipe_for_labelled_data(recipe: Recipe, given_anew: Collection[str]) -> Recipe:
+    """A model's recipe without its choice of files, and without its labels if others are given.
+
+    `given_anew` has the names of the recipe's settings that the user gave for the new data.
+    """
+    dropped = list(_CHOICE_OF_FILES)
+    if any(name in given_anew for name in ("events", *_LABELS)):
+        dropped += [*_LABELS, "participants", "background"]
+    if "events" in given_anew and not recipe.events:
+        dropped.append("stride")
+    return recipe.replace(**dict.fromkeys(dropped))
 
 
 def check_options_take_effect(options: Mapping[str, Any], recipe: Recipe) -> None:

@@ -1,6 +1,7 @@
 """Playing a recording through a `Stream`."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,11 +20,10 @@ _EVENT = "event"  # the recipe has chosen the events already, so the stream gets
 def replay(
     decoder: Streamable,
     recipe: Recipe,
-    alarm: float | None,
-    adapt: float | None,
     recording: Recording,
+    **of_stream: Any,
 ) -> pd.DataFrame:
-    """The rows that a stream gives for a recording."""
+    """The rows that a stream gives for a recording. `of_stream` are keywords of `Stream`."""
     if recording.layout == "trials":
         raise RecordingError(f"{recording.name} holds pre-cut trials, not a stream. Drop --stream.")
     if recording.bad_spans:
@@ -34,8 +34,7 @@ def replay(
         decoder,
         sfreq=recording.sfreq,
         ch_names=recording.ch_names,
-        alarm=alarm,
-        adapt=adapt,
+        **of_stream,
         **where,
     )
     events = chosen_events(recording, recipe) if at_events else recording.events[:0]

@@ -28,6 +28,7 @@ from eegkeras.serving._adaptation import AdaptiveRunner
 from eegkeras.serving._graph import Graph
 from eegkeras.serving._inference import output_columns
 from eegkeras.serving._one_window import one_window_runner
+from eegkeras.serving._smoothing import MovingAverage, smoothing_seconds
 
 _FARTHEST_EVENT_SECONDS = 600
 _DEFAULT_JITTER = 0.05
@@ -72,6 +73,8 @@ class Stream:
         adapt: For a model of aligned data: keep the person's alignment up to date, as a moving
             average over about this many seconds of windows. It starts from the calibration, if
             there is one. It must be long enough to hold every class.
+        smooth: Give each window the mean output of the unflagged windows that started within the
+            last so many seconds, as in `Decoder.predict`.
 
     Attributes:
         sfreq: The rate of the chunks.
@@ -92,6 +95,7 @@ class Stream:
         alarm: float | None = None,
         jitter: float = _DEFAULT_JITTER,
         adapt: float | None = None,
+        smooth: float | None = None,
     ) -> None:
         _check_streamable(decoder, adapts=adapt is not None)
         graph = decoder._graph(sfreq)
@@ -117,6 +121,7 @@ class Stream:
         self._gain = microvolts_in(units)
         self._jitter = parsing.positive("jitter", jitter)
         self._alarm = _alarms.alarm_threshold(decoder.model, alarm)
+        self._smooth = smoothing_seconds(decoder.model, smooth)
 
         self._adaptive: AdaptiveRunner | None = None
         if adapt is None:
@@ -141,6 +146,7 @@ class Stream:
         self._clock = _chunks.Clock(self.sfreq, self._jitter)
         self._samples_seen = 0
         self._state = self._running_output.first_state if self._running_output else math.nan
+        self._average = MovingAverage(self._smooth, self._spec) if self._smooth else None
         self._fault = ""
         self._may_be_flat = self._flags.may_be_flat(self._raw.channels)
         self._out_of_range_since: float | None = None
@@ -292,7 +298,7 @@ class Stream:
     def _check_units(self, stretch: np.ndarray) -> None:
         if self._first_time("units") and (doubt := amplitude_warning(stretch, self.sfreq)):
             self._settled.add("range")
-            warn(f"In the stream, {doubt.replace('--units', 'units=')}")
+            warn(f"In the stream, {doubt}")
 
     def _tell_of_channels(self, faults: np.ndarray) -> None:
         """Only where the rows don't show it."""
@@ -315,14 +321,16 @@ class Stream:
         outputs = np.empty((len(rows), self._spec.n_outputs), np.float32)
         for index, row in enumerate(rows):
             outputs[index] = row.output
+        reasons = np.array([row.reason for row in rows], dtype=str)
+        onsets = np.array([row.onset for row in rows], dtype=float)
+        if self._average:
+            outputs = self._average(onsets, outputs, reasons != "")
         columns = output_columns(outputs, self._spec)
         if self._running_output and self._alarm:
             states = self._running_output._states(outputs[:, 0], self._state)
             if len(known := states[~np.isnan(states)]):
                 self._state = known[-1]
             columns = _alarms.alarm_columns(states, outputs[:, 0], self._alarm)
-        reasons = np.array([row.reason for row in rows], dtype=str)
-        onsets = np.array([row.onset for row in rows], dtype=float)
         table = {"onset": onsets, **columns, "rejected": reasons != "", "reason": reasons}
         return pd.DataFrame(table, copy=False)
 
@@ -335,10 +343,10 @@ def _check_streamable(decoder: Any, *, adapts: bool) -> None:
     if decoder.spec.kind != "signal":
         raise ModelError("This model takes band powers, not a signal. Use Decoder.predict.")
     if adapts and not decoder.recipe.align:
-        raise ModelError("Only a model trained with --align adapts. Drop --adapt (adapt=).")
+        raise ModelError("Only a model trained with --align can adapt. Drop --adapt.")
     if decoder.recipe.align and decoder.alignment is None and not adapts:
         raise ModelError(
             "This model takes aligned data, and a stream can't align by signal that is yet to "
             "come. Give a recording of the person first: decoder.calibrate(PATH), or "
-            "--calibration. Or let it align by the signal so far, with --adapt SECONDS (adapt=)."
+            "--calibration. Or let it align by the signal so far, with --adapt SECONDS."
         )

@@ -84,12 +84,16 @@ class People:
         )
 
 
+def plain_id(subject: str) -> tuple[object, ...]:
+    """Equal for ids that differ only in case, zero padding or separators."""
+    return tuple(natural_key(_SEPARATORS_AFTER_A_LETTER.sub("", subject.strip().casefold())))
+
+
 def _spellings_of_one_id(subjects: pd.Series) -> list[list[str]]:
     """Groups such as `S01`, `s01` and `s_1`."""
     groups = defaultdict(list)
     for subject in sorted(subjects.unique()):
-        plain = _SEPARATORS_AFTER_A_LETTER.sub("", subject.strip().casefold())
-        groups[tuple(natural_key(plain))].append(subject)
+        groups[plain_id(subject)].append(subject)
     return [ids for ids in groups.values() if len(ids) > 1]
 
 

@@ -33,7 +33,8 @@ def notes_on(data: Dataset, protocol: str, folds: Sequence[Fold]) -> list[str]:
     used_subjects = set(subjects[np.concatenate(used_rows)])
     notes = holdout.people.doubts(unknown_left_out=UNKNOWN not in used_subjects)
     notes += _notes_on_protocol(protocol, folds)
-    notes += _notes_on_preprocessing(data, folds)
+    calibrated_apart = any(len(fold.calibration) for fold in folds)
+    notes += notes_on_preprocessing(data, calibrated_apart=calibrated_apart)
 
     shares_people = any(set(subjects[fold.train]) & set(subjects[fold.test]) for fold in folds)
     if holdout.label_belongs_to_person(holdout.rows):
@@ -66,14 +67,15 @@ def _notes_on_protocol(protocol: str, folds: Sequence[Fold]) -> list[str]:
     return notes
 
 
-def _notes_on_preprocessing(data: Dataset, folds: Sequence[Fold]) -> list[str]:
+def notes_on_preprocessing(data: Dataset, *, calibrated_apart: bool) -> list[str]:
+    """A note for each step that read the test signal."""
     notes = []
     if data.recipe.clean:
         notes.append(
             f"--clean {','.join(data.recipe.clean)} learned from each whole recording, test "
             "windows included, though never from a label."
         )
-    if data.recipe.align and not any(len(fold.calibration) for fold in folds):
+    if data.recipe.align and not calibrated_apart:
         notes.append(
             f"--align read all the signal of each {data.recipe.align}, test windows included, "
             "though never a label. In use, each new one needs a calibration recording."

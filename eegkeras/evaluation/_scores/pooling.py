@@ -7,6 +7,7 @@ from eegkeras._messages import counted
 from eegkeras.datasets import Spec
 from eegkeras.evaluation._scores import metrics
 
+NEW_DATA = "new data"  # the protocol of a model that is scored on data from elsewhere
 # The protocols that train models for each person apart.
 _MODEL_FOR_EACH_PERSON = ("within-subject", "cross-session", "fine-tune")
 
@@ -73,6 +74,8 @@ def pooling_notes(predictions: pd.DataFrame, spec: Spec, protocol: str) -> list[
     else:
         fact = f"A class is missing from {folds}"
     if predictions["fold"].nunique() == 1:
+        if protocol == NEW_DATA:
+            return [f"{fact}. Score data that holds the range of labels."]
         return [f"{fact}. Hold out more with --ratios, or test on everyone with evaluate."]
     if pooled_by(predictions, protocol):
         whose = "each person's folds"

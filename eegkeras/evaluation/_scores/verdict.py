@@ -23,6 +23,7 @@ THE_PEOPLE_TESTED = "the people tested"
 
 # Why a split allows no test.
 NO_TEST_DATA = "no test data was held out"
+WAS_IN_TRAINING = "some of these recordings were in training"
 SHUFFLED_WINDOWS = (
     "pooled shuffles windows, so its test data is not independent of its training data; use "
     "another --protocol"
@@ -103,7 +104,7 @@ def verdict_sentence(model: str, verdict: Mapping[Any, Any], n_tests: int) -> st
             evidence += f", corrected for {n_tests} models"
         outcome = "is" if verdict["better_than_chance"] else "is not shown to be"
         claim = f"{model} {outcome} better than chance ({evidence})."
-    if verdict["why_untested"] == NO_TEST_DATA:
+    if verdict["why_untested"] in (NO_TEST_DATA, WAS_IN_TRAINING):
         return claim
     return f"{claim} {_SPEAKS_FOR[verdict['speaks_for']]}"
 
