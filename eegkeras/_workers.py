@@ -88,7 +88,7 @@ class Workers:
             for message in messages:
                 warnings.warn(message, EEGKerasWarning, stacklevel=2)
             if isinstance(value, EEGKerasError):
-                raise self._with_advice(value)
+                raise self._with_advice(_worded_here(value))
             yield value
 
     def _with_advice(self, error: EEGKerasError) -> EEGKerasError:
@@ -169,6 +169,12 @@ class Workers:
                 message = f"{self.scheduler} has no worker yet. The work starts when one joins."
                 warnings.warn(message, EEGKerasWarning, stacklevel=2)
             yield client
+
+
+def _worded_here(error: EEGKerasError) -> EEGKerasError:
+    """A worker's error with flags or with keywords, as suits this process."""
+    error.args = EEGKerasError(*error._as_written).args
+    return error
 
 
 def _packed(value: Any) -> bytes:

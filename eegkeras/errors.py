@@ -17,8 +17,10 @@ __all__ = [
 class EEGKerasError(Exception):
     """Base of every error that comes from the input rather than from a bug."""
 
-    def __str__(self) -> str:
-        return worded(super().__str__())
+    # Not in `__str__`: TFDS would then turn the error into a RuntimeError as it adds its context.
+    def __init__(self, *args: object) -> None:
+        self._as_written = args
+        super().__init__(*(worded(arg) if isinstance(arg, str) else arg for arg in args))
 
 
 class RecordingError(EEGKerasError):

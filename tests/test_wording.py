@@ -43,6 +43,17 @@ def test_commands_and_paths_stay_as_they_are(text):
     assert worded(text) == text
 
 
+@pytest.mark.slow
+def test_a_workers_error_is_worded_for_the_sender(tmp_path, capsys):
+    write_edf(tmp_path / "a.edf", noise(2, 1280))
+    write_edf(tmp_path / "b.edf", noise(2, 2000), sfreq=200)
+    with pytest.raises(ek.EEGKerasError, match="one rate with resample=128"):
+        ek.load(tmp_path, label_from="a=a*,b=b*", window=(0, 1), jobs=2, verbose=False)
+    flags = ["--label-from", "a=a*,b=b*", "--window", "0", "1", "--jobs", "2"]
+    assert main(["build", str(tmp_path), *flags]) == 2
+    assert "one rate with --resample 128" in capsys.readouterr().err
+
+
 def test_one_mistake_in_python_and_on_the_command_line(tmp_path, capsys):
     file = write_edf(tmp_path / "eeg.edf", noise(2, 1280), events=[(1, "a")])
     with pytest.raises(ek.EEGKerasError, match="Name some of them in events=") as caught:

@@ -14,6 +14,7 @@ from checkout import ROOT
 from helpers import noise, run_python, write_edf
 
 import eegkeras as ek
+from eegkeras._wording import worded
 from eegkeras.cli import main
 from eegkeras.errors import DataError, EEGKerasWarning, RecipeError, RecordingError
 
@@ -110,7 +111,8 @@ def test_mistakes_name_their_mend(source, settings, error, message):
 
 def test_an_empty_source_dir_says_what_the_study_needs(tmp_path):
     for name in sorted(set(NAMES) - {"simulated"}):
-        with pytest.raises(RecordingError, match=re.escape(ek.datasets.study(name).INSTRUCTIONS)):
+        needs = worded(ek.datasets.study(name).INSTRUCTIONS)
+        with pytest.raises(RecordingError, match=re.escape(needs)):
             ek.load(name, source_dir=tmp_path)
 
 

@@ -95,7 +95,7 @@ def test_labels_by_path(study):
     assert data.summary.kept == {"early": 10, "late": 20}
     with pytest.raises(RecipeError, match="both 'a' and 'b'"):
         ek.load(study, label_from="a=*subject1*,b=*session1*", window=(0, 1))
-    with pytest.raises(RecipeError, match="b=nothing matches no recording"):
+    with pytest.raises(RecipeError, match="'b=nothing' matches no recording"):
         ek.load(study, label_from="a=*,b=nothing", window=(0, 1))
 
 

@@ -18,7 +18,7 @@ from eegkeras.preprocessing._filters import Resampler, design_filter
     ],
 )
 def test_absurd_filter_is_refused(band, notch, causal):
-    with pytest.raises(RecipeError, match=r"--(band|notch) needs a .*filter of .* the limit is"):
+    with pytest.raises(RecipeError, match=r"(band|notch)= needs a .*filter of .* the limit is"):
         design_filter(256, band, notch, causal)
 
 

@@ -85,7 +85,7 @@ def test_spans_that_are_unclear_are_refused(tmp_path, table, error, message):
 @pytest.mark.parametrize(
     ("rows", "settings", "message"),
     [
-        ("0,30,a\n30,60,b", {"events": "a,b"}, "over 90% of their time unused.*stride=2"),
+        ("0,30,a\n30,60,b", {"events": "a,b"}, "over 90% of their time unused.*--stride 2"),
         ("0,30,a\n30,31,b", {"events": "a,b", "stride": 2}, "spans of b that are shorter"),
         ("0,30,seiz\n40,41,seiz", SEIZURES, "spans of seiz that are shorter"),
         ("0,4,a\n30,34,b", {"events": "a,b"}, "^$"),

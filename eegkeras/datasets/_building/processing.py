@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from eegkeras._messages import listing
-from eegkeras._wording import keeping_flags
 from eegkeras.errors import RecipeError, RecordingError
 from eegkeras.preprocessing import Recipe
 from eegkeras.preprocessing._internal import NO_LABEL, class_name, codes_of, labelled_windows
@@ -70,10 +69,9 @@ def _skip(source: Source, error: RecordingError, skip_bad: bool) -> Skipped:
     raise RecordingError(f"{error}{remedy}") from error
 
 
-@keeping_flags()
 def _as_written(error: RecordingError) -> str:
-    """The cache stores the text, for the command line too."""
-    return str(error)
+    """With flags, since the cache stores the text for the command line too."""
+    return str(*error._as_written)
 
 
 def process(
