@@ -22,6 +22,7 @@ import edfio
 import mne
 import numpy as np
 import pandas as pd
+from result_files import store
 
 TILED = {"window": (0, 2), "band": (1, 40), "resample": 128, "reject": 1000}
 EVOKED = {"events": "1,2", "window": (0, 0.75), "band": (1, 30), "resample": 128, "reject": 100}
@@ -97,34 +98,12 @@ def peak_bytes() -> int:
     return int(status.partition("VmHWM:")[2].split()[0]) * 1024
 
 
-def measure(title: str, repeats: int, *jobs: tuple[str, Path, dict[str, Any], int]) -> None:
-    """Run the jobs in turn, `repeats` times, and print their medians and ratio."""
-    runs: list[list[dict[str, float]]] = [[] for _ in jobs]
-    for _ in range(repeats):
-        for (side, folder, recipe, workers), results in zip(jobs, runs, strict=True):
-            job = json.dumps([side, str(folder), recipe, workers])
-            done = subprocess.run(
-                [sys.executable, __file__, "--job", job],
-                capture_output=True,
-                text=True,
-                check=False,
-            )
-            if done.returncode:
-                sys.exit(done.stderr)
-            results.append(json.loads(done.stdout.splitlines()[-1]))
-    print(title)
-    tables = [pd.DataFrame(results) for results in runs]
-    for (side, folder, _, workers), table in zip(jobs, tables, strict=True):
-        middle, seconds = table.median(), table["seconds"]
-        print(
-            f"  {side}, {folder.name}, {workers} job(s): {middle['seconds']:.2f} s "
-            f"({seconds.min():.2f} to {seconds.max():.2f}), {middle['gigabytes']:.2f} GB, "
-            f"{middle['windows']:,.0f} windows"
-        )
-    if len(jobs) > 1:
-        ratio = tables[0].median() / tables[1].median()
-        print(f"  first / second: time {ratio['seconds']:.2f}, memory {ratio['gigabytes']:.2f}")
-    sys.stdout.flush()
+def medians(side: str, folder: Path, recipe: dict[str, Any], repeats: int) -> dict[str, float]:
+    """Of so many builds, each in a new process."""
+    command = [sys.executable, __file__, "--job", json.dumps([side, str(folder), recipe, 1])]
+    outputs = [subprocess.check_output(command, text=True) for _ in range(repeats)]
+    runs = pd.DataFrame(json.loads(output.splitlines()[-1]) for output in outputs)
+    return {str(name): value for name, value in runs.median().items()}
 
 
 def main() -> None:
@@ -144,22 +123,17 @@ def main() -> None:
         for file in sorted(many.iterdir())[:6]:
             shutil.copy(file, few)
         long = write_recordings(Path(scratch, "90-minutes"), 1, 90, 33, 500)
-        measure(
-            "Ten times the recordings (simulated; 5 minutes, 32 channels, 256 Hz)",
-            repeats,
-            *(("eegkeras", folder, TILED, 1) for folder in (many, few)),
-        )
-        comparisons = {
-            "simulated; 5 minutes, 32 channels, 256 Hz": (few, TILED),
-            "simulated; 33 channels, 500 Hz": (long, TILED),
+        cases = {
+            "Simulated: 6 of 5 minutes, 32 channels, 256 Hz": (few, TILED),
+            "Simulated: 60 of 5 minutes, 32 channels, 256 Hz": (many, TILED),
+            "Simulated: one of 90 minutes, 33 channels, 500 Hz": (long, TILED),
         }
         if arguments.data:
-            comparisons["real EDF"] = (arguments.data / "eegmmidb", TILED)
-            comparisons["real CSV"] = (arguments.data / "muse-p300", EVOKED)
-        for name, (folder, recipe) in comparisons.items():
-            sides = ((side, folder, recipe, 1) for side in ("eegkeras", "mne"))
-            measure(f"Against a plain MNE loop ({name})", repeats, *sides)
-        measure("In parallel (simulated)", repeats, ("eegkeras", many, TILED, 2))
+            cases["Real EDF: `eegmmidb`"] = (arguments.data / "eegmmidb", TILED)
+            cases["Real CSV: `muse-p300`"] = (arguments.data / "muse-p300", EVOKED)
+        for name, (folder, recipe) in cases.items():
+            sides = {side: medians(side, folder, recipe, repeats) for side in ("eegkeras", "mne")}
+            store("build", [{"recordings": name, "repeats": repeats, **sides}], key=["recordings"])
 
 
 if __name__ == "__main__":

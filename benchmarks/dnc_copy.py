@@ -13,6 +13,7 @@ from typing import Any
 
 import keras
 import numpy as np
+from result_files import store
 
 from eegkeras.layers import DNCCell
 
@@ -83,12 +84,15 @@ def main() -> None:
     steps, seed = arguments.steps, arguments.seed
 
     whole = trained(DNCCell, steps, seed)
-    print(f"bit errors with its reads: {bit_errors(whole, seed):.3%}", flush=True)
     zeroed = computer(CellWithoutReads, steps)
     zeroed.set_weights(whole.get_weights())
-    print(f"bit errors with its reads zeroed: {bit_errors(zeroed, seed):.3%}", flush=True)
-    without = trained(CellWithoutReads, steps, seed)
-    print(f"bit errors when trained with its reads zeroed: {bit_errors(without, seed):.3%}")
+    models = {
+        "With its memory": whole,
+        "With its reads set to zero after training": zeroed,
+        "Trained without reads": trained(CellWithoutReads, steps, seed),
+    }
+    rows = [{"model": name, "errors": bit_errors(model, seed)} for name, model in models.items()]
+    store("copy_task", rows)
 
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ import keras
 import mne
 import numpy as np
 import tensorflow as tf
+from result_files import store
 
 import eegkeras as ek
 
@@ -65,15 +66,14 @@ def main() -> None:
     ours, machine = flops / step / 1e9, 2 * MATRIX_SIDE**3 / product / 1e9
     unit = 1 if sys.platform == "darwin" else 1024
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
-    print(
-        f"first step, with tracing: {first_step:.1f} s\n"
-        f"step: {np.median(step):.3f} s ({step.min():.3f} to {step.max():.3f}), "
-        f"{flops / 1e9:.1f} GFLOP, {np.median(ours):.0f} GFLOP/s\n"
-        f"tf.matmul: {np.median(machine):.0f} GFLOP/s "
-        f"({machine.min():.0f} to {machine.max():.0f})\n"
-        f"share: {np.median(ours) / np.median(machine):.0%}\n"
-        f"peak memory of the process: {peak / 1e9:.2f} GB"
-    )
+    row = {
+        "first_step_seconds": first_step,
+        "step_seconds": step.tolist(),
+        "gflops": np.median(ours),
+        "matmul_gflops": np.median(machine),
+        "peak_gb": peak / 1e9,
+    }
+    store("dnc_speed", [row])
 
 
 if __name__ == "__main__":

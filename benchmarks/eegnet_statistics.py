@@ -12,7 +12,7 @@ import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import scipy.stats
+from result_files import store
 
 import eegkeras as ek
 
@@ -56,7 +56,7 @@ def load(name: str, folder: Path) -> ek.Dataset:
     return ek.load(folder, verbose=False, **recipe)
 
 
-def compare(name: str, data_folder: Path, n_seeds: int) -> str:
+def compare(name: str, data_folder: Path, n_seeds: int) -> dict[str, Any]:
     task = TASKS[name]
     result = ek.evaluate(
         load(name, data_folder / task.folder),
@@ -70,14 +70,8 @@ def compare(name: str, data_folder: Path, n_seeds: int) -> str:
         verbose=False,
     )
     scores = result.scores.pivot_table(task.measure, ["seed", "fold"], "model")
-    cells = [
-        f"{by_seed.mean():.3f} ({by_seed.min():.3f}–{by_seed.max():.3f})"
-        for _, by_seed in scores.groupby("seed").mean().items()
-    ]
-    gains = scores["sampled"] - scores["exact"]
-    low, high = scipy.stats.ttest_1samp(gains, 0).confidence_interval()
-    difference = f"{gains.mean():+.3f} ({low:+.3f} to {high:+.3f})"
-    return f"| {name} | {task.measure} | {' | '.join(cells)} | {difference} |"
+    by_form = {form: scores[form].tolist() for form in scores}  # of each seed and fold
+    return {"task": name, "measure": task.measure, "seeds": n_seeds, **by_form}
 
 
 def main() -> None:
@@ -87,10 +81,8 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=TASKS, default=TASKS)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", ek.EEGKerasWarning)  # of these recordings' known faults
-    print("| task | measure | exact, with the seeds' range | sampled | difference |")
-    print("| --- | --- | --- | --- | --- |")
     for name in arguments.only:
-        print(compare(name, arguments.data, arguments.seeds), flush=True)
+        store("eegnet_statistics", [compare(name, arguments.data, arguments.seeds)], key=["task"])
 
 
 if __name__ == "__main__":

@@ -9,7 +9,6 @@ For the column `from one person`, the range is that person's, and the others' 30
 """
 
 import argparse
-import sys
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -18,6 +17,7 @@ from typing import Any, NamedTuple
 import keras
 import numpy as np
 import pandas as pd
+from result_files import store
 
 import eegkeras as ek
 
@@ -134,14 +134,9 @@ def main() -> None:
     parser.add_argument("--tasks", nargs="+", choices=TASKS, default=list(TASKS))
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", ek.EEGKerasWarning)  # each fault would be named for each person
-    ordinary, caught = {}, {}
     for name in arguments.tasks:
-        ordinary[name], caught[name] = measure(TASKS[name], arguments.data)
-        print(f"Measured {name}.", file=sys.stderr)
-    print("Ordinary new people: % of windows flagged")
-    print(pd.DataFrame.from_dict(ordinary, orient="index").round(2).to_string())
-    print("\nFaulty input: % of windows flagged")
-    print(pd.DataFrame(caught).round(1).to_string())
+        ordinary, caught = measure(TASKS[name], arguments.data)
+        store("flags", [{"task": name, **ordinary, "caught": caught}], key=["task"])
 
 
 if __name__ == "__main__":

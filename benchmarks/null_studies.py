@@ -14,7 +14,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import pandas as pd
+from result_files import store
 
 import eegkeras as ek
 
@@ -110,25 +110,16 @@ def main() -> None:
     parser.add_argument("--effect", type=float, default=0.0)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
-    rows = []
     for number, design in enumerate(DESIGNS):
+        called_better = 0
         for study in range(arguments.studies):
             data = simulate(design, [arguments.seed, number, study], arguments.effect)
             model = "smlr" if study % 2 and data.spec.classes else "svm"
             result = ek.evaluate(data, model, design.protocol, verbose=False, **design.split)
-            verdict = result.verdicts.iloc[0]
-            rows.append(
-                {
-                    "design": f"{design.protocol}: {design.name}",
-                    "studies": 1,
-                    "tested": int(not verdict["why_untested"]),
-                    "better than chance": int(verdict["better_than_chance"]),
-                }
-            )
-    counts = pd.DataFrame(rows).groupby("design", sort=False).sum()
-    counts.loc["all"] = counts.sum()
-    print(f"Simulated data, effect {arguments.effect:g}, seed {arguments.seed}")
-    print(counts.to_string())
+            called_better += int(result.verdicts["better_than_chance"].item())
+        row = {"protocol": design.protocol, "design": design.name, "effect": arguments.effect}
+        counts = {"studies": arguments.studies, "better": called_better}
+        store("null_studies", [row | counts], key=row)
 
 
 if __name__ == "__main__":

@@ -2,24 +2,22 @@
 
     python benchmarks/rrn_cost.py
 
-The input is simulated noise of the chapter's size: 30 channels, 6 s at 250 Hz. Each form runs in a
+The input is simulated noise of the published size: 30 channels, 6 s at 250 Hz. Each form runs in a
 process of its own, on one core. The results go into `benchmarks/results/rrn_cost.jsonl`.
 """
 
 import concurrent.futures
-import json
 import os
 import resource
 import time
-from pathlib import Path
 from typing import Any
 
 import keras
 import numpy as np
+from result_files import store
 
 import eegkeras as ek
 
-FILE = Path(__file__).parent / "results" / "rrn_cost.jsonl"
 STEPS = 6
 # The options and the batch size.
 FORMS: dict[str, tuple[dict[str, Any], int]] = {
@@ -54,9 +52,7 @@ def measured(form: str) -> dict[str, Any]:
 def main() -> None:
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     with concurrent.futures.ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
-        lines = [json.dumps(row) + "\n" for row in pool.map(measured, FORMS)]
-    FILE.write_text("".join(lines))
-    print(*lines, sep="")
+        store("rrn_cost", pool.map(measured, FORMS))
 
 
 if __name__ == "__main__":

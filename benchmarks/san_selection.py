@@ -4,14 +4,14 @@ It corrupts a fifth of the labels of simulated driving, and counts how many of t
 """
 
 import numpy as np
-import pandas as pd
+from result_files import store
 
 import eegkeras as ek
 
 SEEDS = (0, 1, 2)
 
 
-def selection() -> pd.DataFrame:
+def selection() -> list[dict[str, float]]:
     rows = []
     for seed in SEEDS:
         options = {"subjects": 1, "sessions": 4, "seed": seed}
@@ -25,6 +25,7 @@ def selection() -> pd.DataFrame:
         chosen, error = found.table["selected"].to_numpy(), np.abs(labels - true_labels)
         rows.append(
             {
+                "seed": seed,
                 "trials": len(X),
                 "share selected": chosen.mean(),
                 "|Spearman|": abs(found.correlation),
@@ -34,13 +35,11 @@ def selection() -> pd.DataFrame:
                 "label error (s), selected": error[chosen].mean(),
             }
         )
-    return pd.DataFrame(rows)
+    return rows
 
 
 def main() -> None:
-    table = selection()
-    print("Simulated data; a column for each seed")
-    print(table.T.assign(mean=table.mean(), sd=table.std()).round(3).to_string())
+    store("sample_selection", selection())
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ Its time and memory are what the call adds to a process that has loaded eegkeras
 
 import argparse
 import itertools
+import json
 import os
 import resource
 import subprocess
@@ -16,6 +17,7 @@ import sys
 import time
 
 import numpy as np
+from result_files import store
 
 SIZES = ((600, 16), (6000, 16), (600, 128))  # windows and channels
 SFREQ, PEOPLE, EPOCHS = 128, 12, 10
@@ -26,7 +28,7 @@ def peak_mb() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**10
 
 
-def measure(function: str, model: str, windows: int, channels: int) -> str:
+def measure(function: str, model: str, windows: int, channels: int) -> dict[str, float]:
     import eegkeras as ek
 
     rng = np.random.default_rng(0)
@@ -43,7 +45,7 @@ def measure(function: str, model: str, windows: int, channels: int) -> str:
     options = {"networks": True} if model == "auto" else {}
     memory, started = peak_mb(), time.perf_counter()
     run(data, model, epochs=EPOCHS, options=options, verbose=False, **own)
-    return f"{time.perf_counter() - started:.0f} s, {peak_mb() - memory:,.0f} MB"
+    return {"seconds": time.perf_counter() - started, "mb": peak_mb() - memory}
 
 
 def main() -> None:
@@ -55,25 +57,13 @@ def main() -> None:
     os.sched_setaffinity(0, {arguments.core})
     if arguments.one:
         function, model, windows, channels = arguments.one
-        print(measure(function, model, int(windows), int(channels)))
+        print(json.dumps(measure(function, model, int(windows), int(channels))))
         return
-    print("| work |", " | ".join(f"{windows:,} × {channels}" for windows, channels in SIZES), "|")
-    print("| --- " * (1 + len(SIZES)) + "|")
-    for model, function in itertools.product(arguments.only, ("train", "evaluate")):
-        command = [
-            sys.executable,
-            __file__,
-            "--core",
-            str(arguments.core),
-            "--one",
-            function,
-            model,
-        ]
-        cells = [
-            subprocess.check_output([*command, *map(str, size)], text=True).strip()
-            for size in SIZES
-        ]
-        print(f"| `{function}`, `{model}` |", " | ".join(cells), "|", flush=True)
+    for model, function, size in itertools.product(arguments.only, ("train", "evaluate"), SIZES):
+        row = {"function": function, "model": model, "windows": size[0], "channels": size[1]}
+        command = [sys.executable, __file__, "--core", str(arguments.core), "--one"]
+        cost = json.loads(subprocess.check_output([*command, *map(str, row.values())]))
+        store("scaling", [row | cost], key=row)
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 from minisom import MiniSom
+from result_files import store
 
 import eegkeras as ek
 
@@ -82,15 +83,9 @@ def main() -> None:
         return Run(n_samples, time.perf_counter() - started, quantisation_error(units, held_out))
 
     our_runs = [run("ours", n_samples) for n_samples in OUR_SAMPLES]
-    print("| MiniSom: samples, seconds, error | ours: samples, seconds, error | times faster |")
-    print("| --- | --- | --- |")
-    for n_samples in MINISOM_SAMPLES:
-        theirs = run("MiniSom", n_samples)
-        as_good = [one for one in our_runs if one.error <= theirs.error]
-        ours = min(as_good, key=lambda one: one.seconds) if as_good else our_runs[-1]
-        ratio = f"{theirs.seconds / ours.seconds:.0f}" if as_good else "not reached"
-        cells = [f"{one.samples:,}, {one.seconds:.2f}, {one.error:.3f}" for one in (theirs, ours)]
-        print(f"| {cells[0]} | {cells[1]} | {ratio} |", flush=True)
+    their_runs = [run("MiniSom", n_samples) for n_samples in MINISOM_SAMPLES]
+    sides = {"ours": our_runs, "MiniSom": their_runs}
+    store("som_speed", [{"side": side, **one._asdict()} for side in sides for one in sides[side]])
 
 
 if __name__ == "__main__":

@@ -12,10 +12,11 @@ from pathlib import Path
 
 import mne
 import numpy as np
+from result_files import store
 
 import eegkeras as ek
 
-CHANNELS, SFREQ, REPORTS = 64, 500, 6
+CHANNELS, SFREQ = 64, 500
 
 
 def resident_mb() -> float:
@@ -40,15 +41,18 @@ def main() -> None:
     )
     print(stream)
     chunks = np.split(minute, range(arguments.chunk, minute.shape[1], arguments.chunk), axis=1)
-    rows, started = 0, time.perf_counter()
-    for number in range(1, arguments.minutes + 1):
+    rows, megabytes, started = 0, [], time.perf_counter()
+    for _ in range(arguments.minutes):
         rows += sum(len(stream.push(chunk)) for chunk in chunks)
-        if number == 1 or number % max(1, arguments.minutes // REPORTS) == 0:
-            speed = 60 * number / (time.perf_counter() - started)
-            print(
-                f"{number} min: {rows:,} predictions, {speed:.1f} x real time, "
-                f"{resident_mb():.1f} MB"
-            )
+        megabytes.append(resident_mb())
+    row = {
+        "minutes": arguments.minutes,
+        "predictions": rows,
+        "speed": 60 * arguments.minutes / (time.perf_counter() - started),
+        "first_mb": megabytes[0],
+        "last_mb": megabytes[-1],
+    }
+    store("stream", [row])
 
 
 if __name__ == "__main__":

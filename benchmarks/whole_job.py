@@ -20,8 +20,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from result_files import store
 from threadpoolctl import threadpool_limits
 
+CHECKOUT = Path(__file__).parents[1]
 RECIPE = ["--label-from", "rest=*rest*,task=*task*", "--window", "0", "4", "--band", "1", "40"]
 PROTOCOL = ["--protocol", "cross-subject", "--folds", "5", "--epochs", "15"]
 PUBLISHED = ["--option", "preset=paper"]
@@ -84,7 +86,7 @@ def measure(
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--data", type=Path, required=True, help="holds tasks/arithmetic")
-    parser.add_argument("--checkout", type=Path, default=Path(__file__).parents[1])
+    parser.add_argument("--checkout", type=Path, default=CHECKOUT)
     parser.add_argument("--only", nargs="+", choices=JOBS, default=JOBS)
     parser.add_argument("--equal-work", action="store_true", help="at the sizes of release 0.1.0")
     parser.add_argument("--cores", type=int, nargs="+", default=[0])
@@ -94,19 +96,26 @@ def main() -> None:
     compileall.compile_dir(arguments.checkout / "eegkeras", quiet=1)  # as an installation is
     recordings = arguments.data.resolve() / "tasks" / "arithmetic"
 
-    print("| job | seconds | balanced accuracy | the core's GFLOP/s, before and after |")
-    print("| --- | --- | --- | --- |")
     with tempfile.TemporaryDirectory() as scratch:
         for job in arguments.only:
             before = matmul_rate()
             flags = JOBS[job] if arguments.equal_work else []
-            if arguments.jobs:
+            if arguments.jobs and job != "demo":
                 flags = [*flags, "--jobs", arguments.jobs]
             seconds, scores = measure(
                 job, flags, arguments.checkout.resolve(), recordings, Path(scratch)
             )
-            rates = f"{before:.0f}, {matmul_rate():.0f}"
-            print(f"| {job} | {seconds:.0f} | {scores} | {rates} |", flush=True)
+            row = {
+                "job": job,
+                "equal_work": arguments.equal_work,
+                "cores": len(arguments.cores),
+                "jobs": int(arguments.jobs or 1),
+            }
+            found = {"seconds": seconds, "scores": scores, "gflops": [before, matmul_rate()]}
+            if arguments.checkout == CHECKOUT:
+                store("whole_job", [row | found], key=row)
+            else:  # the manual gives only the figures of this code
+                print(row | found, flush=True)
 
 
 if __name__ == "__main__":

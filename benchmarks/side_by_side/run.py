@@ -22,6 +22,9 @@ from typing import Any
 import common
 import numpy as np
 
+sys.path.append(str(Path(__file__).parents[1]))
+from result_files import store
+
 Sides = dict[str, list[str]]
 OURS, THEIRS = "eegkeras", "braindecode"
 
@@ -37,34 +40,18 @@ def run(side: list[str], *arguments: object) -> dict[str, Any]:
     return json.loads(done.stdout.splitlines()[-1]) | {"process": time.perf_counter() - started}
 
 
-def spread(values: Any, digits: int = 1) -> str:
-    return f"{np.median(values):.{digits}f} ({min(values):.{digits}f}–{max(values):.{digits}f})"
-
-
-def row(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def peaks(runs: dict[str, list[dict[str, Any]]]) -> list[str]:
-    return [f"{max(one['peak_mb'] for one in runs[side]):.0f}" for side in (OURS, THEIRS)]
-
-
 def in_turn(sides: Sides, rounds: int, arguments: Any) -> dict[str, list[dict[str, Any]]]:
     turns = [{n: run(side, *arguments(n, r)) for n, side in sides.items()} for r in range(rounds)]
     return {name: [turn[name] for turn in turns] for name in sides}
 
 
-def compare_times(
-    work: str, runs: dict[str, list[dict[str, Any]]], calls: int, digits: int, compiling: str
-) -> None:
-    """Print a row. Each side's `seconds` are those of this many calls."""
-    ours = 1000 * np.array([one["seconds"] for one in runs[OURS]]) / calls
-    plain, compiled = (
-        1000 * np.array([one["seconds"][form] for one in runs[THEIRS]]) / calls
-        for form in ("plain", "compiled")
-    )
-    times = (spread(milliseconds, digits) for milliseconds in (ours, plain, compiled))
-    row(work, *times, spread(np.minimum(plain, compiled) / ours), compiling, *peaks(runs))
+def store_times(work: str, runs: dict[str, list[dict[str, Any]]], calls: int, **more: Any) -> None:
+    """Store each round's milliseconds. Each side's `seconds` are those of this many calls."""
+    milliseconds = {"ours": [1000 * one["seconds"] / calls for one in runs[OURS]]}
+    for form in ("plain", "compiled"):
+        milliseconds[form] = [1000 * one["seconds"][form] / calls for one in runs[THEIRS]]
+    peaks = {f"{side}_mb": max(one["peak_mb"] for one in runs[side]) for side in (OURS, THEIRS)}
+    store("side_by_side", [{"work": work, **milliseconds, **peaks, **more}], key=["work"])
 
 
 def compare_steps(sides: Sides, name: str, rounds: int) -> None:
@@ -72,14 +59,13 @@ def compare_steps(sides: Sides, name: str, rounds: int) -> None:
     if len(counts := {runs[side][0]["parameters"] for side in sides}) > 1:
         sys.exit(f"The two sides' {name} differ in size: {counts} parameters.")
     compiling = np.median([one["compiling"] for one in runs[OURS]])
-    compare_times(name, runs, common.CASES[name].steps_an_epoch, 1, f"{compiling:.1f}")
+    store_times(name, runs, common.CASES[name].steps_an_epoch, compiling_seconds=compiling)
 
 
 def compare_window(sides: Sides, rounds: int) -> None:
     runs = in_turn(sides, rounds, lambda *_: ("window",))
-    compare_times("window", runs, 1, 2, "")
-    for route in ("push", "saved_model"):
-        row(f"window, {route}", spread([1000 * one[route] for one in runs[OURS]], 2), *[""] * 6)
+    routes = {route: [1000 * one[route] for one in runs[OURS]] for route in ("push", "saved_model")}
+    store_times("window", runs, 1, **routes)
 
 
 def compare_study(sides: Sides, folder: Path, seeds: int) -> None:
@@ -87,12 +73,10 @@ def compare_study(sides: Sides, folder: Path, seeds: int) -> None:
         source = {OURS: folder, THEIRS: Path(scratch, "uci.npz")}
         run(sides[OURS], "prepare", folder, source[THEIRS])
         runs = in_turn(sides, seeds, lambda side, seed: ("study", source[side], seed))
-    ours, theirs = (np.array([one["process"] for one in runs[side]]) for side in (OURS, THEIRS))
-    times = (f"{spread(seconds)} s" for seconds in (ours, theirs))
-    row("study", *times, "", spread(theirs / ours), "included", *peaks(runs))
-    for side in sides:
-        scores = [one["balanced_accuracy"] for one in runs[side]]
-        print(f"{side}: balanced accuracy {np.mean(scores):.3f}, by seed {np.round(scores, 3)}")
+    rows = [
+        {"side": side, "seed": seed, **runs[side][seed]} for side in runs for seed in range(seeds)
+    ]
+    store("side_by_side_study", rows)
 
 
 def main() -> None:
@@ -106,19 +90,11 @@ def main() -> None:
         name: [python, str(Path(__file__).with_name(f"{name}_side.py"))]
         for name, python in ((OURS, sys.executable), (THEIRS, arguments.python))
     }
-    print(f"TensorFlow's idle footprint is {run(sides[OURS], 'idle')['peak_mb']:.0f} MB.")
-    print("Medians over the rounds, with their range.")
-    row(
-        "work",
-        "ours, ms",
-        "theirs, ms",
-        "compiled, ms",
-        "ratio",
-        "compiling, s",
-        "our MB",
-        "their MB",
+    store(
+        "side_by_side",
+        [{"work": "idle", "eegkeras_mb": run(sides[OURS], "idle")["peak_mb"]}],
+        key=["work"],
     )
-    row(*["---"] * 8)
     for name in arguments.only or [*common.CASES, "window", "study"]:
         if name == "window":
             compare_window(sides, arguments.rounds)

@@ -5,7 +5,6 @@ from stored import markdown, paired_difference, read, signed
 
 TASKS = ("arithmetic", "workload", "imagery", "ssvep", "uci-eeg", "muse-p300", "muse-n170", "eyes")
 AUTO = "eegkeras-auto"
-RELEASED = "released-auto"
 RECENTRED = "+recentred"
 PEERS = {
     "band-power": "Band power and logistic regression",
@@ -53,11 +52,11 @@ def _by_task(names: dict[str, str], column: str, form: str) -> str:
 
 
 def all_scores() -> str:
-    return _by_task({**PEERS, **OURS, RELEASED: "`auto` of release 0.1.0"}, "score", ".3f")
+    return _by_task({**PEERS, **OURS}, "score", ".3f")
 
 
 def all_seconds() -> str:
-    return _by_task({**PEERS, **OURS, RELEASED: "`auto` of release 0.1.0"}, "seconds", ".0f")
+    return _by_task({**PEERS, **OURS}, "seconds", ".0f")
 
 
 def ablation() -> str:

@@ -53,7 +53,7 @@ def scores(methods: Sequence[str], tasks: Sequence[str] = MENTAL_LOAD) -> str:
         row = [_name(method)]
         for task in tasks:
             runs = runs_of(results, task, method)
-            seconds = f"{runs['seconds'].mean():.0f}" if len(runs) else ""
+            seconds = f"{runs['seconds'].min():.0f}" if len(runs) else ""
             row += [_score(runs), _difference(runs, runs_of(peers, task, BASELINE)), seconds]
         rows.append(row)
     shown = results[results["method"].isin(methods) & results["task"].isin(tasks)]

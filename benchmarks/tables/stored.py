@@ -33,7 +33,10 @@ def signed(value: float) -> str:
 
 def paired_difference(runs: pd.DataFrame, others: pd.DataFrame) -> str:
     """The mean difference over people, with its 95% interval by Student's t."""
-    differences = units_of(runs) - units_of(others)
+    return mean_with_interval(units_of(runs) - units_of(others))
+
+
+def mean_with_interval(differences: np.ndarray) -> str:
     mean = differences.mean()
     margin = scipy.stats.sem(differences) * scipy.stats.t.ppf(0.975, len(differences) - 1)
     return f"{signed(mean)} ({signed(mean - margin)} to {signed(mean + margin)})"
