@@ -11,11 +11,12 @@ import sys
 from pathlib import Path
 
 import accuracy_tables
+import live_tables
 import paper_tables
 import plots
 
 ROOT = Path(__file__).parents[2]
-TABLES = {**accuracy_tables.TABLES, **paper_tables.TABLES}
+TABLES = {**accuracy_tables.TABLES, **live_tables.TABLES, **paper_tables.TABLES}
 _TABLE = re.compile(r"(<!-- table: (.+?) -->\n).*?(<!-- end of table -->)", re.DOTALL)
 
 

@@ -16,7 +16,7 @@ from eegkeras.preprocessing._labels import (
     is_regression,
     sorted_classes,
 )
-from eegkeras.preprocessing._live import Due, LiveWindows
+from eegkeras.preprocessing._live import TOO_LATE, Due, LiveWindows
 from eegkeras.preprocessing._montage import channel_positions, raw_channels, spelled_as_in
 from eegkeras.preprocessing._parsing import codes_of, quoting_advice
 from eegkeras.preprocessing._placement import ACROSS_BOUNDARY, OUTSIDE, chosen_events, tile_step
@@ -54,6 +54,7 @@ __all__ = [
     "OVER_THRESHOLD",
     "RIDGE",
     "SOME_FAULTY",
+    "TOO_LATE",
     "Due",
     "LiveWindows",
     "SignalPath",

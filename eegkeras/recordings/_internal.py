@@ -3,13 +3,20 @@
 from eegkeras.recordings._channel_options import as_given
 from eegkeras.recordings._channels.channel_names import (
     find_channel,
+    is_trigger_name,
+    kind_from_type,
     normalise_name,
     normalise_names,
     positions_of,
     row_of,
 )
 from eegkeras.recordings._channels.montages import Position, parse_montage
-from eegkeras.recordings._events.event_tables import match_events
+from eegkeras.recordings._events.event_tables import (
+    masked_name,
+    match_events,
+    text_of,
+    trigger_picks,
+)
 from eegkeras.recordings._finding import Paths, as_list, is_glob, matches_of
 from eegkeras.recordings._people.path_identity import UNKNOWN, natural_key
 from eegkeras.recordings._read_options import ReadOptions
@@ -27,9 +34,16 @@ from eegkeras.recordings._sources import (
     matches_glob,
     with_participants,
 )
-from eegkeras.recordings._units import amplitude_warning, microvolts_in, normalise_unit
+from eegkeras.recordings._units import (
+    LARGEST_CODE_IN_VOLTS,
+    amplitude_warning,
+    microvolts_in,
+    normalise_unit,
+    unit_named,
+)
 
 __all__ = [
+    "LARGEST_CODE_IN_VOLTS",
     "PUBLIC_STUDY_HINT",
     "UNKNOWN",
     "NotARecordingError",
@@ -47,6 +61,9 @@ __all__ = [
     "in_unit",
     "is_asked_for",
     "is_glob",
+    "is_trigger_name",
+    "kind_from_type",
+    "masked_name",
     "match_events",
     "matches_glob",
     "matches_of",
@@ -60,5 +77,8 @@ __all__ = [
     "read_variables",
     "reader_for",
     "row_of",
+    "text_of",
+    "trigger_picks",
+    "unit_named",
     "with_participants",
 ]
