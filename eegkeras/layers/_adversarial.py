@@ -50,17 +50,22 @@ def _is_signal(input_shape: Sequence[int]) -> bool:
 class Adapter(VersionedLayer):
     """Convolutions and pooling that turn a trial into features to be aligned across people.
 
-    The shape of the input decides the form. A signal passes through 32, 64 and 128 filters of
-    7, 5 and 3 samples, each followed by pooling. A scalp image passes through two pairs of 3 × 3
-    convolutions, of 32 and of 64 filters, with pooling after each pair. As in Ming's tables, no
-    activation follows a convolution.
+    The shape of the input decides the form. A signal passes through 32, 64 and 128 filters of 7, 5
+    and 3 samples, each followed by pooling. A scalp image passes through two pairs of 3 × 3
+    convolutions, of 32 and of 64 filters, with pooling after each pair. No activation follows a
+    convolution, as published.
 
-    From Ming's thesis, section 4.2, "Subject Adaptation Network": Table 4.1 for images and Table
-    4.2 for signals.
+    From Ming (n.d.), section 4.2, "Subject Adaptation Network": Table 4.1 for images and Table 4.2
+    for signals.
 
     Args:
-        pooling: `average` or `max`. Ming found `max` worse (section 4.4).
+        pooling: `average` or `max`. Ming (n.d.) found `max` worse (section 4.4).
         small: Give a scalp image only the first convolution, and one pooling.
+        **kwargs: Arguments of `keras.layers.Layer`, such as `name` and `dtype`.
+
+    Raises:
+        ModelError: `pooling` is unknown. When the layer is built: the input has neither of the two
+            shapes, or has under 8 samples or under 4 pixels a side.
 
     Shapes:
         `(batch, channels, times)` or `(batch, size, size, bands)` to `(batch, features)`.
@@ -175,7 +180,7 @@ def _pool_by_two(maps: Any, reduce: Callable[..., Any]) -> Any:
 class Mapper(VersionedLayer):
     """One hidden layer that maps an adapter's features to a single number.
 
-    From Ming's thesis, section 4.2, "Subject Adaptation Network". Its Table 4.1 has 256 sigmoid
+    From Ming (n.d.), section 4.2, "Subject Adaptation Network". Its Table 4.1 has 256 sigmoid
     units, for a target that is positive, and its Table 4.2 has 64 tanh units.
 
     Args:
@@ -183,9 +188,14 @@ class Mapper(VersionedLayer):
         activation: The activation of the hidden layer.
         sigma: The standard deviation of the initial weights. Above 0.5, the modes of the output
             tend to collapse.
+        **kwargs: Arguments of `keras.layers.Layer`, such as `name` and `dtype`.
 
     Attributes:
-        target_quantiles: Evenly spaced quantiles of the distribution that it was trained to give.
+        target_quantiles: Evenly spaced quantiles of the distribution that the mapper was trained to
+            give, of shape `(500,)`.
+
+    Raises:
+        ModelError: `units` is not a whole number above 0, or `sigma` is not above 0.
 
     Shapes:
         `(batch, features)` to `(batch, 1)`.
@@ -247,6 +257,7 @@ class Critic(VersionedLayer):
         spectral_norm: Keep each layer's largest singular value at 1.
         gain: Multiplies the input, and so is the bound on the critic's slope. At 1, a normalised
             critic is nearly a parabola over the target's range, and can't see a second mode.
+        **kwargs: Arguments of `keras.layers.Layer`, such as `name`. `dtype` is by default float32.
 
     Shapes:
         `(batch, 1)` to `(batch, 1)`.

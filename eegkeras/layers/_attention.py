@@ -24,6 +24,11 @@ class SelfAttention(VersionedLayer):
         heads: The number of attention heads.
         head_size: Numbers in a head's query, key and value.
         dropout: The share of attention weights dropped in training.
+        **kwargs: Arguments of `keras.layers.Layer`, such as `name` and `dtype`.
+
+    Raises:
+        ModelError: `heads` or `head_size` is not a whole number above 0, or `dropout` is outside
+            [0, 1). When the layer is built: the input doesn't have three axes.
 
     Shapes:
         `(batch, steps, features)`, unchanged.

@@ -71,6 +71,10 @@ class RandomTimeShift(_Augmentation):
     Args:
         most: The largest shift either way, in samples.
         seed: Seeds the random shifts.
+        **kwargs: Arguments of `keras.layers.Layer`, such as `name` and `dtype`.
+
+    Raises:
+        ModelError: `most` is not a whole number of 0 or more, or the input has another shape.
 
     Shapes:
         `(batch, channels, times)`, unchanged.
@@ -96,11 +100,15 @@ class RandomTimeShift(_Augmentation):
 
 @register
 class RandomNoise(_Augmentation):
-    """In training, add white noise in proportion to each channel's spread in the window.
+    """In training, add white noise in proportion to each channel's standard deviation.
 
     Args:
-        ratio: The standard deviation of the noise, divided by that of the channel.
+        ratio: The standard deviation of the noise, divided by that of the channel in that window.
         seed: Seeds the noise.
+        **kwargs: Arguments of `keras.layers.Layer`, such as `name` and `dtype`.
+
+    Raises:
+        ModelError: `ratio` is not above 0, or the input has another shape.
 
     Shapes:
         `(batch, channels, times)`, unchanged.
@@ -128,6 +136,10 @@ class RandomChannelDropout(_Augmentation):
     Args:
         rate: The probability that a channel is flat, drawn anew for each window.
         seed: Seeds the choice of channels.
+        **kwargs: Arguments of `keras.layers.Layer`, such as `name` and `dtype`.
+
+    Raises:
+        ModelError: `rate` is not between 0 and 1, or the input has another shape.
 
     Shapes:
         `(batch, channels, times)`, unchanged.
@@ -155,6 +167,10 @@ class RandomTimeMask(_Augmentation):
     Args:
         share: The stretch's length, as a share of the window.
         seed: Seeds the position of the stretch.
+        **kwargs: Arguments of `keras.layers.Layer`, such as `name` and `dtype`.
+
+    Raises:
+        ModelError: `share` is not between 0 and 1, or the input has another shape.
 
     Shapes:
         `(batch, channels, times)`, unchanged.
@@ -188,8 +204,13 @@ class Mixup(_Augmentation):
     the same expected gradient under cross-entropy and squared error, so this layer needs no labels.
 
     Args:
-        alpha: Near 0, windows stay much as they are; at 1, the paper's weight is uniform.
+        alpha: The strength of the mixing. Near 0, windows stay much as they are; at 1, the weight
+            of Zhang et al. (2018) is uniform.
         seed: Seeds the weights and the choice of partners.
+        **kwargs: Arguments of `keras.layers.Layer`, such as `name` and `dtype`.
+
+    Raises:
+        ModelError: `alpha` is not above 0, or the input has another shape.
 
     Shapes:
         `(batch, channels, times)`, unchanged.

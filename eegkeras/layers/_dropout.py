@@ -30,6 +30,10 @@ class HashedDropout(VersionedLayer):
     Args:
         rate: The share of values to zero in training. The rest are scaled up to keep the mean.
         seed: Seeds the masks.
+        **kwargs: Arguments of `keras.layers.Layer`, such as `name` and `dtype`.
+
+    Raises:
+        ModelError: `rate` is outside [0, 1).
 
     Shapes:
         Any, unchanged.

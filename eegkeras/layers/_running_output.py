@@ -29,7 +29,15 @@ class RunningOutput(VersionedLayer):
         return input_shape
 
     def next_state(self, state: Any, output: Any) -> Any:
-        """The state after one more output of the model. It takes numbers, arrays or tensors."""
+        """Update the state by one more output of the model.
+
+        Args:
+            state: The state so far: a number, an array or a tensor.
+            output: The model's output, of the same shape.
+
+        Returns:
+            The new state, of the same shape.
+        """
         raise NotImplementedError
 
     def _description(self) -> dict[str, Any]:

@@ -16,6 +16,7 @@ class SideBranch(VersionedLayer):
 
     Args:
         branch: The layer to hold.
+        **kwargs: Arguments of `keras.layers.Layer`, such as `name` and `dtype`.
 
     Shapes:
         Any, unchanged.

@@ -62,7 +62,7 @@ class ImageAutoencoder(VersionedLayer):
     first two. The decoder mirrors it with transposed convolutions, and unpools each value to where
     its maximum was.
 
-    From Andrea Do, "Decoding EEG signals with various neural networks", Table 4.
+    From Do (n.d.), "Decoding EEG signals with various neural networks", Table 4.
 
     Args:
         filters: Maps in each hidden layer.
@@ -70,6 +70,11 @@ class ImageAutoencoder(VersionedLayer):
         dropout: The share of values dropped after each pooling and unpooling.
         reconstruction_weight: In training, add this times the reconstruction's mean squared error
             to the model's loss.
+        **kwargs: Arguments of `keras.layers.Layer`, such as `name` and `dtype`.
+
+    Raises:
+        ModelError: `filters` is not a whole number above 0, or `dropout` is outside [0, 1). When
+            the layer is built: the input is no batch of images whose sides are multiples of 4.
 
     Shapes:
         `(batch, size, size, bands)` to `(batch, size // 4, size // 4, filters)`.
@@ -139,7 +144,15 @@ class ImageAutoencoder(VersionedLayer):
         return code
 
     def reconstruct(self, images: Any, training: bool | None = None) -> Any:
-        """Encode and decode `(batch, size, size, bands)`. Returns images of the same shape."""
+        """Encode images and decode them again. The layer must be built.
+
+        Args:
+            images: Scalp images, of shape `(batch, size, size, bands)`.
+            training: Whether to apply dropout.
+
+        Returns:
+            The reconstructions, of the same shape as `images`.
+        """
         code, poolings = self._encode(images, training)
         return self._decode(code, poolings, training)
 

@@ -58,6 +58,12 @@ class FrameCNN(VersionedLayer):
 
     Args:
         stacks: For each stack, the filters of each of its convolutions.
+        **kwargs: Arguments of `keras.layers.Layer`, such as `name` and `dtype`.
+
+    Raises:
+        ModelError: `stacks` is not a list of lists of whole numbers above 0. When the layer is
+            built: the input has another shape, or its images are too small to halve after each
+            stack.
 
     Shapes:
         `(batch, frames, height, width, bands)` to `(batch, frames, features)`.

@@ -30,7 +30,12 @@ class TemporalConv(VersionedLayer):
     Args:
         filters: The number of output maps.
         kernel_size: The filters' length in samples.
-        padding: `valid` or `same`.
+        padding: `valid` for no padding, or `same` to keep the signal's length.
+        **kwargs: Arguments of `keras.layers.Layer`, such as `name` and `dtype`.
+
+    Raises:
+        ModelError: A size is not a whole number above 0, or `padding` is unknown. When the layer is
+            built: the input has another shape, or is shorter than an unpadded kernel.
 
     Shapes:
         `(batch, maps, times)` to `(batch, filters, times)`, less `kernel_size - 1` if `valid`.
@@ -92,6 +97,11 @@ class MergedTemporalSpatialConv(VersionedLayer):
         filters: The number of temporal filters, which is also that of spatial filters.
         kernel_size: A temporal filter's length in samples.
         spatial_bias: Whether the spatial filters have a bias. The temporal ones always do.
+        **kwargs: Arguments of `keras.layers.Layer`, such as `name` and `dtype`.
+
+    Raises:
+        ModelError: A size is not a whole number above 0. When the layer is built: the input has
+            another shape, or is shorter than the kernel.
 
     Shapes:
         `(batch, channels, times)` to `(batch, filters, times - kernel_size + 1)`.

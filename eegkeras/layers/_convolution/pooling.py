@@ -48,7 +48,12 @@ class TemporalPooling(VersionedLayer):
     Args:
         pool_size: Samples in a block.
         stride: Samples from the start of one block to the next; by default `pool_size`.
-        reduction: `mean` or `max`.
+        reduction: What to keep of a block: its `mean` or its `max`.
+        **kwargs: Arguments of `keras.layers.Layer`, such as `name` and `dtype`.
+
+    Raises:
+        ModelError: A size is not a whole number above 0, or `reduction` is unknown. When the layer
+            is built: the input has another shape, or is shorter than one block.
 
     Shapes:
         `(batch, maps, times)` to `(batch, maps, (times - pool_size) // stride + 1)`.

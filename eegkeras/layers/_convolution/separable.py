@@ -21,6 +21,10 @@ class SeparableTemporalConv(VersionedLayer):
     Args:
         filters: The number of output maps.
         kernel_size: The filters' length in samples.
+        **kwargs: Arguments of `keras.layers.Layer`, such as `name` and `dtype`.
+
+    Raises:
+        ModelError: A size is not a whole number above 0, or the input has another shape.
 
     Shapes:
         `(batch, maps, times)` to `(batch, filters, times)`.

@@ -23,13 +23,18 @@ class SliceCNN(VersionedLayer):
     tanh and average pooling by 2. Where the slices don't fill the window, its earliest samples are
     left out.
 
-    From Ming's thesis, section 6.2, "Deep Q-Network", Table 6.1.
+    From Ming (n.d.), section 6.2, "Deep Q-Network", Table 6.1.
 
     Args:
         slices: The number of slices in a window.
         filters: Maps in each block.
         kernel_size: A temporal filter's length in the first block, in samples.
         separable_kernel_size: A temporal filter's length in the second block, in pooled samples.
+        **kwargs: Arguments of `keras.layers.Layer`, such as `name` and `dtype`.
+
+    Raises:
+        ModelError: A size is not a whole number above 0. When the layer is built: the input has
+            another shape, or has under 4 samples for each slice.
 
     Shapes:
         `(batch, channels, times)` to `(batch, slices, times // slices // 4, filters)`.

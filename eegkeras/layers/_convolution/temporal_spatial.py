@@ -39,6 +39,11 @@ class TemporalSpatialConv(VersionedLayer):
             since that one cancels them. Predictions are computed alike under both.
         momentum: The momentum of the batch normalisation's moving mean and variance.
         epsilon: Added to the variance in the batch normalisation.
+        **kwargs: Arguments of `keras.layers.Layer`, such as `name` and `dtype`.
+
+    Raises:
+        ModelError: A size is not a whole number above 0, `statistics` is unknown, or the input has
+            another shape.
 
     Shapes:
         `(batch, channels, times)` to `(batch, filters * depth_multiplier, times)`.

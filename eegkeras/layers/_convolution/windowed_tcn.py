@@ -35,6 +35,11 @@ class WindowedAttentionTCN(VersionedLayer):
         dropout: The share of values dropped after the attention and after each convolution.
         attention_dropout: The share of attention weights dropped.
         momentum: The momentum of the batch normalisation after each convolution.
+        **kwargs: Arguments of `keras.layers.Layer`, such as `name` and `dtype`.
+
+    Raises:
+        ModelError: A size is not a whole number above 0, or a dropout rate is outside [0, 1). When
+            the layer is built: the input has another shape, or fewer steps than `windows`.
 
     Shapes:
         `(batch, maps, times)` to `(batch, windows, maps)`.

@@ -55,10 +55,16 @@ class BandPower(FrontEnd):
 
     Args:
         sfreq: The sampling rate in Hz.
-        frame_seconds: The length of a frame.
+        frame_seconds: The length of a frame in seconds.
         bands: `(low, high)` in Hz by name; by default theta 4–7, alpha 8–13 and beta 13–30.
         taper: The name of one of SciPy's windows, such as `hann`.
         log: Give the natural logarithm of the power.
+        **kwargs: Arguments of `keras.layers.Layer`, such as `name`. `dtype` is by default float32.
+
+    Raises:
+        ModelError: An argument is invalid, or a band reaches above the Nyquist frequency or holds
+            no frequency bin. When the layer is built: the input has another shape, or is shorter
+            than one frame.
 
     Shapes:
         `(batch, channels, times)` to `(batch, frames, channels, bands)`.
@@ -188,6 +194,11 @@ class BandFrames(FrontEnd):
 
     Args:
         n_bands: Bands in a frame: `len(spec.bands)`.
+        **kwargs: Arguments of `keras.layers.Layer`, such as `name`. `dtype` is by default float32.
+
+    Raises:
+        ModelError: `n_bands` is not a whole number above 0. When the layer is built: the input has
+            another shape, or its last axis is not a multiple of `n_bands`.
 
     Shapes:
         `(batch, channels, frames * bands)` to `(batch, frames, channels, bands)`.

@@ -20,7 +20,12 @@ class Projection(FrontEnd):
 
     Args:
         size: The axis's length in the output. The weight `matrix` is `(size, input length)`.
-        axis: 1 for channels, 2 for times.
+        axis: The axis to multiply: 1 for channels, 2 for times.
+        **kwargs: Arguments of `keras.layers.Layer`, such as `name`. `dtype` is by default float32.
+
+    Raises:
+        ModelError: `size` is not a whole number above 0, `axis` is neither 1 nor 2, or the input
+            has another shape.
 
     Shapes:
         `(batch, channels, times)`, with `size` in place of one of the two.
@@ -68,6 +73,10 @@ class Covariance(FrontEnd):
     Args:
         templates: How many fixed rows to put above every window, such as xDAWN's evoked
             responses. The weight `template_rows` holds them.
+        **kwargs: Arguments of `keras.layers.Layer`, such as `name`. `dtype` is by default float32.
+
+    Raises:
+        ModelError: `templates` is not a whole number of 0 or more, or the input has another shape.
 
     Shapes:
         `(batch, channels, times)` to `(batch, templates + channels, templates + channels)`.
@@ -124,6 +133,9 @@ class TangentSpace(FrontEnd):
 
     From Barachant et al. (2012), "Multiclass Brain-Computer Interface Classification by
     Riemannian Geometry".
+
+    Args:
+        **kwargs: Arguments of `keras.layers.Layer`, such as `name`. `dtype` is by default float32.
 
     Shapes:
         `(batch, n, n)` to `(batch, n * (n + 1) / 2)`.

@@ -23,6 +23,7 @@ class Standardize(FrontEnd):
 
     Args:
         axis: The axes whose entries each get their own statistics.
+        **kwargs: Arguments of `keras.layers.Layer`, such as `name` and `dtype`.
 
     Shapes:
         Any, unchanged.
@@ -54,7 +55,11 @@ class Standardize(FrontEnd):
         )
 
     def adapt(self, data: np.ndarray) -> None:
-        """Take the statistics from a batch of training examples."""
+        """Set the layer's centre and scale to the median and interquartile range of the data.
+
+        Args:
+            data: A batch of training examples, in the shape of the layer's input.
+        """
         if not self.built:
             self.build(data.shape)
         axes = self._reduced_axes
@@ -85,6 +90,10 @@ class PercentileScale(FrontEnd):
 
     Args:
         percentile: This percentage of the training values ends up between -1 and 1.
+        **kwargs: Arguments of `keras.layers.Layer`, such as `name` and `dtype`.
+
+    Raises:
+        ModelError: `percentile` is not above 0 and at most 100.
 
     Shapes:
         Any, unchanged.
@@ -107,7 +116,11 @@ class PercentileScale(FrontEnd):
         )
 
     def adapt(self, data: np.ndarray) -> None:
-        """Take the percentile from a batch of training examples."""
+        """Set the layer's scale to the percentile of the data's absolute values.
+
+        Args:
+            data: A batch of training examples, of any shape.
+        """
         scale = np.percentile(np.abs(data), self.percentile)
         self.scale.assign(1.0 if scale == 0 else scale)
 
@@ -143,6 +156,9 @@ class TargetScale(VersionedLayer):
 
     `models.create` adapts it to the training labels, so an untrained model predicts their mean.
 
+    Args:
+        **kwargs: Arguments of `keras.layers.Layer`, such as `name`. `dtype` is by default float32.
+
     Shapes:
         Any, unchanged.
 
@@ -160,7 +176,11 @@ class TargetScale(VersionedLayer):
         self.std = self.add_weight(name="std", shape=(), initializer="ones", trainable=False)
 
     def adapt(self, data: np.ndarray) -> None:
-        """Take the mean and standard deviation of the training labels."""
+        """Set the layer's mean and standard deviation to those of the training labels.
+
+        Args:
+            data: The labels, of shape `(examples,)`, without NaN.
+        """
         self.mean.assign(np.mean(data))
         std = np.std(data)
         self.std.assign(1.0 if std == 0 else std)

@@ -15,6 +15,11 @@ class SelectFeatures(FrontEnd):
 
     Args:
         indices: The positions of the features to keep.
+        **kwargs: Arguments of `keras.layers.Layer`, such as `name` and `dtype`.
+
+    Raises:
+        ModelError: When the layer is built: `indices` is empty, or names a feature that the input
+            lacks.
 
     Shapes:
         `(batch, features)` to `(batch, len(indices))`.

@@ -154,6 +154,12 @@ class SignalSubspace(FrontEnd):
     channel to zero, and projects out what an average reference, ICA or bridged electrodes had
     removed. `train` and `models.create` put one before any model whose data needs it.
 
+    Args:
+        **kwargs: Arguments of `keras.layers.Layer`, such as `name`. `dtype` is by default float32.
+
+    Raises:
+        ModelError: When the layer is built: the input has another shape.
+
     Shapes:
         `(batch, channels, times)`, unchanged.
 
@@ -181,7 +187,14 @@ class SignalSubspace(FrontEnd):
         )
 
     def adapt(self, data: np.ndarray) -> None:
-        """Find the subspace of a batch of training examples."""
+        """Find the live channels of the data and the subspace that they span, and project onto it.
+
+        Args:
+            data: Training examples in microvolts, of shape `(examples, channels, times)`.
+
+        Raises:
+            ModelError: The layer is not yet built, and `data` doesn't have three axes.
+        """
         if not self.built:
             self.build(data.shape)
         without_dead_channels = ChannelMap.keeping(live_channels(data))

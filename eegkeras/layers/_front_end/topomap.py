@@ -117,11 +117,17 @@ class Topomap(FrontEnd):
         ch_names: The channels' names, for error messages.
         even: Sharpen the interpolation until every electrode has the same weight in the image.
             Plain interpolation leaves an electrode on the rim only a few faint pixels.
+        **kwargs: Arguments of `keras.layers.Layer`, such as `name`. `dtype` is by default float32.
 
     Attributes:
         points: The projected electrodes, `(channels, 2)`, in radians from the vertex.
         grid: The place of each pixel, `(size, size, 2)`, in the coordinates of `points`.
         inside: Which pixels lie between electrodes, `(size, size)`.
+
+    Raises:
+        ModelError: `size` is under 4, or the positions make no image: one is missing, two coincide,
+            there are under 4, or all lie on one line. When the layer is built: the input has
+            another number of channels.
 
     Shapes:
         `(batch, ..., channels, bands)` to `(batch, ..., size, size, bands)`.

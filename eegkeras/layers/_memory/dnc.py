@@ -36,7 +36,7 @@ class DNCCell(VersionedLayer):
 
     From Graves et al. (2016), "Hybrid computing using a neural network with dynamic external
     memory". The output is the controller's output h and the words r just read, side by side, so a
-    `Dense` layer after it gives the paper's `y = W_y h + W_r r`.
+    `Dense` layer after it gives their `y = W_y h + W_r r`.
 
     With a `ConvGRUCell`, as in Ming et al. (2018), "EEG data analysis with stacked differentiable
     neural computers", a word is a flattened map. Each read head then adds one map to the input and
@@ -53,10 +53,15 @@ class DNCCell(VersionedLayer):
         focused: Start training with heads that write to one free slot and read sharply. From
             the usual start, every step writes a little to all slots. They then hold much the same
             word, and on short sequences no gradient tells a read head to prefer one.
+        **kwargs: Arguments of `keras.layers.Layer`, such as `name`. `dtype` is by default float32.
 
     Attributes:
         output_map_shape: With a `ConvGRUCell`, what to reshape an output to:
             `(height, width, filters + read_heads)`. Otherwise None.
+
+    Raises:
+        ModelError: `controller` is no recurrent cell, a size is not a whole number above 0, or
+            `word_size` is missing for a plain cell or is not a square for a `ConvGRUCell`.
 
     Shapes:
         A step is what the controller takes, and an output is `(batch, output_size)`. The states
@@ -130,7 +135,17 @@ class DNCCell(VersionedLayer):
         )
 
     def memory_state(self, states: Sequence[Any]) -> MemoryState:
-        """Pick the memory's part out of the cell's flat states, named and reshaped."""
+        """Pick the memory's part out of the cell's flat states, named and reshaped.
+
+        Args:
+            states: The list of states that the cell, or a `keras.layers.RNN` of it, returned.
+
+        Returns:
+            A named tuple of tensors. `memory` is `(batch, slots, word_size)`, and `link` is
+            `(batch, slots, slots)`. `usage`, `precedence` and `write_weights` are `(batch, slots)`.
+            `read_weights` is `(batch, read_heads, slots)`, and `reads` is
+            `(batch, read_heads, word_size)`.
+        """
         shapes = self._memory_shapes()
         flat_parts = states[-len(shapes) :]
         parts = [

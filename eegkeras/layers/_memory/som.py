@@ -43,7 +43,7 @@ class SOM(VersionedLayer):
 
     It learns by `update`, not by gradients; `models.SOMTraining` runs that through `fit`.
 
-    From Ming's thesis, section 5.3, "Memory Augmented Convolutional Network", whose equations are
+    From Ming (n.d.), section 5.3, "Memory Augmented Convolutional Network", whose equations are
     cited below.
 
     Args:
@@ -53,15 +53,21 @@ class SOM(VersionedLayer):
         learning_rate: The initial learning rate.
         steps: The number of updates over which the radius and the learning rate decay. They stay
             at their last values after that.
-        decay: `exponential` (equations 5.12 and 5.14) or `linear` (5.17 and 5.18).
-        neighbourhood: `gaussian` (equation 5.15) or `quadratic` (5.19).
-        truncate: End the Gaussian at the radius, as Ming's disc mask does.
+        decay: How the radius and the learning rate fall: `exponential` (equations 5.12 and 5.14) or
+            `linear` (5.17 and 5.18).
+        neighbourhood: The neighbourhood function: `gaussian` (equation 5.15) or `quadratic` (5.19).
+        truncate: End the Gaussian at the radius, as the disc mask of Ming (n.d.) does.
         batch_update: `mean` moves a unit by the mean of a batch's updates, as in equation 5.16.
             `sum` moves it by their sum, though never past the samples that pull it. A batch then
             teaches about as much as its samples would one by one, so far fewer steps are needed.
+        **kwargs: Arguments of `keras.layers.Layer`, such as `name`. `dtype` is by default float32.
 
     Attributes:
         units: The units' weight vectors, `(height * width, features)`, row by row.
+
+    Raises:
+        ModelError: A size or `steps` is not a whole number above 0, `radius` is under 1,
+            `learning_rate` is outside (0, 1], a choice is unknown, or the input has another shape.
 
     Shapes:
         `(batch, features)` to `(batch, 1)`.
@@ -126,7 +132,14 @@ class SOM(VersionedLayer):
         )
 
     def best_units(self, samples: Any) -> Any:
-        """The index of the unit nearest to each of `(batch, features)` samples: `(batch,)`."""
+        """Find each sample's best-matching unit. The layer must be built.
+
+        Args:
+            samples: Feature vectors, of shape `(batch, features)`.
+
+        Returns:
+            The row in `units` of the unit nearest to each sample, as int32 of shape `(batch,)`.
+        """
         # Measure from the map's centre, or a large common offset would swamp the differences.
         centre = ops.mean(self.units, axis=0)
         units = self.units - centre
@@ -147,12 +160,12 @@ class SOM(VersionedLayer):
         """Move the units towards the samples, as `batch_update` says.
 
         Args:
-            samples: `(batch, features)`.
-            mask: `(batch,)`: which samples to learn from. By default, all of them.
+            samples: Feature vectors, of shape `(batch, features)`.
+            mask: Which samples to learn from, of shape `(batch,)`; by default all of them.
 
         Returns:
-            `(batch,)`: each sample's distance to its best-matching unit before the update, or 0
-            where the mask leaves it out.
+            Each sample's distance to its best-matching unit before the update, of shape `(batch,)`.
+            It is 0 where the mask leaves the sample out.
         """
         samples = ops.convert_to_tensor(samples, "float32")
         if not self.built:
@@ -208,7 +221,12 @@ class SOM(VersionedLayer):
         return ops.reshape(influence, (-1, self.height * self.width))
 
     def u_matrix(self) -> np.ndarray:
-        """Each unit's mean distance to its up to four direct neighbours: `(height, width)`."""
+        """Compute the U-matrix, whose ridges separate the map's clusters.
+
+        Returns:
+            Each unit's mean distance to its up to four direct neighbours, of shape
+            `(height, width)`.
+        """
         lattice = self.units.numpy().reshape(self.height, self.width, -1)
         # NaN stands for the neighbours that a unit on the border lacks.
         padded = np.pad(lattice, [(1, 1), (1, 1), (0, 0)], constant_values=np.nan)
@@ -249,6 +267,7 @@ class ClassMemory(VersionedLayer):
         soft: Let all units of a map count, and the nearer ones more. A class's distance is then
             `-softness * log(mean(exp(-d² / softness)))` over its units' distances `d`. The nearest
             unit alone is as noisy as a nearest neighbour.
+        **kwargs: Arguments of `keras.layers.Layer`, such as `name`. `dtype` is by default float32.
 
     Shapes:
         `(batch, features)` to `(batch, classes)`.
@@ -282,7 +301,14 @@ class ClassMemory(VersionedLayer):
             )
 
     def distances(self, samples: Any) -> Any:
-        """Each sample's distance to each class's map: `(batch, classes)`."""
+        """Measure how far each sample is from each class's map. The layer must be built.
+
+        Args:
+            samples: Feature vectors, of shape `(batch, features)`.
+
+        Returns:
+            The distances, of shape `(batch, classes)`: to the nearest unit, or with `soft` to all.
+        """
         if self.soft:
             return ops.stack([self._soft_distances(som, samples) for som in self.maps], axis=1)
         return ops.concatenate([som(samples) for som in self.maps], axis=1)
@@ -296,8 +322,13 @@ class ClassMemory(VersionedLayer):
     def update(self, samples: Any, labels: Any) -> Any:
         """Let each map learn from the samples of its own class.
 
+        Args:
+            samples: Feature vectors, of shape `(batch, features)`.
+            labels: Each sample's class id, of shape `(batch,)`.
+
         Returns:
-            `(batch,)`: each sample's distance to the nearest unit of its class, before the update.
+            Each sample's distance to the nearest unit of its class before the update, of shape
+            `(batch,)`.
         """
         labels = ops.reshape(labels, (-1,))
         # A map gives 0 for the samples of other classes, so the sum keeps each sample's own.

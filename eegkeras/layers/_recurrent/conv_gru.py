@@ -32,6 +32,11 @@ class ConvGRUCell(VersionedLayer):
         kernel_size: The side of a square filter, in pixels.
         map_size: The side of a map, or `(height, width)`. `keras.layers.RNN` asks for the size
             of the state before it sees an input.
+        **kwargs: Arguments of `keras.layers.Layer`, such as `name` and `dtype`.
+
+    Raises:
+        ModelError: A size is not a whole number above 0, or `map_size` has other than two sides.
+            When the cell is built: a step doesn't fit `map_size`.
 
     Shapes:
         A step is `(batch, height, width, maps)`, or that flattened. `keras.layers.RNN` wants
@@ -67,7 +72,18 @@ class ConvGRUCell(VersionedLayer):
         self._convolution = RepeatedConv2D(self.map_size)
 
     def input_map_shape(self, input_shape: Sequence[Any]) -> tuple[int, ...]:
-        """`(height, width, maps)` of a step, whether it comes as maps or flattened."""
+        """Find the shape of a step as maps, whether it comes as maps or flattened.
+
+        Args:
+            input_shape: The shape of a batch of steps: `(batch, height, width, maps)` or
+                `(batch, height * width * maps)`.
+
+        Returns:
+            The tuple `(height, width, maps)`.
+
+        Raises:
+            ModelError: The shape doesn't fit `map_size`.
+        """
         step = tuple(input_shape[1:])
         pixels = math.prod(self.map_size)
         if None not in step:

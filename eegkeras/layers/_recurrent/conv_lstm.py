@@ -26,6 +26,11 @@ class ConvLSTMCell(VersionedLayer):
         kernel_size: A filter's length in samples.
         length: A map's length in samples. `keras.layers.RNN` asks for the size of the state before
             it sees an input.
+        **kwargs: Arguments of `keras.layers.Layer`, such as `name` and `dtype`.
+
+    Raises:
+        ModelError: A size is not a whole number above 0. When the cell is built: a step is not
+            `(batch, length, maps)`.
 
     Shapes:
         A step is `(batch, length, maps)`. Outputs and states are `(batch, length * filters)`.

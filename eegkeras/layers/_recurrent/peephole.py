@@ -27,6 +27,10 @@ class PeepholeLSTMCell(VersionedLayer):
 
     Args:
         units: The size of the output and of the memory.
+        **kwargs: Arguments of `keras.layers.Layer`, such as `name` and `dtype`.
+
+    Raises:
+        ModelError: `units` is not a whole number above 0.
 
     Shapes:
         A step is `(batch, features)`, and an output `(batch, units)`.

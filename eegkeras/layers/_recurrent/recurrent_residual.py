@@ -19,7 +19,7 @@ _SHORTEST_FOURIER_KERNEL = 11  # below this, the direct sum is no more work
 class RecurrentResidualCell(VersionedLayer):
     """A recurrent cell that adds its state to its input, and convolves along time only.
 
-    From Ming's thesis, section 3.2, "Recurrent Residual Network", equations 3.2 and 3.3. Here X is
+    From Ming (n.d.), section 3.2, "Recurrent Residual Network", equations 3.2 and 3.3. Here X is
     the input, S the state and O the output:
 
         S = relu(conv(concat(X, S), W) + b);  O = S + X
@@ -28,6 +28,11 @@ class RecurrentResidualCell(VersionedLayer):
         kernel_size: A filter's length in samples.
         step_shape: `(channels, times, maps)` of a step. `keras.layers.RNN` asks for the size of
             the state before it sees an input.
+        **kwargs: Arguments of `keras.layers.Layer`, such as `name` and `dtype`.
+
+    Raises:
+        ModelError: `kernel_size` is not a whole number above 0, or `step_shape` is not three such
+            numbers. When the cell is built: a step doesn't fit `step_shape`.
 
     Shapes:
         A step is `(batch, *step_shape)`, or that flattened. Outputs and states are flat.

@@ -42,6 +42,10 @@ class GreedyProposal(VersionedLayer):
 
     Args:
         proposals: Each action's time in seconds.
+        **kwargs: Arguments of `keras.layers.Layer`, such as `name`. `dtype` is by default float32.
+
+    Raises:
+        ModelError: `proposals` is not a list of two or more finite numbers.
 
     Shapes:
         `(batch, actions)` to `(batch, 1)`.
@@ -70,12 +74,16 @@ class GreedyProposal(VersionedLayer):
 class Tracer(RunningOutput):
     """Mark a model's output as a proposed reaction time, which is to be traced through a session.
 
-    The traced time is `beta * previous + (1 - beta) * proposal`, Ming's equation 6.9, and
+    The traced time is `beta * previous + (1 - beta) * proposal`, equation 6.9 of Ming (n.d.), and
     starts at 0.5 s. A batch is in no order, so the layer passes proposals on unchanged:
     `Decoder.predict`, `evaluate` and the SavedModel do the tracing.
 
     Args:
         beta: The weight of the past. At 0 the traced time is the proposal.
+        **kwargs: Arguments of `keras.layers.Layer`, such as `name`. `dtype` is by default float32.
+
+    Raises:
+        ModelError: `beta` is outside [0, 1).
 
     Shapes:
         `(batch, 1)`, unchanged.
@@ -94,10 +102,28 @@ class Tracer(RunningOutput):
         self.beta = float(beta)
 
     def next_state(self, state: Any, output: Any) -> Any:
+        """Move the traced time towards one more proposal.
+
+        Args:
+            state: The traced time so far, in seconds: a number, an array or a tensor.
+            output: The proposed time, of the same shape.
+
+        Returns:
+            The value of `beta * state + (1 - beta) * output`.
+        """
         return next_trace(state, output, self.beta)
 
     def trace(self, proposals: Any, previous: float = FIRST_TRACE) -> np.ndarray:
-        """The traced time after each of a session's proposals. A NaN gives NaN and is skipped."""
+        """Trace the reaction time through one session.
+
+        Args:
+            proposals: The proposed times in seconds and in time order, of shape `(windows,)`.
+            previous: The traced time before the first proposal.
+
+        Returns:
+            The traced time after each proposal, of shape `(windows,)`. A proposal of NaN gives NaN,
+            and leaves the traced time as it was.
+        """
         return self._states(proposals, previous)
 
     def _description(self) -> dict[str, Any]:
