@@ -34,13 +34,30 @@ def create(
     Args:
         model: A name from `names()`, or a function from a Spec to a Keras model.
         data: The training data. Give neither validation nor test data: the scaling is learned.
-        seed: For the weights and dropout; by default as `keras.utils.set_random_seed` left it.
-        learning_rate: Of Adam; by default the registry's. A function's model that is compiled
-            already keeps its optimizer, and by default its rate.
+        seed: The seed of the weights and of dropout; by default as `keras.utils.set_random_seed`
+            left it.
+        learning_rate: Adam's learning rate; by default the registry's. A function's model that is
+            compiled already keeps its optimizer, and by default its rate.
         **options: Passed to the architecture, as in `dropout=0.5`.
 
     Returns:
-        The compiled model. If it trains in stages, its `fit` refuses and points to `train`.
+        The compiled model, from `(batch, channels, times)` to class probabilities
+        `(batch, classes)`, or for regression to `(batch, 1)`. If it trains in stages, its `fit`
+        raises a `ModelError` that points to `train`.
+
+    Raises:
+        DataError: `data` is no Dataset, has no labels, or has only one class or value.
+        ModelError: The model or an option is unknown or invalid, or the model doesn't suit the
+            data. Or the model is no network, as `auto` and `riemann` are not: use `train`.
+
+    Examples:
+        >>> import eegkeras as ek
+        >>> X = np.random.default_rng(0).normal(0, 10, (20, 4, 64))
+        >>> data = ek.from_arrays(X, ["left", "right"] * 10, sfreq=64)
+        >>> model = ek.models.create("eegnet", data, dropout=0.5)
+        >>> model.input_shape, model.output_shape
+        ((None, 4, 64), (None, 2))
+        >>> history = model.fit(data.batches(shuffle=True), epochs=50)  # doctest: +SKIP
     """
     entry = as_entry(model)
     network = build_network(entry, data, options, seed, learning_rate)

@@ -52,7 +52,14 @@ _ENTRIES = {model.name: model for model in _BUILT_IN}
 
 
 def register(model: Entry) -> None:
-    """Add a model of your own, so that `create`, `train` and `evaluate` know it by name."""
+    """Add a model of your own, so that `create`, `train` and `evaluate` know it by name.
+
+    Args:
+        model: The entry that describes the model. It stays registered until the process ends.
+
+    Raises:
+        ModelError: A model of that name is registered already.
+    """
     if model.name in _ENTRIES:
         raise ModelError(f"There is already a model named {model.name!r}. Choose another name.")
     _ENTRIES[model.name] = model
@@ -63,12 +70,26 @@ def is_built_in(model: Entry) -> bool:
 
 
 def names() -> list[str]:
-    """Return the names of all models, sorted."""
+    """List the models that `create`, `train` and `evaluate` know by name.
+
+    Returns:
+        The names, sorted, including those added with `register`.
+    """
     return sorted(_ENTRIES)
 
 
 def entry(name: str) -> Entry:
-    """Return the `Entry` in which the registry describes the model of this name."""
+    """Look a model up in the registry.
+
+    Args:
+        name: One of `names()`.
+
+    Returns:
+        The `Entry` that describes the model: its constructor, tasks and defaults.
+
+    Raises:
+        ModelError: There is no model of that name.
+    """
     if name not in _ENTRIES:
         raise ModelError(
             f"There is no model {name!r}.{suggestion(str(name), _ENTRIES)} "

@@ -48,6 +48,13 @@ class AdversarialTraining(keras.Model):
         loss: `wasserstein`, or the original `gan` loss.
         gradient_penalty: The weight of a penalty on the critic's slope; usually 0 or 10.
         seed: The seed for drawing the target's samples.
+        **kwargs: Arguments of `keras.Model`, such as `name`.
+
+    Raises:
+        ModelError: `loss` is unknown, or `gradient_penalty` is negative.
+
+    Shapes:
+        The adapter's input to `(batch, 1)`.
     """
 
     def __init__(
@@ -78,11 +85,19 @@ class AdversarialTraining(keras.Model):
         ]
 
     def compile(self, optimizer: Any = None, critic_optimizer: Any = None, **kwargs: Any) -> None:
+        """Set the optimizers of the generator and of the critic.
+
+        Args:
+            optimizer: The generator's optimizer; by default one with a learning rate of 1e-4.
+            critic_optimizer: The critic's optimizer; by default one with a learning rate of 1e-3.
+            **kwargs: Other arguments of `keras.Model.compile`, such as `jit_compile`.
+        """
         super().compile(optimizer or game_optimizer(GENERATOR_RATE), **kwargs)
         self.critic_optimizer = critic_optimizer or game_optimizer(CRITIC_RATE)
 
     @property
     def metrics(self) -> list[keras.metrics.Metric]:
+        """The running means that `fit` logs: `generator_loss` and `critic_loss`."""
         return list(self._trackers)
 
     def build(self, input_shape: tuple[int, ...]) -> None:

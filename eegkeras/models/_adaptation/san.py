@@ -41,7 +41,7 @@ def SAN(
 ) -> keras.Model:
     """The subject adaptation network, which makes different people's features alike.
 
-    From Ming's thesis, section 4.2, "Subject Adaptation Network".
+    From Ming (n.d.), section 4.2, "Subject Adaptation Network".
 
     An `Adapter` turns a window into features, and a `Mapper` turns those into one number. Both are
     trained against a critic until everyone's numbers follow one target distribution. A classifier
@@ -52,8 +52,9 @@ def SAN(
     then compares each person's features with everyone's.
 
     Args:
-        spec: The data that it takes.
-        preset: `paper`: Ming's sizes, and an adapter that learns from the one critic alone.
+        spec: Describes the examples and their labels, as `data.spec` does.
+        preset: `paper`: the sizes of Ming (n.d.), and an adapter that learns from the one critic
+            alone.
         form: `1d`, on the signal (Table 4.2), or `2d`, on one scalp image of the whole window
             (Table 4.1). `create`, `train` and `evaluate` take the one that suits the training
             data. Here and in the preset, it is `1d` unless there are bands.
@@ -63,6 +64,15 @@ def SAN(
             theta, alpha and beta.
         image_size: For `2d`: pixels along each side. By default 8, or 16 for over 32 channels; 32
             in the preset.
+
+    Returns:
+        An uncompiled model from `(batch, channels, times)` to class probabilities
+        `(batch, classes)`, or for regression to `(batch, 1)`.
+
+    Raises:
+        DataError: `spec` has no labels, or only one class.
+        ModelError: An option is invalid, the window is too short for the model, or for `2d` the
+            electrodes' positions make no scalp image.
     """
     eeg = eeg_input(spec)
     as_published = is_published(preset)

@@ -18,14 +18,36 @@ class Target(abc.ABC):
 
     @abc.abstractmethod
     def sample(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Return `count` independent draws."""
+        """Draw from the distribution.
+
+        Args:
+            count: The number of independent draws.
+            rng: The source of random numbers.
+
+        Returns:
+            The draws, of shape `(count,)`.
+        """
 
     @abc.abstractmethod
     def cdf(self, values: np.ndarray) -> np.ndarray:
-        """Return the probability of a draw at or under each value."""
+        """Evaluate the cumulative distribution function.
+
+        Args:
+            values: Numbers, in an array of any shape.
+
+        Returns:
+            The probability of a draw at or under each value, in the shape of `values`.
+        """
 
     def distance(self, values: np.ndarray) -> float:
-        """Return the Kolmogorov-Smirnov distance of these values from the distribution."""
+        """Measure how far a sample is from the distribution.
+
+        Args:
+            values: The sample, in an array of any shape.
+
+        Returns:
+            The Kolmogorov-Smirnov distance, from 0 to 1.
+        """
         return float(scipy.stats.ks_1samp(np.ravel(values), self.cdf, method="asymp").statistic)
 
 
@@ -33,12 +55,16 @@ class Target(abc.ABC):
 class GaussianMixture(Target):
     """A mixture of normal distributions.
 
-    By default it is `0.75 N(2, 1) + 0.25 N(-2, 1)`, equation 4.3 of Ming's thesis.
+    By default it is `0.75 N(2, 1) + 0.25 N(-2, 1)`, equation 4.3 of Ming (n.d.).
 
     Args:
         weights: The weight of each component. They are scaled to sum to 1.
         means: The mean of each component; by default 4 apart and centred on 0, from high to low.
         std: The standard deviation of every component.
+
+    Raises:
+        ModelError: A weight is negative or all are 0, `weights` and `means` differ in length, or
+            `std` is not above 0.
 
     Examples:
         >>> GaussianMixture([30, 10]) == GaussianMixture()
@@ -76,7 +102,17 @@ class GaussianMixture(Target):
 
 @dataclasses.dataclass(frozen=True)
 class Gamma(Target):
-    """A gamma distribution. With the defaults, Ming's thesis uses it to resemble reaction times."""
+    """A gamma distribution.
+
+    With the defaults, it is the one that Ming (n.d.) takes to resemble reaction times.
+
+    Args:
+        shape: The shape parameter, k.
+        scale: The scale parameter, θ. The mean is `shape * scale`.
+
+    Raises:
+        ModelError: `shape` or `scale` is not above 0.
+    """
 
     shape: float = 1.5
     scale: float = 1.0
@@ -98,7 +134,11 @@ class Density(Target):
     Args:
         function: From an array of numbers to the density at each.
         low: Where the interval starts.
-        high: Where it ends.
+        high: Where the interval ends.
+
+    Raises:
+        ModelError: The ends are not finite with `low` under `high`, or between them the density is
+            negative, not finite, or 0 throughout.
 
     Examples:
         >>> triangle = Density(lambda x: x, 0, 2)

@@ -57,14 +57,14 @@ def Autoencoder(
 ) -> keras.Model:
     """A classifier on the code of a convolutional autoencoder.
 
-    From Do, "Decoding EEG signals with various neural networks".
+    From Do (n.d.), "Decoding EEG signals with various neural networks".
 
     One scalp image of the window's band power goes through an `ImageAutoencoder`, and a hidden
     sigmoid layer reads its code. By default the image has five bands, from delta to gamma, in each
     of which the channels are whitened first. It trains in stages: use `eegkeras.train`.
 
     Args:
-        spec: The data that it takes: a signal, or band powers.
+        spec: Describes the examples, which are a signal or band powers, and their labels.
         preset: `paper`: theta, alpha and beta on 32 × 32 pixels, dropout of 0.25, no noise, and
             an encoder that learns 50,000 times more slowly than the classifier once it is
             pre-trained.
@@ -72,12 +72,22 @@ def Autoencoder(
             the two losses from the start. `none` never reconstructs.
         tied: Whether the decoder uses the encoder's kernels.
         image_size: The side of the image, a multiple of 4; by default 16.
-        bands: `(low, high)` in Hz by name.
+        bands: `(low, high)` in Hz by name; by default delta to gamma, and in the preset theta,
+            alpha and beta.
         filters: Maps in each of the autoencoder's hidden layers.
         dropout: Share of units dropped in the autoencoder.
         dense_units: Units of the classifier's hidden layer.
         noise: The standard deviation of random offsets to the scaled band power while the
             classifier learns. By default it grows with the number of channels.
+
+    Returns:
+        An uncompiled model from `(batch, channels, times)` to class probabilities
+        `(batch, classes)`, or for regression to `(batch, 1)`.
+
+    Raises:
+        DataError: `spec` has no labels, or only one class.
+        ModelError: An option is invalid, the window is too short for the model, or the electrodes'
+            positions make no scalp image.
     """
     if training not in _TRAININGS:
         raise ModelError(f"training must be one of {listing(_TRAININGS)}; got {training!r}.")

@@ -27,19 +27,29 @@ def BandMLP(
 ) -> keras.Model:
     """A perceptron on the band power of each channel.
 
-    It is the "single neural network" of Do, "Decoding EEG signals with various neural networks".
+    It is the "single neural network" of Do (n.d.), "Decoding EEG signals with various neural
+    networks".
 
     Each channel's band power over the window goes into one hidden sigmoid layer. By default there
     are five bands, from delta to gamma, in each of which the channels are whitened first.
     `explain.rank_inputs` and `eegkeras.prune` work on it.
 
     Args:
-        spec: The data that it takes: a signal, or band powers.
+        spec: Describes the examples, which are a signal or band powers, and their labels.
         preset: `paper`: theta, alpha and beta, without whitening or noise.
         units: Units of the hidden layer.
-        bands: `(low, high)` in Hz by name.
+        bands: `(low, high)` in Hz by name; by default delta to gamma, and in the preset theta,
+            alpha and beta.
         noise: The standard deviation of random offsets to the scaled band power in training. By
             default it grows with the number of channels, up to 2.
+
+    Returns:
+        An uncompiled model from `(batch, channels, times)` to class probabilities
+        `(batch, classes)`, or for regression to `(batch, 1)`.
+
+    Raises:
+        DataError: `spec` has no labels, or only one class.
+        ModelError: An option is invalid, or the window is too short for the model.
 
     Examples:
         >>> spec = Spec([f"E{i}" for i in range(64)], 256, 256, classes=["alcoholic", "control"])

@@ -44,10 +44,12 @@ class AssemblyContext(Protocol):
     """What an entry's `assemble` is given to fit a model with. It never holds test data."""
 
     @property
-    def train(self) -> Dataset: ...
+    def train(self) -> Dataset:
+        """The examples to learn from."""
 
     @property
-    def validation(self) -> Dataset | None: ...
+    def validation(self) -> Dataset | None:
+        """The examples that decide when to stop, or None if there are none."""
 
     @property
     def data(self) -> Dataset:
@@ -62,7 +64,8 @@ class AssemblyContext(Protocol):
         """Whether the model is meant for people whom it hasn't seen."""
 
     @property
-    def seed(self) -> int: ...
+    def seed(self) -> int:
+        """The seed of this training."""
 
     @property
     def epochs(self) -> int | None:
@@ -97,11 +100,11 @@ class AssemblyContext(Protocol):
         Args:
             entry: The network to train.
             options: The options of its architecture.
-            train: The examples that it learns from.
+            train: The examples that the network learns from.
             validation: The examples that choose its best epoch, or None.
-            number: Its place in the ensemble, from 0.
+            number: The network's place in the ensemble, from 0.
             count: The most networks that will be trained, for the progress bar.
-            callbacks: The model's own, which run after the user's.
+            callbacks: The model's own Keras callbacks, which run after the user's.
             **defaults: Settings of `eegkeras.train`. The user's settings win over them, except
                 over `balanced`, which a model sets if it applies the user's choice itself.
 
@@ -116,12 +119,12 @@ class Entry:
     """A model in the registry. Commands, docs and the contract test all follow it.
 
     Attributes:
-        name: What users call it.
+        name: The name by which users choose the model.
         build: `build(spec, **options)` gives a Keras model, or a scikit-learn estimator.
         description: One line for lists of models.
         paper: The title of the publication.
-        tasks: Which of `classification` and `regression` it can do.
-        inputs: Which of `signal` and `band-power` it takes.
+        tasks: Which of `classification` and `regression` the model can do.
+        inputs: Which of `signal` and `band-power` the model takes.
         min_channels: The fewest channels that it takes.
         min_times: From a Spec to the fewest samples that it takes, with the default options.
         stages: The steps of its training. Empty if `build` gives no Keras model.
@@ -139,7 +142,7 @@ class Entry:
         jit_compile: Whether XLA makes its step faster, as measured.
         steps_per_execution: Passed to `compile`. Raise it only where a step is so short that
             Python's overhead counts, since batch callbacks then run that much less often.
-        export_formats: What it can be exported as.
+        export_formats: Which of `savedmodel`, `litert` and `onnx` the model can be exported as.
         ignores: From a Spec and the options to the reason for each option, or argument of
             `train`, that then has no effect. A user who gives one is warned.
         why_no_network: If `assemble` may decide to train no network: what to tell a user whose
@@ -184,18 +187,32 @@ class Entry:
 
     @property
     def is_network(self) -> bool:
+        """Whether the model is trained in stages by Keras's `fit`."""
         return bool(self.stages)
 
     @property
     def can_be_saved(self) -> bool:
+        """Whether training gives a Keras model. Any other is for `evaluate` only."""
         return bool(self.stages or self.assemble)
 
     @property
     def uses_unlabelled(self) -> bool:
+        """Whether any stage learns from unlabelled examples."""
         return any(stage.uses_unlabelled for stage in self.stages)
 
     def check(self, spec: Spec, options: Mapping[str, Any] | None = None) -> None:
-        """Raise an error that says why, if the model can't take this data or these options."""
+        """Check that the model can take this data and these options.
+
+        Args:
+            spec: Describes the examples and their labels.
+            options: Options of the architecture. Only their names are checked. With any, the
+                window's length is left for `build` to check.
+
+        Raises:
+            DataError: `spec` has no labels, or only one class.
+            ModelError: The model can't do the task or take this kind of input, there are too few
+                channels or samples, or an option is unknown.
+        """
         check_labelled(spec)
         if spec.task not in self.tasks:
             raise ModelError(f"{self.name} can't do {spec.task}. Choose another --model.")

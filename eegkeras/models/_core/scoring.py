@@ -26,18 +26,38 @@ class Scoring:
     notes: ClassVar[tuple[str, ...]] = ()
 
     def check(self, data: Dataset, protocol: str | None = None) -> None:
-        """Raise an error if this data, or this protocol of testing, doesn't suit."""
+        """Check that the data and the protocol suit this scoring.
+
+        The usual scoring accepts any. A subclass raises a `DataError` that says why not.
+
+        Args:
+            data: All the examples.
+            protocol: The protocol of `evaluate`, or None in `train`.
+        """
 
     def prepared(self, part: Dataset) -> Dataset:
-        """Return one part of a split, with the labels that are learned and scored."""
+        """Give one part of a split the labels that are learned and scored.
+
+        Args:
+            part: The training, validation or test examples.
+
+        Returns:
+            The same examples with those labels. The usual scoring returns `part` itself.
+        """
         return part
 
     def recording_scores(self, windows: pd.DataFrame, outputs: np.ndarray) -> dict[str, float]:
-        """Return `rmse` and `r` by name. Only a subclass with `whole_recordings` needs this.
+        """Score whole recordings. Only a subclass with `whole_recordings` implements this.
 
         Args:
             windows: The metadata of all windows of the test recordings.
-            outputs: The model's output for each of them.
+            outputs: The model's output for each of those windows, in the same order.
+
+        Returns:
+            The scores `rmse` and `r`, by name.
+
+        Raises:
+            NotImplementedError: The subclass doesn't implement it.
         """
         raise NotImplementedError
 

@@ -13,10 +13,12 @@ class StageContext(Protocol):
     """What a stage of training has to work with. It never holds a test label."""
 
     @property
-    def train(self) -> Dataset: ...
+    def train(self) -> Dataset:
+        """The examples to learn from."""
 
     @property
-    def validation(self) -> Dataset | None: ...
+    def validation(self) -> Dataset | None:
+        """The examples that decide when to stop, or None if there are none."""
 
     @property
     def unlabelled(self) -> Dataset | None:
@@ -27,26 +29,44 @@ class StageContext(Protocol):
         """The options that the user gave the model."""
 
     @property
-    def seed(self) -> int: ...
+    def seed(self) -> int:
+        """The seed of this training."""
 
     @property
-    def batch_size(self) -> int: ...
+    def batch_size(self) -> int:
+        """Examples in a batch: the user's choice, or else the model's default."""
 
     @property
-    def epochs(self) -> int: ...
+    def epochs(self) -> int:
+        """The most epochs: the user's choice, or else the model's default."""
 
     @property
     def balanced(self) -> bool:
         """Whether there are classes, and they are to count equally however often they occur."""
 
     def features(self, tensor: Any, data: Dataset) -> Dataset:
-        """Return the data with each example replaced by the model's value at one of its tensors."""
+        """Run the model up to one of its inner tensors.
+
+        Args:
+            tensor: A Keras tensor of the model, such as a layer's `output`.
+            data: The examples to run it on.
+
+        Returns:
+            A Dataset with the same labels and metadata, in which each example is replaced by the
+            tensor's value for it.
+        """
 
     def fit(self, model: keras.Model, *, source: Any = None) -> Mapping[str, list[float]]:
         """Train the model or a part of it on the labels, with the user's settings.
 
-        A part is compiled like the whole model. If the part starts at an inner tensor of the
-        whole, give that as `source`: its values are then computed once. Returns the history.
+        Args:
+            model: The whole model, or a model made of some of its layers. One that isn't compiled
+                is compiled like the whole.
+            source: For a part that starts at an inner tensor of the whole: that tensor. Its values
+                are then computed once, and not in every epoch.
+
+        Returns:
+            The history: for the loss and each metric, by name, a value for each epoch.
         """
 
     def fit_batches(
@@ -62,9 +82,19 @@ class StageContext(Protocol):
     ) -> Mapping[str, list[float]]:
         """Run `fit` on any compiled model, with the user's callbacks and progress added.
 
-        `epochs` is by default the user's. `stop_early` keeps the epoch of the lowest `val_loss`.
-        `reusable` says that the model differs from fold to fold only in its variables, so that it
-        need be compiled only once. Returns the history.
+        Args:
+            model: A compiled Keras model.
+            batches: The `tf.data.Dataset` to train on.
+            epochs: The most epochs; by default the user's choice, or else the model's default.
+            callbacks: The stage's own Keras callbacks.
+            stop_early: Stop when `val_loss` no longer falls, and keep the epoch where it was
+                lowest.
+            reusable: Whether the model differs from fold to fold only in its variables, so that it
+                need be compiled only once.
+            **fit_options: Other arguments of `keras.Model.fit`, such as `validation_data`.
+
+        Returns:
+            The history: for the loss and each metric, by name, a value for each epoch.
         """
 
 
@@ -74,7 +104,8 @@ class Stage:
 
     Attributes:
         name: The title of its progress display and of its learning curves.
-        run: Changes the model in place, and returns a history.
+        run: `run(model, context)` trains the model in place and returns the history, as
+            `StageContext.fit` does.
         uses_unlabelled: Whether it learns from the context's `unlabelled` data.
     """
 

@@ -42,15 +42,19 @@ class DQNAgent(keras.callbacks.Callback):
         double: Double Q-learning: the online network chooses the next action, and the target
             network values it.
         all_actions: If False, only the action taken learns, as in a textbook DQN.
-        hold: An action is valued as if it were repeated for this many steps. A textbook DQN has
-            1. The network can't see the tracer, so it then learns to overshoot the last policy's
-            errors by 1 / (1 - beta), and swings from one episode to the next.
+        hold: An action is valued as if it were repeated for this many steps. A textbook DQN has 1.
+            The network can't see the traced time, so with 1 it learns to overshoot the last
+            policy's errors by 1 / (1 - beta), and swings from one episode to the next.
         epsilon: The share of random actions in the first episode and in the last.
         steps_per_episode: Batches learned from after each episode.
         target_every: Episodes between updates of the target network.
         capacity: Steps that replay holds. It always holds the whole of the last episode.
         batch_size: Steps in a batch.
         seed: The seed for choosing sessions, random actions and the steps to replay.
+
+    Raises:
+        ModelError: `gamma` is outside [0, 1), `epsilon` is not two shares, or a count is not a
+            whole number above 0.
     """
 
     def __init__(
@@ -103,14 +107,26 @@ class DQNAgent(keras.callbacks.Callback):
 
     @staticmethod
     def loss(targets: Any, q_values: Any) -> Any:
-        """Return the squared error of each action's value: equation 6.7 of Ming's thesis.
+        """Compute the squared error of each action's value: equation 6.7 of Ming (n.d.).
 
         The sample weights of `batches` say which actions count.
+
+        Args:
+            targets: The values to learn, of shape `(batch, actions)`.
+            q_values: The network's output, of the same shape.
+
+        Returns:
+            The squared errors, of shape `(batch, actions)`.
         """
         return keras.ops.square(targets - q_values)
 
     def batches(self) -> tf.data.Dataset:
-        """Return the `(eeg, targets, weights)` for `fit`, drawn anew from replay in each epoch."""
+        """Make the data for `fit`, which is drawn anew from the replay buffer in each epoch.
+
+        Returns:
+            A dataset of `steps_per_episode` batches of `(eeg, targets, weights)`. `eeg` is
+            `(batch, channels, times)`, and `targets` and `weights` are `(batch, actions)`.
+        """
         n_batches, batch_size, n_actions = self._targets.shape
 
         def read(step: int) -> tuple[np.ndarray, ...]:

@@ -119,7 +119,7 @@ def DrowsinessDQN(
 ) -> keras.Model:
     """A deep Q-network that proposes a driver's reaction time for each segment of EEG.
 
-    From Ming's thesis, section 6.2, "Deep Q-Network", Table 6.1.
+    From Ming (n.d.), section 6.2, "Deep Q-Network", Table 6.1.
 
     A CNN finds features in each third of the segment, and a convolutional LSTM joins the three.
     Dense streams then give each action's value, which is the output of the layer `q_values`. The
@@ -130,7 +130,8 @@ def DrowsinessDQN(
     level is taken out first, so that a session's overall amplitude doesn't matter.
 
     Args:
-        spec: The data that it takes. Ming's segments are 3 s at 128 Hz.
+        spec: Describes the segments, whose labels are reaction times in seconds. Those of Ming
+            (n.d.) are 3 s at 128 Hz.
         preset: `paper`: the CNN of Table 6.1 on the waveform, with its sizes.
         beta: The weight of the past: `traced = beta * traced + (1 - beta) * proposal`.
         proposals: Each action's time in seconds; by default 75, from 0.5 to 7.9.
@@ -138,7 +139,15 @@ def DrowsinessDQN(
             they are (equation 6.10); None has one stream.
         filters: Maps in the CNN and in the LSTM: 8, or 32 in the preset.
         dense_units: Units of each stream's hidden layer: 32, or 512 in the preset.
-        shift: Roll each segment at random in training, which Ming doesn't.
+        shift: Roll each segment at random in training, which Ming (n.d.) doesn't.
+
+    Returns:
+        An uncompiled model from `(batch, channels, times)` to a proposed reaction time
+        `(batch, 1)`.
+
+    Raises:
+        DataError: `spec` has no labels.
+        ModelError: An option is invalid, `spec` has classes, or the window has under 12 samples.
     """
     eeg = eeg_input(spec)
     if dueling not in _DUELING:
@@ -170,17 +179,25 @@ def RTRegressor(
 ) -> keras.Model:
     """The CNN and LSTM of `DrowsinessDQN` with one output, trained by supervised regression.
 
-    It is the baseline of `DrowsinessDQN` in Ming's thesis, and learns only from the segments that
+    It is the baseline of `DrowsinessDQN` in Ming (n.d.), and learns only from the segments that
     have a measured reaction time.
 
     Args:
-        spec: The data that it takes.
+        spec: Describes the segments, whose labels are reaction times in seconds.
         preset: `paper`: the CNN of Table 6.1 on the waveform, with its sizes.
-        beta: The weight of the past: `traced = beta * traced + (1 - beta) * proposal`.
-            At 0, as Ming has it, each prediction stands by itself.
+        beta: The weight of the past: `traced = beta * traced + (1 - beta) * proposal`. At 0, as in
+            Ming (n.d.), each prediction stands by itself.
         filters: Maps in the CNN and in the LSTM: 8, or 32 in the preset.
         dense_units: Units of the hidden dense layer: 32, or 512 in the preset.
         shift: Roll each segment at random in training.
+
+    Returns:
+        An uncompiled model from `(batch, channels, times)` to a proposed reaction time
+        `(batch, 1)`.
+
+    Raises:
+        DataError: `spec` has no labels.
+        ModelError: An option is invalid, `spec` has classes, or the window has under 12 samples.
     """
     eeg = eeg_input(spec)
     sizes = _sizes(preset, filters=filters, dense_units=dense_units)

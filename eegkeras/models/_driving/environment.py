@@ -19,7 +19,7 @@ PROPOSALS = tuple(tenths / 10 for tenths in range(5, 80))  # 0.5 to 7.9 s
 class DrowsinessEnvironment(gymnasium.Env):
     """Driving sessions with Gymnasium's interface, in which an agent traces the reaction time.
 
-    From Ming's thesis, section 6.2, "Deep Q-Network".
+    From Ming (n.d.), section 6.2, "Deep Q-Network".
 
     An episode is a session, and an observation is its next segment of EEG. An action proposes a
     reaction time, which moves the tracer. The reward is minus the traced time's absolute error
@@ -36,6 +36,10 @@ class DrowsinessEnvironment(gymnasium.Env):
         data: The segments, with the clipped and averaged reaction times that rewards are based on.
         sessions: For each recording, its positions in `data`, in time order.
         traced: The traced reaction time.
+
+    Raises:
+        DataError: The labels are not reaction times in seconds, or a recording has none.
+        ModelError: `beta` is outside [0, 1), or `proposals` is not two or more finite numbers.
 
     Examples:
         >>> import eegkeras as ek
@@ -70,7 +74,19 @@ class DrowsinessEnvironment(gymnasium.Env):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        """Start a random session, or the one named in `options={"session": recording}`."""
+        """Start a session.
+
+        Args:
+            seed: Seeds the choice of this session and of later ones.
+            options: `{"session": recording}` names the session; by default it is chosen at random.
+
+        Returns:
+            Gymnasium's `(observation, info)`. The observation is the session's first segment, of
+            shape `(channels, times)`, and `info` has the `session` and the `traced` time.
+
+        Raises:
+            DataError: There is no session of that name.
+        """
         super().reset(seed=seed)
         names = list(self.sessions)
         name = (options or {}).get("session")
@@ -85,9 +101,16 @@ class DrowsinessEnvironment(gymnasium.Env):
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         """Propose a reaction time for the current segment, and move on to the next.
 
+        Args:
+            action: The position in `proposals` of the time to propose.
+
         Returns:
-            Gymnasium's `(observation, reward, terminated, truncated, info)`. At the end of a
-            session, the observation is its last segment again.
+            Gymnasium's `(observation, reward, terminated, truncated, info)`. The observation is the
+            next segment, of shape `(channels, times)`. At the end of a session it is the last
+            segment again, and `truncated` is True. `info` has the `traced` time.
+
+        Raises:
+            ModelError: No session is running, or there is no such action.
         """
         if not len(self._ahead):
             raise ModelError("No session is running. Call reset first.")

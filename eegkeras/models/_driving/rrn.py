@@ -49,7 +49,7 @@ def RRN(
 ) -> keras.Model:
     """A residual network whose blocks carry a state from one second to the next.
 
-    From Ming's thesis, section 3.2, "Recurrent Residual Network".
+    From Ming (n.d.), section 3.2, "Recurrent Residual Network".
 
     The window is cut into steps. A block is an adjusting convolution and then a
     `RecurrentResidualCell`; both work along time only. The maps double every second block, where
@@ -60,18 +60,26 @@ def RRN(
     the preset.
 
     Args:
-        spec: The data that it takes.
+        spec: Describes the examples and their labels, as `data.spec` does.
         preset: `paper`: 12 blocks and kernels of 21, on every channel, without averaging.
         form: `waveform` or `power`. `create`, `train` and `evaluate` take the one that suits the
             training data. Here, and with a preset or `mixtures`, the default is `waveform`.
-        steps: The number of steps that the window is cut into; by default one for each second.
-            With 1 it is Ming's CNN baseline.
+        steps: The number of steps that the window is cut into; by default one for each second. With
+            1 it is the CNN baseline of Ming (n.d.).
         blocks: The number of blocks; by default 3, or 2 for `power`.
         filters: Maps in the first two blocks.
         kernel_size: Samples of a cell's filter; by default 9, or 3 frames for `power`.
         mixtures: First mix the channels down to this many; by default 4. 0 keeps them all.
         average: Average the last maps over time, as by default, or else flatten them.
         dense_units: Units of the hidden dense layer; by default 32, and 256 in the preset.
+
+    Returns:
+        An uncompiled model from `(batch, channels, times)` to class probabilities
+        `(batch, classes)`, or for regression to `(batch, 1)`.
+
+    Raises:
+        DataError: `spec` has no labels, or only one class.
+        ModelError: An option is invalid, or the window is too short for the model.
 
     Examples:
         >>> spec = Spec([f"E{i}" for i in range(30)], 250, 1500, classes=["alert", "drowsy"])

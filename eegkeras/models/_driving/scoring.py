@@ -1,4 +1,4 @@
-"""Scores of reaction times traced through sessions, as in section 6.3 of Ming's thesis."""
+"""Scores of reaction times traced through sessions, as in section 6.3 of Ming (n.d.)."""
 
 import numpy as np
 import pandas as pd

@@ -37,11 +37,19 @@ def EyeCNN(
     overlap, and a dense layer combines them. Each has a ReLU.
 
     Args:
-        spec: The data that it takes.
+        spec: Describes the examples and their labels, as `data.spec` does.
         kernel_size: Samples of a temporal filter, and its stride.
         dense_units: Units of the hidden dense layer.
-        shift: Roll each window at random in training, which the chapter doesn't. Turn it off for
-            evoked responses.
+        shift: Roll each window at random in training, which Gao and Wang (2019) don't. Turn it off
+            for evoked responses.
+
+    Returns:
+        An uncompiled model from `(batch, channels, times)` to class probabilities
+        `(batch, classes)`, or for regression to `(batch, 1)`.
+
+    Raises:
+        DataError: `spec` has no labels, or only one class.
+        ModelError: An option is invalid, or the window is too short for the model.
 
     Examples:
         >>> spec = Spec([f"E{i}" for i in range(61)], 100, 100, classes=["closed", "open"])
@@ -79,14 +87,23 @@ def EyeLSTM(
     the one before. The last LSTM's final output gives the prediction.
 
     Args:
-        spec: The data that it takes.
-        preset: The chapter's `text`, the default, has 50 and 10 units. Its `table` (16.2) has 100
-            and 50, and a dense layer of 100. An option wins over the preset.
+        spec: Describes the examples and their labels, as `data.spec` does.
+        preset: Which of the two sets of sizes in Gao and Wang (2019) to take. `text`, the default,
+            has 50 and 10 units. `table` (their Table 16.2) has 100 and 50, and a dense layer of
+            100. An option wins over the preset.
         units: Units of each LSTM.
         dense_units: Units of a hidden dense layer; 0 for none.
         dropout: Share of units dropped before each LSTM and after the last.
-        shift: Roll each window at random in training, which the chapter doesn't. Turn it off for
-            evoked responses.
+        shift: Roll each window at random in training, which Gao and Wang (2019) don't. Turn it off
+            for evoked responses.
+
+    Returns:
+        An uncompiled model from `(batch, channels, times)` to class probabilities
+        `(batch, classes)`, or for regression to `(batch, 1)`.
+
+    Raises:
+        DataError: `spec` has no labels, or only one class.
+        ModelError: An option is invalid.
     """
     given = {"units": units, "dense_units": dense_units}
     settings = preset_settings(_SIZES_IN_THE_TEXT, _PRESETS, preset, given)

@@ -40,14 +40,14 @@ _DOCSTRING = """{summary}.
 
     The window is cut into frames, and each frame's band power is drawn on the scalp. One CNN finds
     features in every image. They are joined over the frames, and a hidden dense layer reads them.
-    With a preset, every size is the paper's. The default has one convolution, and the images of
+    With a preset, every size is as published. The default has one convolution, and the images of
     the default `StackedDNC`. It averages the steps of a convolution or an LSTM over frames, and
     reads the mean of the frames beside them.
 
     Args:
-        spec: The data that it takes: a signal, or band powers.
-        preset: `paper`, `mind-load` or `driving`: the paper's network, on the images and frames of
-            the stacked DNC's preset of that name.
+        spec: Describes the examples, which are a signal or band powers, and their labels.
+        preset: `paper`, `mind-load` or `driving`: the published network, on the images and frames
+            of the stacked DNC's preset of that name.
         image_size: The side of a scalp image; 32 in a preset. By default it is 16, or 8 for up to
             32 channels if the poolings allow that.
         frame_seconds: The length of a frame in seconds; by default 1, or 0.5 in a window of under
@@ -58,7 +58,16 @@ _DOCSTRING = """{summary}.
         dense_units: Units of the hidden dense layer.
         dropout: Share of units dropped before the hidden dense layer, and after it.
         noise: The standard deviation of random offsets to the scaled band power in training. By
-            default it grows with the number of channels. The paper has none.
+            default it grows with the number of channels. The published network has none.
+
+    Returns:
+        An uncompiled model from `(batch, channels, times)` to class probabilities
+        `(batch, classes)`, or for regression to `(batch, 1)`.
+
+    Raises:
+        DataError: `spec` has no labels, or only one class.
+        ModelError: An option is invalid, the window has too few frames for the model, or the
+            electrodes' positions make no scalp image.
     """
 
 

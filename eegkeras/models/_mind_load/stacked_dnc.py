@@ -53,17 +53,18 @@ def StackedDNC(
 
     From Ming et al. (2018), "EEG data analysis with stacked differentiable neural computers".
 
-    The window is cut into frames, and each frame's band power is drawn on the scalp. In each DNC,
-    a convolutional GRU reads these images in order, and writes to and reads from an external
-    memory. Max pooling halves the images between DNCs. In the paper, the last DNC's last step gives
-    the prediction.
+    The window is cut into frames, and each frame's band power is drawn on the scalp. In each DNC, a
+    convolutional GRU reads these images in order, and writes to and reads from an external memory.
+    Max pooling halves the images between DNCs. In Ming et al. (2018), the last DNC's last step
+    gives the prediction.
 
-    The default is smaller than the paper's, and made for new people. Its images show five whitened
-    bands and the coupling between electrodes, its heads start focused, and it predicts from the
-    mean over the steps of the images and of every DNC's output. An option wins over the preset.
+    The default is smaller than the published network, and made for new people. Its images show five
+    whitened bands and the coupling between electrodes, its heads start focused, and it predicts
+    from the mean over the steps of the images and of every DNC's output. An option wins over the
+    preset.
 
     Args:
-        spec: The data that it takes: a signal, or band powers.
+        spec: Describes the examples, which are a signal or band powers, and their labels.
         preset: `paper` or `mind-load` for Table 1, or `driving` for Table 3 on frames of 1 s.
         image_size: The side of a scalp image; 32 in a preset. By default it is 16, or 8 for up to
             32 channels if the poolings allow that.
@@ -78,10 +79,19 @@ def StackedDNC(
         slots: Words in a memory.
         word_size: Numbers in a word, which must be a square; by default the pixels of one map.
         read_heads: Words read at each step.
-        dropout: Share of features dropped before the head. The paper has none.
+        dropout: Share of features dropped before the head. The published network has none.
         noise: The standard deviation of random offsets to the scaled band power in training. By
-            default it grows with the number of channels, up to 2. The paper has none.
+            default it grows with the number of channels, up to 2. The published network has none.
         memory: False leaves the controllers without their memories, for comparison.
+
+    Returns:
+        An uncompiled model from `(batch, channels, times)` to class probabilities
+        `(batch, classes)`, or for regression to `(batch, 1)`.
+
+    Raises:
+        DataError: `spec` has no labels, or only one class.
+        ModelError: An option is invalid, the window is too short for the model, or the electrodes'
+            positions make no scalp image.
 
     Examples:
         >>> spec = Spec(["Fz", "C3", "C4", "Pz"], 128, 448, classes=["low", "high"])

@@ -74,7 +74,7 @@ def _maps_of_power(eeg: Any, spec: Spec, name: str) -> Any:
 
 
 def _maps_of_waveform(eeg: Any, spec: Spec, name: str, pool_size: int) -> Any:
-    """The convolutions and poolings of Table 5.5 in Ming's thesis."""
+    """The convolutions and poolings of Table 5.5 in Ming (n.d.)."""
     check_count("pool_size", pool_size, ModelError)
     check_length(name, spec, pool_size**2)
     x = layers.Standardize(name="scaling")(eeg)
@@ -92,15 +92,24 @@ def MemoryCNN(
 ) -> keras.Model:
     """The CNN of `MACNN` with an ordinary head in place of the memory.
 
-    It is the baseline in Ming's thesis, section 5.3, "Memory Augmented Convolutional Network".
+    It is the baseline in Ming (n.d.), section 5.3, "Memory Augmented Convolutional Network".
 
     Args:
-        spec: The data that it takes.
+        spec: Describes the examples and their labels, as `data.spec` does.
         preset: `paper`: the waveform, and pooling by 2.
         form: `waveform`, or `power` for frames of band power. `create`, `train` and `evaluate`
             take the one that suits the training data. Here the default is `waveform`.
-        pool_size: Samples averaged into one after each of the two convolutions. By default 2, as
-            in Ming's table, or for windows of 196 samples and more enough to leave 48 steps.
+        pool_size: Samples averaged into one after each of the two convolutions. By default 2, as in
+            Table 5.5 of Ming (n.d.), or for windows of 196 samples and more enough to leave 48
+            steps.
+
+    Returns:
+        An uncompiled model from `(batch, channels, times)` to class probabilities
+        `(batch, classes)`, or for regression to `(batch, 1)`.
+
+    Raises:
+        DataError: `spec` has no labels, or only one class.
+        ModelError: An option is invalid, or the window is too short for the model.
     """
     eeg = eeg_input(spec)
     features = _features(eeg, spec, "macnn-cnn", preset=preset, form=form, pool_size=pool_size)
@@ -122,7 +131,7 @@ def MACNN(
 ) -> keras.Model:
     """A CNN with a self-organising map as the memory of each class.
 
-    From Ming's thesis, section 5.3, "Memory Augmented Convolutional Network".
+    From Ming (n.d.), section 5.3, "Memory Augmented Convolutional Network".
 
     Two temporal convolutions and a dense layer turn the window into 32 features. Each map holds
     typical features of its class, and the class of the nearest map wins. By default all units of
@@ -130,7 +139,7 @@ def MACNN(
     `model.get_layer("pretraining").branch`. It trains in stages: use `eegkeras.train`.
 
     Args:
-        spec: The data that it takes.
+        spec: Describes the examples and their classes, as `data.spec` does.
         preset: `paper`: a map of side 128 for the first class and of 32 for the others, trained
             for 10,000 steps at a rate of 0.01; the waveform, with pooling by 2; and only the
             nearest unit counts.
@@ -142,8 +151,18 @@ def MACNN(
         neighbourhood: How a unit's pull falls with distance: `gaussian` or `quadratic`.
         form: `waveform`, or `power` for frames of band power. `create`, `train` and `evaluate`
             take the one that suits the training data. Here the default is `waveform`.
-        pool_size: Samples averaged into one after each of the two convolutions. By default 2, as
-            in Ming's table, or for windows of 196 samples and more enough to leave 48 steps.
+        pool_size: Samples averaged into one after each of the two convolutions. By default 2, as in
+            Table 5.5 of Ming (n.d.), or for windows of 196 samples and more enough to leave 48
+            steps.
+
+    Returns:
+        An uncompiled model from `(batch, channels, times)` to class probabilities
+        `(batch, classes)`.
+
+    Raises:
+        DataError: `spec` has no labels, or only one class.
+        ModelError: An option is invalid, `spec` is for regression, or the window is too short for
+            the model.
     """
     eeg = eeg_input(spec)
     if not spec.classes:

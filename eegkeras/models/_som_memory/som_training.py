@@ -14,6 +14,10 @@ class SOMTraining(keras.Model):
 
     Args:
         memory: A `SOM`, which learns from samples, or a `ClassMemory`, which also needs labels.
+        **kwargs: Arguments of `keras.Model`, such as `name`.
+
+    Raises:
+        ModelError: In `fit`: `memory` is a `ClassMemory`, and there are no labels.
 
     Examples:
         >>> import numpy as np
@@ -32,6 +36,7 @@ class SOMTraining(keras.Model):
 
     @property
     def metrics(self) -> list[keras.metrics.Metric]:
+        """The running mean that `fit` logs: `quantisation_loss`."""
         return [self._error]
 
     def call(self, inputs: Any) -> Any:

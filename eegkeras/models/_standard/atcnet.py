@@ -46,7 +46,7 @@ def ATCNet(
     it needs about 1.1 s; for less, give fewer `windows`.
 
     Args:
-        spec: The data that it takes.
+        spec: Describes the examples and their labels, as `data.spec` does.
         filters: The number of temporal filters.
         depth_multiplier: The number of spatial filters for each temporal filter.
         kernel_size: Samples of a temporal filter; by default 0.256 s.
@@ -55,6 +55,14 @@ def ATCNet(
         windows: The number of sliding windows.
         dropout: Share of units dropped after each convolution, and after the attention.
         attention_dropout: Share of the attention weights that is dropped.
+
+    Returns:
+        An uncompiled model from `(batch, channels, times)` to class probabilities
+        `(batch, classes)`, or for regression to `(batch, 1)`.
+
+    Raises:
+        DataError: `spec` has no labels, or only one class.
+        ModelError: An option is invalid, or the window is too short for the model.
 
     Examples:
         >>> spec = Spec([f"E{i}" for i in range(22)], 250, 1000, classes=["a", "b", "c", "d"])

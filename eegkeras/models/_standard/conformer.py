@@ -36,7 +36,7 @@ def Conformer(
     transformer relates the tokens to one another, and two hidden dense layers read them all.
 
     Args:
-        spec: The data that it takes.
+        spec: Describes the examples and their labels, as `data.spec` does.
         filters: The number of temporal filters, of spatial ones, and of values in a token.
         kernel_size: Samples of a temporal filter; by default 0.1 s.
         pool_size: Samples averaged into a token; by default about 0.3 s.
@@ -44,6 +44,15 @@ def Conformer(
         blocks: The number of transformer blocks.
         heads: The number of attention heads, which must divide `filters`.
         dropout: Share of units dropped from the tokens, and within the transformer.
+
+    Returns:
+        An uncompiled model from `(batch, channels, times)` to class probabilities
+        `(batch, classes)`, or for regression to `(batch, 1)`.
+
+    Raises:
+        DataError: `spec` has no labels, or only one class.
+        ModelError: An option is invalid, `heads` doesn't divide `filters`, or the window is too
+            short for the model.
 
     Examples:
         >>> spec = Spec([f"E{i}" for i in range(22)], 250, 1000, classes=["a", "b", "c", "d"])

@@ -73,12 +73,20 @@ def ShallowConvNet(
     pooling and a logarithm give their log power over time, which the head reads.
 
     Args:
-        spec: The data that it takes.
+        spec: Describes the examples and their labels, as `data.spec` does.
         filters: The number of temporal filters, and of spatial ones.
         kernel_size: Samples of a temporal filter; by default 0.1 s.
         pool_size: Samples over which power is averaged; by default about 0.3 s.
         pool_stride: Samples from one average to the next; by default 0.06 s.
         dropout: Share of features dropped before the head.
+
+    Returns:
+        An uncompiled model from `(batch, channels, times)` to class probabilities
+        `(batch, classes)`, or for regression to `(batch, 1)`.
+
+    Raises:
+        DataError: `spec` has no labels, or only one class.
+        ModelError: An option is invalid, or the window is too short for the model.
 
     Examples:
         >>> spec = Spec([f"E{i}" for i in range(22)], 250, 1000, classes=["a", "b", "c", "d"])
@@ -128,11 +136,19 @@ def DeepConvNet(
     default it needs about 1.8 s; for less, give fewer `filters`.
 
     Args:
-        spec: The data that it takes.
+        spec: Describes the examples and their labels, as `data.spec` does.
         filters: The number of filters in each block, with as many blocks as numbers.
         kernel_size: Samples of every filter; by default 0.04 s at the data's rate.
         pool_size: Samples of which the maximum is kept after each block.
         dropout: Share of units dropped between the blocks.
+
+    Returns:
+        An uncompiled model from `(batch, channels, times)` to class probabilities
+        `(batch, classes)`, or for regression to `(batch, 1)`.
+
+    Raises:
+        DataError: `spec` has no labels, or only one class.
+        ModelError: An option is invalid, or the window is too short for the model.
 
     Examples:
         >>> spec = Spec([f"E{i}" for i in range(22)], 250, 1000, classes=["a", "b", "c", "d"])

@@ -34,7 +34,7 @@ def EEGNet(
     in batch normalisation, ELU, average pooling and dropout.
 
     Args:
-        spec: The data that it takes.
+        spec: Describes the examples and their labels, as `data.spec` does.
         filters: The number of temporal filters.
         depth_multiplier: The number of spatial filters for each temporal filter.
         kernel_size: Samples of a temporal filter; by default half a second.
@@ -44,6 +44,14 @@ def EEGNet(
         statistics: `exact` gives the first batch normalisation the statistics of the whole batch,
             as in the paper. `sampled` estimates them, which makes a step much shorter. The next
             batch normalisation cancels them either way.
+
+    Returns:
+        An uncompiled model from `(batch, channels, times)` to class probabilities
+        `(batch, classes)`, or for regression to `(batch, 1)`.
+
+    Raises:
+        DataError: `spec` has no labels, or only one class.
+        ModelError: An option is invalid, or the window is too short for the model.
 
     Examples:
         >>> spec = Spec([f"E{i}" for i in range(22)], 128, 512, classes=["a", "b", "c", "d"])

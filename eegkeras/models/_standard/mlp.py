@@ -15,12 +15,20 @@ from eegkeras.models._core.parts import eeg_input, head
 def MLP(spec: Spec, *, units: int = 100) -> keras.Model:
     """One hidden ReLU layer on the flattened window.
 
-    It stands for the "NN" that `MACNN` is compared with in Table 5.7 of Ming's thesis, which
-    doesn't give its size.
+    It stands for the "NN" that `MACNN` is compared with in Table 5.7 of Ming (n.d.), which doesn't
+    give its size.
 
     Args:
-        spec: The data that it takes.
+        spec: Describes the examples and their labels, as `data.spec` does.
         units: Units of the hidden layer.
+
+    Returns:
+        An uncompiled model from `(batch, channels, times)` to class probabilities
+        `(batch, classes)`, or for regression to `(batch, 1)`.
+
+    Raises:
+        DataError: `spec` has no labels, or only one class.
+        ModelError: An option is invalid.
     """
     return _perceptron(spec, [units], "mlp")
 
@@ -28,11 +36,19 @@ def MLP(spec: Spec, *, units: int = 100) -> keras.Model:
 def WideMLP(spec: Spec, *, units: Sequence[int] = (4096, 2048, 1024, 512, 256)) -> keras.Model:
     """Five hidden ReLU layers on the flattened window.
 
-    It is the baseline that `RRN` is compared with in Table 3.1 of Ming's thesis.
+    It is the baseline that `RRN` is compared with in Table 3.1 of Ming (n.d.).
 
     Args:
-        spec: The data that it takes.
+        spec: Describes the examples and their labels, as `data.spec` does.
         units: Units of each hidden layer.
+
+    Returns:
+        An uncompiled model from `(batch, channels, times)` to class probabilities
+        `(batch, classes)`, or for regression to `(batch, 1)`.
+
+    Raises:
+        DataError: `spec` has no labels, or only one class.
+        ModelError: An option is invalid.
     """
     return _perceptron(spec, units, "wide_mlp")
 

@@ -123,9 +123,17 @@ def VisualMLP(
     Signals", Table 2. By default the signal is first averaged into 32 bins a second.
 
     Args:
-        spec: The data that it takes.
-        preset: `paper`: Williams's sizes and regularisation, on every sample.
+        spec: Describes the examples and their labels, as `data.spec` does.
+        preset: `paper`: the sizes and regularisation of Williams (2017), on every sample.
         dropout: Share of units dropped after each dense layer: 0.3, or 0.6 in the preset.
+
+    Returns:
+        An uncompiled model from `(batch, channels, times)` to class probabilities
+        `(batch, classes)`, or for regression to `(batch, 1)`.
+
+    Raises:
+        DataError: `spec` has no labels, or only one class.
+        ModelError: An option is invalid.
     """
     eeg = eeg_input(spec)
     settings = _settings(preset, dropout=dropout)
@@ -145,9 +153,17 @@ def VisualCNN(spec: Spec, *, preset: str | None = None, l2: float | None = None)
     bins a second.
 
     Args:
-        spec: The data that it takes.
-        preset: `paper`: Williams's sizes and regularisation, on every sample.
+        spec: Describes the examples and their labels, as `data.spec` does.
+        preset: `paper`: the sizes and regularisation of Williams (2017), on every sample.
         l2: The L2 penalty on the convolutions' weights: 0.001, or 0.1 in the preset.
+
+    Returns:
+        An uncompiled model from `(batch, channels, times)` to class probabilities
+        `(batch, classes)`, or for regression to `(batch, 1)`.
+
+    Raises:
+        DataError: `spec` has no labels, or only one class.
+        ModelError: An option is invalid.
     """
     eeg = eeg_input(spec)
     settings = _settings(preset, l2=l2)
@@ -174,10 +190,18 @@ def VisualLSTM(
     weights. The default has LSTMs of 8, 8 and 4 units on 32 bins a second, whose gates start open.
 
     Args:
-        spec: The data that it takes.
-        preset: `paper`: Williams's sizes and regularisation, on every sample.
+        spec: Describes the examples and their labels, as `data.spec` does.
+        preset: `paper`: the sizes and regularisation of Williams (2017), on every sample.
         lstm_dropout: Share of inputs dropped before each LSTM: none, or 0.3 in the preset.
         dropout: Share of units dropped after each dense layer: 0.3, or 0.6 in the preset.
+
+    Returns:
+        An uncompiled model from `(batch, channels, times)` to class probabilities
+        `(batch, classes)`, or for regression to `(batch, 1)`.
+
+    Raises:
+        DataError: `spec` has no labels, or only one class.
+        ModelError: An option is invalid.
 
     Examples:
         >>> spec = Spec([f"E{i}" for i in range(32)], 250, 375, classes=["face", "scene", "word"])
@@ -212,11 +236,19 @@ def VisualLSTMCNN(
     pool along time.
 
     Args:
-        spec: The data that it takes.
-        preset: `paper`: Williams's sizes and regularisation, on every sample.
+        spec: Describes the examples and their labels, as `data.spec` does.
+        preset: `paper`: the sizes and regularisation of Williams (2017), on every sample.
         lstm_dropout: Share of inputs dropped before the LSTM: none, or 0.3 in the preset.
         l2: The L2 penalty on the convolutions' weights: 0.001, or 0.1 in the preset.
         dropout: Share of units dropped after the dense layer: 0.3, or 0.6 in the preset.
+
+    Returns:
+        An uncompiled model from `(batch, channels, times)` to class probabilities
+        `(batch, classes)`, or for regression to `(batch, 1)`.
+
+    Raises:
+        DataError: `spec` has no labels, or only one class.
+        ModelError: An option is invalid.
     """
     eeg = eeg_input(spec)
     settings = _settings(preset, lstm_dropout=lstm_dropout, l2=l2, dropout=dropout)
