@@ -34,14 +34,41 @@ def inspect(
 ) -> list[dict[str, Any]]:
     """Describe each recording in a file, folder, glob or list of them.
 
-    The keywords are those of `Recipe`.
+    Use it before `load`, to see which channels, events, subjects and sessions are found.
+
+    Args:
+        path: A file, a folder, a glob such as `"study/*/rest.edf"`, or a list of those.
+        include: Use only the paths that match one of these glob patterns.
+        subjects: Use only these subjects.
+        subject_from: A regular expression whose first group, in a path, is the subject.
+        session_from: A regular expression whose first group, in a path, is the session.
+        sfreq: The sampling rate in Hz, for files that don't state it.
+        units: `V`, `mV`, `uV` or `nV`, for files that don't state their units or state wrong ones.
+        label_column: The column of a table that labels each row.
+        channels: The channels to take as EEG, whatever they were judged to be.
+        exclude: Channels that are not EEG, whatever their names or a sidecar say.
+        channel_names: A name for each channel, in order, for files that have none.
+        montage: Electrode positions: the name of one of MNE's montages, a file, or a DigMontage.
+        trigger_mask: The bits of a trigger channel that hold the code, as in 255.
 
     Returns:
-        For each recording: `path`, `subject`, `session`, `sfreq`, `n_times`, `channels` (EEG
-        only), `other_channels` (name: type), `channel_reasons` (name: why it is or is not EEG),
-        `unplaced_channels` (EEG of unknown position), `events` (name: count), `std_uv` (median
-        over channels) and `warnings`. A file in a folder that can't be read has its error in
-        `warnings`, and `sfreq` is None.
+        A dict for each recording, with `path`, `subject`, `session`, `sfreq`, `n_times`, `channels`
+        (EEG only), `other_channels` (name: type), `channel_reasons` (name: why it is or is not
+        EEG), `unplaced_channels` (EEG of unknown position), `events` (name: count), `std_uv`
+        (median over channels), `simulated` and `warnings`. A file that can't be read has its error
+        in `warnings`, and its `sfreq` is None.
+
+    Raises:
+        RecordingError: The path doesn't exist, or holds no recording that can be read.
+        RecipeError: An argument is invalid, or `include` or `subjects` matches nothing.
+
+    Examples:
+        >>> import tempfile, eegkeras as ek
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     _ = ek.recordings.simulate_oddball(folder, subjects=1, sessions=1, trials=10)
+        ...     [found] = ek.inspect(folder)
+        >>> found["subject"], found["sfreq"], found["events"]
+        ('sub-01', 256.0, {'standard': 8, 'target': 2})
     """
     options = parsed_options(
         sfreq=sfreq,

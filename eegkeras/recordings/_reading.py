@@ -53,9 +53,10 @@ def read(
     boundary between them.
 
     Args:
-        path: The file.
-        sfreq: The sampling rate, for a file that doesn't say.
-        units: `V`, `mV`, `uV` or `nV`, for a file that doesn't say or is wrong.
+        path: The recording's file.
+        sfreq: The sampling rate in Hz, for a file that doesn't state it.
+        units: `V`, `mV`, `uV` or `nV`, for a file that doesn't state its units or states wrong
+            ones.
         label_column: The column of a table that labels each row.
         channels: The channels that get the type `eeg`, whatever they were judged to be. All
             channels stay in the Raw, in the file's order.
@@ -63,6 +64,23 @@ def read(
         channel_names: A name for each channel, in order, for a file that has none.
         montage: Electrode positions: the name of one of MNE's montages, a file, or a DigMontage.
         trigger_mask: The bits of a trigger channel that hold the code, as in 255.
+
+    Returns:
+        The Raw, loaded into memory. As always in MNE, `get_data()` gives `(channels, times)` with
+        EEG in volts.
+
+    Raises:
+        RecordingError: The file is missing, damaged or of an unknown format, has no EEG channel, or
+            lacks one of `channels`.
+        RecipeError: An argument is invalid, such as unknown `units` or an unreadable `montage`.
+
+    Examples:
+        >>> import tempfile, eegkeras as ek
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     [file] = ek.recordings.simulate_oddball(folder, subjects=1, sessions=1, trials=10)
+        ...     raw = ek.read(file)
+        >>> len(raw.ch_names), raw.info["sfreq"], len(raw.annotations)
+        (19, 256.0, 10)
     """
     file = Path(path).expanduser()
     options = parsed_options(

@@ -31,7 +31,7 @@ class Recording:
     Attributes:
         name: How messages and the `recording` column name it.
         signal: float32 `(channels, times)`, in microvolts.
-        sfreq: Samples a second.
+        sfreq: The sampling rate in Hz.
         ch_names: Normalised channel names.
         positions: `(channels, 3)` head coordinates in metres; NaN where unknown.
         events: A row an event: `name`, `onset` and `duration` in seconds, `sample` (its place
@@ -86,9 +86,27 @@ class Recording:
         mask_is_used: bool = False,
         **fields: Any,
     ) -> "Recording":
-        """From an MNE Raw. `events` replaces those of its annotations and trigger channels.
+        """Make a Recording of the EEG channels of an MNE Raw.
 
         `options`, `facts` and `mask_is_used` are for readers.
+
+        Args:
+            raw: The continuous signal, in volts.
+            name: How messages and the `recording` column name the recording.
+            events: A row an event, with `name`, and `onset` and `duration` in seconds. By default
+                the events come from the Raw's annotations and trigger channels.
+            options: For eegkeras's own readers: the settings of `Recipe` that concern reading.
+            facts: For eegkeras's own readers: what the file states of its channels beyond
+                `raw.info`.
+            mask_is_used: For eegkeras's own readers: whether the trigger mask was applied already.
+            **fields: Other attributes of the Recording, such as `attributes` and `simulated`.
+
+        Returns:
+            The Recording, whose `signal` is `(channels, times)` in microvolts.
+
+        Raises:
+            RecordingError: The Raw has no samples or no EEG channel, or exceeds the limit on
+                channels or on the sampling rate.
         """
         sfreq = float(raw.info["sfreq"])
         choice = ChannelChoice(raw.info, name, options or ReadOptions(), facts or ChannelFacts())
@@ -139,7 +157,24 @@ class Recording:
         facts: ChannelFacts | None = None,
         **fields: Any,
     ) -> "Recording":
-        """From MNE Epochs. `events`, a row a trial, replaces their events and metadata."""
+        """Make a Recording of the EEG channels of MNE Epochs, with the trials end to end.
+
+        Args:
+            epochs: The trials, in volts. Bad epochs are dropped.
+            name: How messages and the `recording` column name the recording.
+            events: A row a trial, in place of the events and metadata of `epochs`.
+            options: For eegkeras's own readers: the settings of `Recipe` that concern reading.
+            facts: For eegkeras's own readers: what the file states of its channels beyond
+                `epochs.info`.
+            **fields: Other attributes of the Recording, such as `attributes` and `simulated`.
+
+        Returns:
+            The Recording, whose `signal` is `(channels, trials * times)` in microvolts.
+
+        Raises:
+            RecordingError: There is no trial or no EEG channel, or the limit on channels or on the
+                sampling rate is exceeded.
+        """
         choice = ChannelChoice(epochs.info, name, options or ReadOptions(), facts or ChannelFacts())
         if options and options.trigger_mask is not None:
             warn(_MASK_NOT_USED)
@@ -180,9 +215,24 @@ class Recording:
         events: pd.DataFrame | None = None,
         **fields: Any,
     ) -> "Recording":
-        """From `(trials, channels, times)` microvolts that start `tmin` s after their events.
+        """Make a Recording of an array of trials, with the trials end to end.
 
-        `events` has a row a trial. Without an `onset` column, trials follow one another.
+        Args:
+            trials: The signal in microvolts, of shape `(trials, channels, times)`.
+            sfreq: The sampling rate in Hz.
+            ch_names: The name of each channel. The names are normalised.
+            name: How messages and the `recording` column name the recording.
+            tmin: Seconds from a trial's event to its first sample.
+            events: A row a trial, with its `name` and any other columns. Without an `onset` column,
+                trials follow one another.
+            **fields: Other attributes of the Recording, such as `positions` and `bands`.
+
+        Returns:
+            The Recording, whose `signal` is `(channels, trials * times)`.
+
+        Raises:
+            RecordingError: There is no trial, or the limit on channels or on the sampling rate is
+                exceeded.
         """
         count, n_channels, length = trials.shape
         _check_has_trials(name, count)
@@ -208,19 +258,29 @@ class Recording:
 
     @property
     def segments(self) -> np.ndarray:
-        """`(start, stop)` samples of each unbroken stretch."""
+        """The start and stop sample of each unbroken stretch, of shape `(stretches, 2)`."""
         edges = np.array([0, *self.boundaries, self.signal.shape[1]])
         return np.column_stack([edges[:-1], edges[1:]])
 
     def fingerprint(self) -> str:
-        """Equal for two recordings of the same signal, whatever their files and channel order."""
+        """Hash the signal, to find recordings that are copies of each other.
+
+        Returns:
+            A SHA-256 hex digest. It is equal for the same signal, whatever the file and the order
+            of the channels.
+        """
         digest = hashlib.sha256()
         for row in np.argsort(self.ch_names):
             digest.update(np.ascontiguousarray(self.signal[row]).data)
         return digest.hexdigest()
 
     def doubts(self) -> list[str]:
-        """The reader's warnings, and whatever else looks wrong with the signal."""
+        """List what looks wrong with the recording.
+
+        Returns:
+            The reader's warnings, and one each for flat channels and for an amplitude unlike that
+            of EEG. The list is empty for a sound recording.
+        """
         doubts = list(self.warnings)
         names = np.array(self.ch_names)
         if (flat := self.signal.min(axis=1) == self.signal.max(axis=1)).any():

@@ -30,9 +30,9 @@ class Source:
 
     Attributes:
         name: Unique within a dataset; for a file, its path below the source folder.
-        read: Reads it.
-        subject: Whose it is.
-        session: Which of that person's sessions.
+        read: A function without arguments that reads the recording and returns a `Recording`.
+        subject: The id of the person who was recorded.
+        session: The id of the session, among that person's.
         files: Every file that `read` opens. A change to one outdates a built dataset.
         doubts: What looks wrong about the paths, such as why `subject` is only a guess.
     """

@@ -42,12 +42,19 @@ def driving(
     other reasons, and single reactions scatter by about 30%.
 
     Args:
-        subject: Which person, from 1.
-        session: Which of that person's drives, from 1.
-        minutes: The length of the drive.
+        subject: The person's number, from 1.
+        session: The number of that person's session, from 1.
+        minutes: The length of the drive in minutes.
         events: A real session's events to follow instead, with `onset` and `name` as above.
             Drowsiness is then the running mean of its log reaction times, on the scale above.
-        seed: The same seed gives the same people and drives.
+        seed: The same seed gives the same people and sessions.
+
+    Returns:
+        The recording, whose `signal` is `(channels, times)` in microvolts.
+
+    Raises:
+        DataError: A number or a count is not a whole number above 0, `seed` is negative, or
+            `events` holds no drift that a response follows.
     """
     person, rng = generators("driving", seed, subject, session, minutes=minutes)
     head = Head.draw(person, _CHANNELS)

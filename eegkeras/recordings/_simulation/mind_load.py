@@ -27,6 +27,18 @@ def mind_load(subject: int = 1, session: int = 1, *, trials: int = 120, seed: in
     shares, the resting amplitudes and the peak frequencies differ between people, and engagement
     differs between trials by half a step. People also differ in overall amplitude, in the gain of
     each electrode and in the shape of their spectrum, as much as in real recordings of mental load.
+
+    Args:
+        subject: The person's number, from 1.
+        session: The number of that person's session, from 1.
+        trials: The number of trials, shared evenly among the four loads.
+        seed: The same seed gives the same people and sessions.
+
+    Returns:
+        The recording, whose `signal` is `(channels, times)` in microvolts.
+
+    Raises:
+        DataError: A number or a count is not a whole number above 0, or `seed` is negative.
     """
     person, rng = generators("mind_load", seed, subject, session, trials=trials)
     head = Head.draw(person, THIRTY_TWO)

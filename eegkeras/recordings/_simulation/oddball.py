@@ -26,13 +26,17 @@ def simulate_oddball(
 
     Args:
         folder: A new or empty folder.
-        subjects: How many people.
+        subjects: The number of people.
         sessions: Recordings of each person.
         trials: Stimuli in each recording, about a second apart; a fifth are targets.
         seed: The same seed gives the same files.
 
     Returns:
-        The files written.
+        The paths of the files written, by subject and then by session.
+
+    Raises:
+        DataError: A count is not a whole number above 0, or `seed` is negative.
+        StorageError: `folder` is not empty, or can't be written.
     """
     for name, count in {"subjects": subjects, "sessions": sessions, "trials": trials}.items():
         check_count(name, count, DataError)
@@ -54,7 +58,23 @@ def file_name(subject: int, session: int) -> str:
 
 
 def oddball(subject: int = 1, session: int = 1, *, trials: int = 150, seed: int = 0) -> Recording:
-    """One of the recordings that `simulate_oddball` writes."""
+    """A simulated visual oddball: 19 channels at 256 Hz, with events `standard` and `target`.
+
+    Every stimulus evokes an occipital response, and a target adds a P300 over Pz.
+    `simulate_oddball` writes these recordings as files.
+
+    Args:
+        subject: The person's number, from 1.
+        session: The number of that person's session, from 1.
+        trials: The number of stimuli, about a second apart; a fifth are targets.
+        seed: The same seed gives the same people and sessions.
+
+    Returns:
+        The recording, whose `signal` is `(channels, times)` in microvolts.
+
+    Raises:
+        DataError: A number or a count is not a whole number above 0, or `seed` is negative.
+    """
     person, rng = generators("oddball", seed, subject, session, trials=trials)
     head = Head.draw(person)
     p300_uv, latency = person.uniform(10, 16), person.uniform(0.3, 0.4)

@@ -19,6 +19,18 @@ def eyes(subject: int = 1, session: int = 1, *, trials: int = 120, seed: int = 0
     """Simulated rest: 19 channels at 128 Hz, with an event `open` or `closed` every 2 s.
 
     The eyes change every 10 s. Closing them raises occipital alpha 1.8 to 3 times.
+
+    Args:
+        subject: The person's number, from 1.
+        session: The number of that person's session, from 1.
+        trials: The number of events, each of which starts 2 s of signal.
+        seed: The same seed gives the same people and sessions.
+
+    Returns:
+        The recording, whose `signal` is `(channels, times)` in microvolts.
+
+    Raises:
+        DataError: A number or a count is not a whole number above 0, or `seed` is negative.
     """
     person, rng = generators("eyes", seed, subject, session, trials=trials)
     head = Head.draw(person)
@@ -35,6 +47,18 @@ def group(subject: int = 1, session: int = 1, *, trials: int = 60, seed: int = 0
 
     People of even number are `patient`, the others `control`. Beta over Cz is 3 ± 1 µV in
     controls and 4.5 ± 1 µV in patients, so the groups overlap, as people differ in all else too.
+
+    Args:
+        subject: The person's number, from 1.
+        session: The number of that person's session, from 1.
+        trials: The number of events, each of which starts 2 s of signal.
+        seed: The same seed gives the same people and sessions.
+
+    Returns:
+        The recording, whose `signal` is `(channels, times)` in microvolts.
+
+    Raises:
+        DataError: A number or a count is not a whole number above 0, or `seed` is negative.
     """
     person, rng = generators("group", seed, subject, session, trials=trials)
     head = Head.draw(person)

@@ -31,6 +31,18 @@ def visual_category(
     response that all pictures share: a right-sided N170 for faces, a posterior P2 for scenes, and
     a left-sided N170 and an N400 for words. Recall repeats them at a fifth of the size, later and
     less punctually, with a slow wave of 1 µV whose place differs between people.
+
+    Args:
+        subject: The person's number, from 1.
+        session: The number of that person's session, from 1.
+        trials: The number of pictures, each followed by its recall.
+        seed: The same seed gives the same people and sessions.
+
+    Returns:
+        The recording, whose `signal` is `(channels, times)` in microvolts.
+
+    Raises:
+        DataError: A number or a count is not a whole number above 0, or `seed` is negative.
     """
     person, rng = generators("visual_category", seed, subject, session, trials=trials)
     head = Head.draw(person, THIRTY_TWO)
