@@ -27,37 +27,47 @@ class Recipe:
     the baseline, reject, bin, align. Times are in seconds, rates in hertz and amplitudes in
     microvolts. Each setting is also a keyword of `load` and a flag of the commands.
 
+    Args:
+        **settings: Any of the attributes below, by keyword. None stands for the default.
+
     Attributes:
-        events: Cut a window at these events; each name is a class. `{"target": 2}`,
-            `{"drift": [251, 252]}`, or a list of event names. Without it, windows tile.
+        events: The events at which to cut windows; each name is a class. Give `{"target": 2}`,
+            `{"drift": [251, 252]}`, or a list of event names. Without it, consecutive windows cover
+            each recording.
         label_from: Classes by path, as glob patterns: `{"open": "*R01*"}`.
         label_column: Classes from this column of the events or of the participants.
         target: A number to predict, from this column of the events or of the participants.
         time_to: Predict the time from each of `events` to the next of these events.
-        target_range: Drop windows whose number is outside this range; an end may be None.
-        window: Start and end, from the event. It is half-open and rounds up to whole samples.
-        stride: Step between tiled windows; by default their length. With `events`, windows tile
-            the duration of each event.
-        channels: Which, and in what order; any channel can be named. By default the EEG channels
-            of the first recording.
+        target_range: Drop windows whose number to predict is outside `(low, high)`; an end may be
+            None.
+        window: `(start, end)` in seconds from the event. The end is left out, and the length rounds
+            up to whole samples.
+        stride: Seconds from one sliding window to the next; by default their length. With `events`,
+            windows slide over the duration of each event.
+        channels: The channels to use, in this order; any channel can be named. By default the EEG
+            channels of the first recording.
         interpolate: Rebuild bad, flat and missing channels from the others.
-        clean: `prep`, `ica` or both, run first. They learn from each whole recording.
-        reference: `"average"` (of the chosen channels), or channels whose mean is subtracted.
-        band: Pass band. Either edge may be None.
-        notch: Frequencies to remove.
+        clean: Clean each recording first, by `prep` (the PREP pipeline), `ica` or both. They learn
+            from the whole recording.
+        reference: Re-reference to the `"average"` of the chosen channels, or to the mean of the
+            channels named.
+        band: The pass band, as `(low, high)` in Hz. Either edge may be None.
+        notch: Frequencies in Hz to remove, such as 50 or 60 for line noise.
         causal: Filter and resample with minimum-phase filters, which need no future sample.
-        resample: The rate of the examples.
-        baseline: Subtract each channel's mean over this span, which may lie outside the window.
-        reject: Drop a window in which any channel spans more than this, peak to peak.
-        time_bin: Average over consecutive bins of this length.
+        resample: The sampling rate of the examples, in Hz.
+        baseline: Subtract each channel's mean over `(start, end)` in seconds from the event. That
+            span may lie outside the window.
+        reject: Drop a window in which any channel spans more than this many microvolts, peak to
+            peak.
+        time_bin: Average the samples in consecutive bins of this many seconds.
         align: `subject` or `session`: whiten each one's examples by their mean covariance
             (Euclidean alignment). It reads their unlabelled signal, test examples included.
         include: Use only the paths that match one of these glob patterns.
         subjects: Use only these subjects.
         subject_from: A regular expression whose first group, in a path, is the subject.
         session_from: A regular expression whose first group, in a path, is the session.
-        sfreq: The sampling rate of tables that don't say.
-        units: `V`, `mV`, `uV` or `nV`, for files that don't say.
+        sfreq: The sampling rate in Hz, for files that don't state it.
+        units: `V`, `mV`, `uV` or `nV`, for files that don't state their units.
         exclude: Channels that are not EEG, whatever their names or a sidecar say.
         channel_names: A name for each channel, in order, of files that have none.
         montage: Electrode positions: the name of one of MNE's montages, a file, a DigMontage, or
@@ -66,9 +76,16 @@ class Recipe:
         participants: A table with a row a person, for `label_column` and `target`.
         background: With `events`, the class of all the signal that lies outside them.
 
+    Raises:
+        RecipeError: A setting is unknown or invalid, or settings contradict each other, as two
+            rules for the label do.
+
     Examples:
-        >>> Recipe(events={"target": 2}, window=(0, 0.75)).replace(band=(1, 30)).band
+        >>> recipe = Recipe(events={"target": 2, "standard": 1}, window=(0, 0.75))
+        >>> recipe.replace(band=(1, 30)).band
         (1.0, 30.0)
+        >>> Recipe.from_dict(recipe.to_dict()) == recipe
+        True
     """
 
     events: Mapping[str, tuple[str, ...]] | None = _setting(parse.groups)
@@ -144,28 +161,72 @@ class Recipe:
             raise RecipeError("--target-range needs a number to check. Add --target or --time-to.")
 
     def replace(self, **changes: Any) -> "Recipe":
-        """A copy with some settings changed. None restores a setting's default."""
+        """Copy the recipe with some settings changed.
+
+        Args:
+            **changes: New values of settings. None restores a setting's default.
+
+        Returns:
+            The new Recipe.
+
+        Raises:
+            RecipeError: A setting is unknown or invalid, or contradicts another.
+        """
         return Recipe(**self._settings() | changes)
 
     def to_dict(self) -> dict[str, Any]:
-        """The settings that are in use, as plain JSON values, with the format version."""
+        """Convert the recipe to plain JSON values.
+
+        Returns:
+            The `format_version`, and each setting that differs from its default.
+        """
         plain = json.loads(json.dumps(self._settings(), default=dict))
         return {"format_version": _FORMAT_VERSION, **plain}
 
     @classmethod
     def from_dict(cls, content: Mapping[str, Any]) -> "Recipe":
-        """The inverse of `to_dict`. A recipe written by hand may leave the version out."""
+        """Make a recipe from what `to_dict` returned.
+
+        Args:
+            content: Settings by name. One written by hand may leave `format_version` out.
+
+        Returns:
+            The Recipe.
+
+        Raises:
+            RecipeError: A setting is unknown or invalid, or contradicts another.
+            StorageError: The `format_version` is invalid, or is that of a newer release.
+        """
         settings = dict(content)
         check_format(settings.pop("format_version", 1), _FORMAT_VERSION, "This recipe")
         return cls(**settings)
 
     def save(self, path: PathLike) -> None:
-        """Write the recipe as JSON."""
+        """Write the recipe as JSON.
+
+        Args:
+            path: The file to write. One that exists is replaced.
+
+        Raises:
+            OSError: The file can't be written.
+        """
         write_json(path, self.to_dict())
 
     @classmethod
     def load(cls, path: PathLike) -> "Recipe":
-        """Read a recipe's JSON file."""
+        """Read a recipe's JSON file.
+
+        Args:
+            path: A file that `save` wrote, such as a run folder's `recipe.json`, or one written by
+                hand.
+
+        Returns:
+            The Recipe.
+
+        Raises:
+            StorageError: The file is missing, is no JSON object, or comes from a newer release.
+            RecipeError: A setting in the file is unknown or invalid, or contradicts another.
+        """
         content = read_json(path, "recipe")
         check_format(content.get("format_version", 1), _FORMAT_VERSION, str(path))
         try:
