@@ -46,12 +46,28 @@ class Decoder:
 
     Attributes:
         model: The Keras model.
-        spec: What it takes and gives.
-        recipe: How a recording becomes its input.
-        run: How it was trained: `model`, `settings`, `seed`, `versions`, `simulated`, the
-            `history` of each stage, the `amplitude_range` of its training data, and the people
-            and recordings that it was `trained_on`.
-        alignment: After `calibrate`, the matrix that aligns the person's windows.
+        spec: Describes the model's input and its classes.
+        recipe: How a recording becomes the model's input.
+        run: How the model was trained: `model`, `settings`, `seed`, `versions`, `simulated`, the
+            `history` of each stage, the `amplitude_range` of its training data, and the people and
+            recordings that it was `trained_on`.
+        alignment: After `calibrate`, the `(channels, channels)` matrix that aligns the person's
+            windows.
+
+    Raises:
+        ModelError: An argument has the wrong type, the model's input or output doesn't have the
+            shape that `spec` describes, or a classifier's outputs don't sum to 1.
+
+    Examples:
+        >>> import numpy as np, eegkeras as ek
+        >>> X = np.random.default_rng(0).normal(0, 10, (40, 3, 64))
+        >>> X[::2, 0] *= 3  # movement shows in the first channel
+        >>> data = ek.from_arrays(X, ["move", "rest"] * 20, sfreq=64)
+        >>> decoder = ek.train(data, "riemann", verbose=False)
+        >>> decoder
+        <Decoder: riemann, 3 channels x 64 samples at 64 Hz, predicts move, rest>
+        >>> decoder.save("run/")  # doctest: +SKIP
+        >>> ek.Decoder.load("run/").predict("new.edf")  # doctest: +SKIP
     """
 
     model: keras.Model
@@ -93,7 +109,19 @@ class Decoder:
         return _display.card(f"Decoder: {self._name}", facts, choices, notes)
 
     def plot(self, data: Dataset | None = None) -> Any:
-        """A Matplotlib figure: how training went; or on data, what the output depends on."""
+        """Plot the learning curves, or with `data`, what the model's output depends on.
+
+        Args:
+            data: Examples prepared as the training data was: load them with
+                `recipe=decoder.recipe`.
+
+        Returns:
+            A Matplotlib figure.
+
+        Raises:
+            DataError: `data` has under two examples, or other channels or windows than the model
+                takes.
+        """
         from eegkeras._plots import effects_figure, learning_curves_figure
 
         if data is None:
@@ -105,12 +133,19 @@ class Decoder:
         return effects_figure(effects, simulated=self._simulated)
 
     def with_amplitude_range(self, data: Dataset) -> "Decoder":
-        """A Decoder that flags windows whose amplitude is far from that of this data.
+        """Copy the decoder, so that it flags windows whose amplitude is far from this data's.
 
         `train` and `fine_tune` do this for theirs. The range is saved and exported with the model.
 
         Args:
             data: The data that the model was trained on.
+
+        Returns:
+            A new Decoder that shares this one's model.
+
+        Raises:
+            DataError: `data` is no Dataset, is empty, or has other channels or windows than the
+                model takes.
         """
         if not isinstance(data, Dataset):
             raise DataError(
@@ -144,7 +179,7 @@ class Decoder:
         """Predict for each window of new data. No labels are needed.
 
         Recordings go through the recipe: channels are matched by name, and another rate is
-        resampled. Windows lie at the recipe's events, or tile the recording if it has none.
+        resampled. Windows lie at the recipe's events, or slide over the recording if it has none.
         Unless it is calibrated, a model of aligned data aligns each person by these recordings.
 
         Args:
@@ -154,7 +189,7 @@ class Decoder:
                 `(channels, times)` without `sfreq`. Those are filtered and aligned already, and
                 take none of the options for recordings.
             events: Cut windows at these events instead. Of pre-cut trials, take only these.
-            stride: Tile the recording at this step instead.
+            stride: Predict on sliding windows this many seconds apart, instead of at events.
             include: Use only the paths that match these glob patterns.
             sfreq: The rate of a raw array; or of a table that doesn't say, by default as in
                 training.
@@ -169,7 +204,8 @@ class Decoder:
                 training.
             alarm: For a model that traces reaction times: the threshold, by default 2.1 s.
             stream: Replay each recording through a `Stream`.
-            adapt: With `stream`: keep the alignment up to date over this many seconds, as there.
+            adapt: With `stream`, for a model of aligned data: keep the alignment up to date, as a
+                moving average over this many seconds.
             smooth: Give each window the mean output of its recording's unflagged windows that
                 started within the last so many seconds. No later window counts.
             per_recording: Return a row a recording, with the mean output of its unflagged
@@ -187,6 +223,19 @@ class Decoder:
             RecordingError: No recording can be read, or none holds a window.
             RecipeError: A recording lacks a channel of the model, or the options don't fit.
             DataError: An array or a Dataset has another shape than the model takes.
+            ModelError: `alarm`, `smooth`, `adapt` or `stream` doesn't suit this model.
+
+        Examples:
+            >>> import numpy as np, eegkeras as ek
+            >>> X = np.random.default_rng(0).normal(0, 10, (40, 3, 64))
+            >>> X[::2, 0] *= 3  # movement shows in the first channel
+            >>> data = ek.from_arrays(X, ["move", "rest"] * 20, sfreq=64)
+            >>> decoder = ek.train(data[:36], "riemann", verbose=False)
+            >>> table = decoder.predict(X[36:])
+            >>> table["prediction"].tolist()
+            ['move', 'rest', 'move', 'rest']
+            >>> table[["p_move", "p_rest"]].shape
+            (4, 2)
         """
         if adapt is not None and not stream:
             raise RecipeError("--adapt is for a stream. Add --stream, or drop it.")
@@ -258,11 +307,14 @@ class Decoder:
                 `events={"target": 4, "standard": 3}`.
 
         Returns:
-            The scores, the predictions and the verdict. `explain.write_report` makes their report.
+            A `Result` with the scores, the predictions and the verdict. `explain.write_report`
+            makes its report.
 
         Raises:
             DataError: The data has no labels, a class that the model doesn't know, or other
                 channels or windows than the model takes.
+            RecordingError: `data` is a source that can't be found or read.
+            RecipeError: A setting is invalid, or a recording doesn't fit the model's recipe.
         """
         from eegkeras.evaluation._internal import score
 
@@ -279,11 +331,11 @@ class Decoder:
         montage: PathLike | None = None,
         trigger_mask: int | str | None = None,
     ) -> "Decoder":
-        """For a model of aligned data: a Decoder that is fixed to one person. It needs no labels.
+        """Fix a model of aligned data to one person, from recordings that need no labels.
 
         Args:
             source: Recordings of that person, like those to come. Windows lie at the recipe's
-                events, or tile a recording that has none of them.
+                events, or slide over a recording that has none of them.
             sfreq: The rate of a table that doesn't say; by default as in training.
             units: The units of a file that doesn't say; by default as in training.
             channel_names: The channels of a file that names none; by default as in training.
@@ -291,6 +343,15 @@ class Decoder:
             montage: Electrode positions; by default as in training.
             trigger_mask: The bits of a trigger channel that hold the code; by default as in
                 training.
+
+        Returns:
+            A new Decoder whose `alignment` is that person's. This one stays as it is.
+
+        Raises:
+            ModelError: The model was not trained with `align`.
+            RecordingError: A recording can't be found or read.
+            RecipeError: A recording lacks a channel of the model, or an argument is invalid.
+            DataError: The recordings hold too little usable signal to align by.
         """
         if not self.recipe.align:
             raise ModelError(
@@ -336,7 +397,14 @@ class Decoder:
             overwrite: Replace a file that exists. A SavedModel's versions are never replaced.
 
         Returns:
-            The new version's folder, or the file.
+            The path of the new version's folder, or of the file.
+
+        Raises:
+            ModelError: The model can't be exported in this format, the `edge` extra is missing, or
+                the export's outputs differ from the model's.
+            RecipeError: `sfreq` doesn't suit the recipe, or is given without `raw` for LiteRT or
+                ONNX.
+            StorageError: `path` is taken, or can't be written.
         """
         name = self._name
         known = models.entry(name).export_formats if name in models.names() else _FORMATS
@@ -376,6 +444,13 @@ class Decoder:
             path: A new or empty folder.
             overwrite: Replace what eegkeras wrote there before. Other files stay, and one that is
                 in the way is refused.
+
+        Raises:
+            StorageError: The folder is not empty and `overwrite` is False, it can't be written, or
+                `run` holds something that JSON can't store.
+            ModelError: The model could not be opened again, as with a lambda or an unregistered
+                layer.
+            RecipeError: The recipe doesn't make the windows that `spec` describes.
         """
         recipe_of_model(self.spec, self.recipe)
         with staged(path, overwrite=overwrite, writes=DECODER_FILES) as folder:
@@ -385,7 +460,18 @@ class Decoder:
 
     @classmethod
     def load(cls, path: PathLike) -> "Decoder":
-        """Open a run folder. The model loads in Keras's safe mode, which runs no stored code."""
+        """Open a run folder. The model loads in Keras's safe mode, which runs no stored code.
+
+        Args:
+            path: A folder that `save`, `runs.start` or `eegkeras train` wrote.
+
+        Returns:
+            The Decoder, ready to predict.
+
+        Raises:
+            StorageError: The folder is incomplete or damaged, comes from a newer release, or needs
+                layers of your own that are not imported.
+        """
         # Without the constructor's checks: a run that was saved opens, whatever its model gives.
         decoder = cls.__new__(cls)
         vars(decoder).update(vars(read_stored_run(path)))

@@ -60,13 +60,14 @@ class Stream:
     It keeps one window with its margins, and at events 5 s more, for those that arrive late.
 
     Args:
-        decoder: The trained `Decoder`. One of aligned data must be calibrated, or `adapt`.
+        decoder: The trained `Decoder`. One of aligned data must be calibrated, unless `adapt` is
+            given.
         sfreq: The device's rate; by default that of the training recordings.
         ch_names: The rows of a chunk, in any order and spelling; others are ignored. By default
             the model's channels, and then those that only its reference needs.
         events: Predict at these events, instead of those of training.
-        stride: Predict at this hop, in seconds, instead.
-        units: Of the chunks: `V`, `mV`, `uV` or `nV`.
+        stride: Predict on sliding windows this many seconds apart, instead of at events.
+        units: The units of the chunks: `V`, `mV`, `uV` or `nV`.
         alarm: For a model that traces reaction times: the threshold, by default 2.1 s.
         jitter: By how many seconds a time stamp may be off before that counts as a gap. Stamps
             that have never jittered show even one lost sample.
@@ -77,10 +78,28 @@ class Stream:
             last so many seconds, as in `Decoder.predict`.
 
     Attributes:
-        sfreq: The rate of the chunks.
-        ch_names: The rows of a chunk.
+        sfreq: The sampling rate of the chunks, in Hz.
+        ch_names: The channel in each row of a chunk.
         latency: Seconds of signal that must follow a window before it is predicted. Computing
             and the wait for a chunk come on top. It is 0 with a `causal` recipe.
+
+    Raises:
+        ModelError: `decoder` is no Decoder, takes band powers, or takes aligned data and has
+            neither a calibration nor `adapt`. Or `alarm`, `adapt` or `smooth` doesn't suit the
+            model.
+        RecipeError: `ch_names` lacks a channel of the model, both `events` and `stride` are given,
+            or another argument is invalid.
+
+    Examples:
+        >>> import numpy as np, eegkeras as ek
+        >>> X = np.random.default_rng(0).normal(0, 10, (40, 3, 64))
+        >>> X[::2, 0] *= 3  # movement shows in the first channel
+        >>> data = ek.from_arrays(X, ["move", "rest"] * 20, sfreq=64)
+        >>> stream = ek.Stream(ek.train(data, "riemann", verbose=False), stride=0.5)
+        >>> len(stream.push(X[0, :, :32]))  # half a window
+        0
+        >>> stream.push(X[0, :, 32:])[["onset", "prediction"]].values.tolist()
+        [[0.0, 'move']]
     """
 
     def __init__(
@@ -169,7 +188,7 @@ class Stream:
         those of training, flag their windows as in `Decoder.predict`.
 
         Args:
-            chunk: `(channels, times)`.
+            chunk: The new samples, of shape `(channels, times)`, in the stream's `units`.
             timestamps: Each sample's time in seconds. Without them, samples are counted from 0,
                 and no gap can be seen.
             events: `(onset, name)` pairs, with onsets on that same clock. They may come before
@@ -178,7 +197,13 @@ class Stream:
             ch_names: The rows of this chunk, if they differ from the stream's.
 
         Returns:
-            The columns of `Decoder.predict` but `recording`. Often there is no row.
+            A row for each window that this chunk completes, which is often none. The columns are
+            `onset`, `prediction`, `p_<class>` for each class, `rejected` and `reason`, as in
+            `Decoder.predict`.
+
+        Raises:
+            DataError: `events` is not a sequence of pairs.
+            RecipeError: An event's onset is no number, or its name is neither text nor a number.
         """
         if timestamps is None and self._jitter != _DEFAULT_JITTER and self._first_time("jitter"):
             warn("jitter= has no effect on chunks without time stamps. Pass timestamps=.")
@@ -197,7 +222,12 @@ class Stream:
         return self._answer(due)
 
     def flush(self) -> pd.DataFrame:
-        """End the signal, and return the windows that were waiting for their margin."""
+        """End the signal, and predict the windows that were waiting for later samples to filter.
+
+        Returns:
+            A row for each of those windows, with the columns of `push`. An event whose window the
+            signal doesn't reach has a flagged row without a prediction.
+        """
         self._clock.last = math.nan
         return self._answer(self._live.close(OUTSIDE))
 
