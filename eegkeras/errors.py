@@ -15,7 +15,11 @@ __all__ = [
 
 
 class EEGKerasError(Exception):
-    """Base of every error that comes from the input rather than from a bug."""
+    """Base of every error that comes from the input rather than from a bug.
+
+    Args:
+        *args: The message. Flags of the command line in it are reworded as Python's keywords.
+    """
 
     # Not in `__str__`: TFDS would then turn the error into a RuntimeError as it adds its context.
     def __init__(self, *args: object) -> None:

@@ -32,9 +32,9 @@ class Run:
     """A run that has just ended.
 
     Attributes:
-        folder: Where it was written. `Decoder.load` opens it later.
+        folder: The run folder, which `Decoder.load` opens.
         decoder: The trained model.
-        result: That very model's scores on the data that was held out.
+        result: The trained model's scores on the test data that was held out.
     """
 
     folder: Path
@@ -64,7 +64,7 @@ def start(
 
     Args:
         data: The examples.
-        out: The run folder.
+        out: The run folder to write.
         model: A name from `models.names()`; by default that of `train`.
         from_run: Instead of a model, a run folder whose model is fine-tuned.
         freeze: With `from_run`, the layers that stay as they are, as in `fine_tune`.
@@ -73,14 +73,20 @@ def start(
         ratios: The shares of training, validation and test; by default 70:15:15.
         positive: Which of two classes F1 is given for; by default the rarer.
         options: Passed to the architecture, as in `{"dropout": 0.5}`.
-        seed: Of the split and of training.
+        seed: The seed of the split and of training.
         overwrite: Replace the files that eegkeras wrote in `out`.
         resume: If the same call was interrupted, go on from its last epoch.
         verbose: Show progress.
         **settings: The settings of training, such as `epochs`; by default the model's own.
 
     Returns:
-        The folder, the model and its scores.
+        A `Run` with the folder, the trained model and its test scores.
+
+    Raises:
+        StorageError: `out` is taken or can't be written, or `from_run` can't be opened.
+        ModelError: The model, an option or a setting's value is invalid, the model doesn't suit the
+            data, both `model` and `from_run` are given, or `freeze` comes without `from_run`.
+        DataError: `data` has no labels or only one class, or can't be split by this protocol.
     """
     check_run_folder(out, overwrite=overwrite, resume=resume, starts_from=from_run)
     check_choice_of_model(model, from_run, freeze)
@@ -106,7 +112,12 @@ def resume(folder: PathLike, *, verbose: bool = True, **loading: Any) -> Run:
             moved, `data_dir`, `jobs` and `scheduler`.
 
     Returns:
-        The folder, the model and its scores.
+        A `Run` with the folder, the trained model and its test scores.
+
+    Raises:
+        RecordingError: The run's recordings are no longer there, or can't be read.
+        StorageError: The folder holds no interrupted run, its checkpoint is damaged or doesn't
+            match the data, or its data was made in Python and can't be loaded again.
     """
     request = Request.of_unfinished(Unfinished(local_path(folder)))
     check_run_folder(folder, overwrite=False, resume=True)
@@ -127,7 +138,7 @@ def repeat(
     """Train again as a finished run did. Other examples or library versions get a warning.
 
     Args:
-        folder: The finished run.
+        folder: The folder of the finished run.
         out: The new run folder.
         overwrite: Replace the files that eegkeras wrote in `out`.
         resume: If the same call was interrupted, go on from its last epoch.
@@ -136,7 +147,12 @@ def repeat(
             moved, `data_dir`, `jobs` and `scheduler`.
 
     Returns:
-        The new folder, the model and its scores.
+        A `Run` with the new folder, the trained model and its test scores.
+
+    Raises:
+        RecordingError: The run's recordings are no longer there, or can't be read.
+        StorageError: `folder` is no finished run or doesn't record where its data came from, or
+            `out` is taken or can't be written.
     """
     check_run_folder(out, overwrite=overwrite, resume=resume, starts_from=folder)
     request = Request.of_finished(folder)

@@ -42,7 +42,11 @@ _COLUMNS_WITHOUT_TABLES = ["metric", "paper", "ours"]
 
 
 def names() -> list[str]:
-    """The studies that `reproduce` knows."""
+    """List the papers' experiments that `reproduce` can run.
+
+    Returns:
+        The names of the studies.
+    """
     return list(_EXPERIMENTS)
 
 
@@ -97,7 +101,15 @@ def reproduce(
             paper's preprocessing.
 
     Returns:
-        Our scores beside the paper's, with every way in which the run departed from it.
+        A `Reproduction`: our scores beside the paper's, with every way in which the run departed
+        from the paper.
+
+    Raises:
+        DataError: The study is unknown, or the data doesn't suit it.
+        ModelError: No model of the study takes one of the `options`, or `epochs`, `folds` or
+            `checkpoint` is given to a study that has no use for it.
+        RecordingError: The data can't be found or read.
+        RecipeError: A setting is invalid, or doesn't fit a recording.
     """
     experiment = _experiment(study)
     options = dict(options or {})

@@ -33,8 +33,9 @@ class Reproduction:
 
     Attributes:
         study: The study's name.
-        paper: The title of its paper or chapter.
-        verdict: What data it ran on, and whether the two columns can be compared.
+        paper: The title of the publication that the study follows.
+        verdict: What data the study ran on, and whether our scores can be compared with the
+            paper's.
         table: A row for each of the paper's figures, with `paper`, `ours` and `chance`.
         departures: How the run differed from the paper's.
         results: The evaluations, by the paper's table.
@@ -53,6 +54,9 @@ class Reproduction:
         Args:
             path: A new or empty folder.
             overwrite: Replace an earlier reproduction there. Other files stay.
+
+        Raises:
+            StorageError: The folder is not empty and `overwrite` is False, or it can't be written.
         """
         from eegkeras.explain import write_report
 

@@ -23,9 +23,12 @@ class EarlyStopping(keras.callbacks.EarlyStopping):
     They are restored also when training runs to its last epoch.
 
     Args:
-        monitor: The figure to watch.
+        monitor: The name of the loss or metric to watch.
         patience: Epochs without improvement before training stops.
         **kwargs: The other arguments of `keras.callbacks.EarlyStopping`.
+
+    Raises:
+        DataError: In `fit`: no value is logged under `monitor`, as without validation data.
     """
 
     def __init__(self, monitor: str = "val_loss", *, patience: int = 20, **kwargs: Any) -> None:
@@ -37,6 +40,17 @@ class EarlyStopping(keras.callbacks.EarlyStopping):
         _STOPPERS.add(self)
 
     def get_monitor_value(self, logs: dict[str, Any] | None) -> Any:
+        """Read the watched value from an epoch's logs. Keras calls this after each epoch.
+
+        Args:
+            logs: The epoch's loss and metrics, by name.
+
+        Returns:
+            The value under `monitor`.
+
+        Raises:
+            DataError: The logs have no such value.
+        """
         if self.monitor not in (logs or {}):
             raise DataError(
                 f"EarlyStopping watches {self.monitor!r}, but `fit` reports only "
@@ -70,6 +84,12 @@ class ExportSavedModel(keras.callbacks.Callback):
 
     Attributes:
         exported: The folder of the version written last.
+
+    Raises:
+        StorageError: `path` is a file, or can't be written.
+        RecipeError: `sfreq` doesn't suit the data's recipe.
+        ModelError: In `fit`: the model's input or output doesn't suit `data`, or the export's
+            outputs differ from the model's.
     """
 
     def __init__(self, path: PathLike, data: Dataset, *, sfreq: float | None = None) -> None:

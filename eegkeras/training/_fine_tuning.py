@@ -39,12 +39,28 @@ def fine_tune(
             `recipe=decoder.recipe`.
         freeze: Layers that stay as they are: names or patterns such as `"conv_*"`, or `"body"`
             for all but the head.
-        **settings: Those of `train`, such as `validation`, `epochs` and `seed`. `options` are by
-            default the original's. Only options that concern training can change, and any other
+        **settings: Arguments of `train`, such as `validation`, `epochs` and `seed`. `options` are
+            by default the original's. Only options that concern training can change, and any other
             gets a warning.
 
     Returns:
         A new Decoder with the fine-tuned copy.
+
+    Raises:
+        ModelError: `decoder` is no Decoder, `freeze` matches no layer or leaves none to train, an
+            option or a setting is invalid, or the head can't be replaced for other classes.
+        DataError: `data` has no labels, only one class, or other channels or windows than the model
+            takes.
+
+    Examples:
+        >>> import numpy as np, eegkeras as ek
+        >>> X = np.random.default_rng(0).normal(0, 10, (40, 3, 64))
+        >>> X[::2, 0] *= 3  # movement shows in the first channel
+        >>> data = ek.from_arrays(X, ["move", "rest"] * 20, sfreq=64)
+        >>> decoder = ek.train(data[:20], "riemann", verbose=False)
+        >>> tuned = ek.fine_tune(decoder, data[20:], epochs=1, verbose=False)
+        >>> tuned.run["fine_tuned_from"]["model"]
+        'riemann'
     """
     if not isinstance(decoder, Decoder):
         raise ModelError(

@@ -66,9 +66,9 @@ def train(
     Args:
         data: The training data.
         model: A name from `models.names()`, or a function from a Spec to a Keras model.
-        validation: Decides when to stop. By default a fifth of `data`: the end of each recording,
-            or whole subjects where the label belongs to the person. If it is empty, training
-            runs for all its epochs.
+        validation: The examples that decide when to stop. By default a fifth of `data`: the end of
+            each recording, or whole subjects where the label belongs to the person. If it is empty,
+            training runs for all its epochs.
         unlabelled: Examples of new people, for a model that adapts to them. Labels are ignored.
         options: Passed to the architecture, as in `{"dropout": 0.5}`.
         seed: The same seed gives the same model on the same machine.
@@ -80,6 +80,22 @@ def train(
 
     Returns:
         A Decoder with the trained model. Its `run` records the settings and the learning curves.
+
+    Raises:
+        DataError: `data` is no Dataset, has no labels or only one class, or is too small to split;
+            or `validation` or `unlabelled` was prepared otherwise.
+        ModelError: The model, an option or a setting's value is invalid, the model doesn't suit the
+            data or can't be saved, or training diverged.
+        StorageError: `checkpoint` is damaged, or holds a training with other data or settings.
+
+    Examples:
+        >>> import numpy as np, eegkeras as ek
+        >>> X = np.random.default_rng(0).normal(0, 10, (40, 3, 64))
+        >>> X[::2, 0] *= 3  # movement shows in the first channel
+        >>> data = ek.from_arrays(X, ["move", "rest"] * 20, sfreq=64)
+        >>> decoder = ek.train(data[:36], "riemann", verbose=False)
+        >>> decoder.predict(data[36:])["prediction"].tolist()
+        ['move', 'rest', 'move', 'rest']
     """
     entry = as_entry(model)
     check_can_be_saved(entry)

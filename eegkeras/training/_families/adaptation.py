@@ -62,14 +62,21 @@ def select_samples(
             person's are best, or the mapper may sort people rather than states.
         decoder: A trained `san`. By default a mapper is trained here, on scalp images of `band`.
         tolerance: The largest difference in rank, as a share of the trials.
-        band: In Hz; by default alpha, 8–13. The method's source, Ming's chapter "Subject
-            Adaptation Network", uses 4–7, which it calls alpha.
+        band: The frequency band of those images, as `(low, high)` in Hz; by default alpha, 8–13.
+            The method's source, Ming (n.d.), "Subject Adaptation Network", uses 4–7 and calls that
+            alpha.
         options: More options of `san`, such as `target`.
         seed: The seed of the mapper's training.
         verbose: Show progress.
 
     Returns:
         The selected trials, with a table that says why each trial was kept or left out.
+
+    Raises:
+        DataError: `data` has no labels or more than two classes, or `tolerance` is not between 0
+            and 1.
+        ModelError: `decoder` is no `san`, or comes with `band` or `options`; or a `san` doesn't
+            suit the data.
     """
     check_training_data(data)
     if not data.spec.task or len(data.spec.classes or ()) > 2:
@@ -134,7 +141,19 @@ def _rank_disagreement(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
 
 
 def mapped_values(decoder: Decoder, data: Dataset) -> np.ndarray:
-    """The number that a `san`'s mapper gives each example, as an array of shape `(examples,)`."""
+    """Compute the number that a `san`'s mapper gives each example.
+
+    Args:
+        decoder: A trained `san`.
+        data: Examples prepared as the model's training data was. They need no labels.
+
+    Returns:
+        The mapped values, of shape `(examples,)`.
+
+    Raises:
+        ModelError: The model has no mapper.
+        DataError: `data` is empty, or has other channels or windows than the model takes.
+    """
     mapping = mapping_of(decoder.model)
     check_prepared_alike(data, decoder.spec, decoder.recipe)
     extract = Extractor(mapping)

@@ -12,7 +12,7 @@ from eegkeras.serving import Decoder
 def rank_inputs(decoder: Decoder, by: str = "contribution") -> pd.DataFrame:
     """Rank the inputs of a `band-mlp` by their importance.
 
-    The two measures are from Do, "Decoding EEG signals with various neural networks".
+    The two measures are from Do (n.d.), "Decoding EEG signals with various neural networks".
     `contribution` is its equation 3, averaged over the outputs, and sums to 1. `angle` is the angle
     in degrees between an input's weights and the most nearly parallel or opposite weights of
     another input: near 0, the input is redundant.
@@ -23,6 +23,9 @@ def rank_inputs(decoder: Decoder, by: str = "contribution") -> pd.DataFrame:
 
     Returns:
         A row for each input, the most important first: `band`, `electrode` and the two measures.
+
+    Raises:
+        ModelError: The model is no `band-mlp`, or `by` is unknown.
     """
     return ranked_inputs(decoder.model, decoder.spec, by)
 
@@ -43,12 +46,17 @@ def prune(
     Args:
         decoder: A trained `band-mlp`. It stays as it is.
         count: The number of inputs to remove.
-        which: The `bottom` of `explain.rank_inputs`, its `top`, or `random` ones.
+        which: The inputs to remove: the `bottom` of the ranking of `explain.rank_inputs`, its
+            `top`, or `random` ones.
         by: The ranking's measure: `contribution` or `angle`.
         seed: The seed of the random choice.
 
     Returns:
         A new Decoder. Its `run["pruned"]` names the inputs that are gone.
+
+    Raises:
+        ModelError: The model is no `band-mlp`, `which` or `by` is unknown, or `count` is not at
+            least 1 and under the number of inputs.
     """
     ranking = rank_inputs(decoder, by)
     check_count("count", count, ModelError)
