@@ -1,5 +1,6 @@
-"""Fitting a scikit-learn baseline in a fold."""
+"""Fitting a scikit-learn baseline of the registry."""
 
+import dataclasses
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -11,32 +12,47 @@ from eegkeras.models import Entry
 from eegkeras.models._internal import fitted, projected, subspace_of
 
 
-def classical_outputs(
-    entry: Entry, options: Mapping[str, Any], train: Dataset, *, balanced: bool
-) -> Callable[[Dataset], np.ndarray]:
-    """Fit a scikit-learn model to the labelled examples of `train`.
+@dataclasses.dataclass(frozen=True, eq=False)
+class FittedBaseline:
+    """A scikit-learn model of the registry, after fitting.
 
-    Returns:
-        A function from a dataset to outputs like a network's: `(examples, classes or 1)`.
+    Attributes:
+        estimator: Fitted to class ids or to numbers.
+        subspace: Projects out what was empty in the training data.
+        n_classes: The number of classes in the Spec, or None for a regression.
     """
+
+    estimator: Any
+    subspace: Callable[[np.ndarray], np.ndarray] | None
+    n_classes: int | None
+
+    def outputs(self, examples: np.ndarray) -> np.ndarray:
+        """From `(examples, channels, times)` to what a network gives: a column a class, or one."""
+        if self.subspace is not None:
+            examples = self.subspace(examples)
+        if self.n_classes is None:
+            return self.estimator.predict(examples)[:, None]
+        # A class that was missing from the training data keeps a probability of 0.
+        outputs = np.zeros((len(examples), self.n_classes))
+        outputs[:, self.estimator.classes_] = probabilities_of(self.estimator, examples)
+        return outputs
+
+
+def fit_baseline(
+    entry: Entry, options: Mapping[str, Any], train: Dataset, *, balanced: bool
+) -> FittedBaseline:
+    """Fit a scikit-learn model of the registry to the labelled examples of `train`."""
     labelled = train[train.has_label]
     subspace = subspace_of(labelled)
     estimator = entry.build(train.spec, **options)
-    estimator = fitted(estimator, projected(labelled, subspace), balanced=balanced)
-    return lambda test: _outputs(estimator, projected(test, subspace))
+    return FittedBaseline(
+        estimator=fitted(estimator, projected(labelled, subspace), balanced=balanced),
+        subspace=None if subspace.changes_nothing else subspace,
+        n_classes=len(train.spec.classes) if train.spec.classes else None,
+    )
 
 
-def _outputs(estimator: Any, test: Dataset) -> np.ndarray:
-    examples, _ = test.arrays()
-    if not test.spec.classes:
-        return estimator.predict(examples)[:, None]  # (examples, 1)
-    # A class that was missing from the training data keeps a probability of 0.
-    outputs = np.zeros((len(examples), test.spec.n_outputs))
-    outputs[:, estimator.classes_] = _probabilities(estimator, examples)
-    return outputs
-
-
-def _probabilities(estimator: Any, examples: np.ndarray) -> np.ndarray:
+def probabilities_of(estimator: Any, examples: np.ndarray) -> np.ndarray:
     """A column for each class that the estimator was fitted on.
 
     Without `predict_proba`, they are the softmax of the decision values: they rank and decide as

@@ -3,9 +3,10 @@
 import dataclasses
 import uuid
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
 from eegkeras._default_models import QUICK_NETWORK
 from eegkeras._messages import check_count, listing
@@ -22,9 +23,10 @@ from eegkeras.datasets._internal import (
 )
 from eegkeras.errors import DataError, ModelError
 from eegkeras.evaluation._learner import EvaluatedModel, EvaluationSetup, FoldJob
+from eegkeras.evaluation._own_estimators import entry_of_estimator, is_estimator, is_own_estimator
 from eegkeras.evaluation._result import Result
 from eegkeras.evaluation._running import run_jobs
-from eegkeras.evaluation._saved_folds import SavedFolds
+from eegkeras.evaluation._saved_folds import SavedFolds, model_key
 from eegkeras.evaluation._scoreboard import Scoreboard
 from eegkeras.evaluation._scores.caveats import notes_on
 from eegkeras.evaluation._short_calibration import notes_on_calibration, with_short_calibration
@@ -39,7 +41,6 @@ from eegkeras.models._internal import (
     build_network,
     check_training_data,
     freeze_layers,
-    is_built_in,
 )
 from eegkeras.training._internal import (
     check_adapts,
@@ -50,6 +51,7 @@ from eegkeras.training._internal import (
     warn_of_unused,
 )
 
+_Model: TypeAlias = ModelLike | BaseEstimator
 # Each fold, with the splits on which its model is then fine-tuned: none, but under `fine-tune`.
 _FoldsWithTuning = list[tuple[Fold, list[Fold]]]
 
@@ -57,7 +59,7 @@ _FoldsWithTuning = list[tuple[Fold, list[Fold]]]
 @takes_training_settings
 def evaluate(
     data: Dataset,
-    models: ModelLike | Sequence[ModelLike] | Mapping[str, ModelLike] = QUICK_NETWORK,
+    models: _Model | Sequence[_Model] | Mapping[str, _Model] = QUICK_NETWORK,
     protocol: str = "cross-subject",
     *,
     folds: int | Sequence[Any] | None = None,
@@ -80,8 +82,9 @@ def evaluate(
 
     Args:
         data: The examples.
-        models: Names from `models.names()`, or functions from a Spec to a Keras model that ends
-            in a softmax (or one number); one, a list, or a dict by the names to report.
+        models: Names from `models.names()`, functions from a Spec to a Keras model that ends in
+            a softmax (or one number), or scikit-learn estimators; one, a list, or a dict by the
+            names to report. An estimator is cloned for each fold, and gets microvolts.
         protocol: `cross-subject`, `cross-session`, `within-subject`, `pooled` or `fine-tune`.
         folds: The number of folds. Or explicit folds: each is `(train, test)`,
             `(train, validation, test)` or a list of test subjects, and each part lists positions
@@ -94,13 +97,15 @@ def evaluate(
         calibration_seconds: For aligned data: align each test person by their first seconds
             alone, and leave those out of the test.
         freeze: Under `fine-tune`, the layers that stay as they are, as in `fine_tune`.
-        options: Passed to the architecture. With several models, a dict of them by model name.
+        options: Passed to the architecture, or to an estimator's `set_params`. With several
+            models, a dict of them by model name.
         seed: One seed or several. Each trains anew in the same folds, which the first one draws.
             Each fold starts from weights of its own.
         jobs: Local processes among which models, folds and seeds are shared; -1 for every core.
         scheduler: The address of a Dask scheduler whose workers do that work instead.
-        checkpoint: A folder in which each finished fold of the registry's own models is saved.
-            A fold that is there, of the same data and settings, is not trained again.
+        checkpoint: A folder in which each finished fold is saved, except those of models with
+            code of your own. A fold that is there, of the same data and settings, is not trained
+            again.
         verbose: Show progress.
         **settings: The settings of training, such as `epochs`; by default each model's own.
 
@@ -163,9 +168,9 @@ def _entries_by_name(models: Any) -> dict[str, Entry]:
     """The entry of each model, by the name under which it is reported."""
     if isinstance(models, Mapping):
         names = [str(name) for name in models]
-        entries = [as_entry(model) for model in models.values()]
+        entries = [_as_entry(model) for model in models.values()]
     else:
-        entries = [as_entry(model) for model in _as_list(models)]
+        entries = [_as_entry(model) for model in _as_list(models)]
         names = [entry.name for entry in entries]
     if not names or len(set(names)) < len(names) or "chance" in names:
         raise ModelError(
@@ -175,7 +180,11 @@ def _entries_by_name(models: Any) -> dict[str, Entry]:
     return dict(zip(names, entries, strict=True))
 
 
-def _as_list(models: Any) -> list[ModelLike]:
+def _as_entry(model: _Model) -> Entry:
+    return entry_of_estimator(model) if is_estimator(model) else as_entry(model)
+
+
+def _as_list(models: Any) -> list[_Model]:
     if isinstance(models, str):
         return [name.strip() for name in models.split(",")]
     if isinstance(models, list | tuple):
@@ -339,15 +348,22 @@ def _unused(
     entry: Entry, spec: Spec, options: Mapping[str, Any], *, tunes: bool, validates: bool
 ) -> Reasons:
     """What has no effect on the model in any part of the protocol, with the reason for each."""
-    reasons = unused_by(entry, spec, options, validates=validates)
+    if is_own_estimator(entry):
+        reasons = entry.ignores(spec, options)  # unlike our baselines, it may depend on the seed
+    else:
+        reasons = unused_by(entry, spec, options, validates=validates)
     if not entry.can_be_saved:
         reasons["freeze"] = "it has no layers"
     elif tunes:
         in_tuning = unused_by(as_network(entry), spec, {}, validates=validates)
         reasons = {name: why for name, why in reasons.items() if name in in_tuning}
     reasons.pop("checkpoint", None)  # in `evaluate` it keeps folds, so it needs no epochs
-    if not is_built_in(entry):
-        reasons["checkpoint"] = "only the folds of the registry's own models are saved"
+    if model_key(entry, spec, options) is None:
+        reasons["checkpoint"] = (
+            "it holds code of your own, whose changes a saved fold would not show"
+            if is_own_estimator(entry)
+            else "only the folds of the registry's own models are saved"
+        )
     return reasons
 
 

@@ -12,7 +12,8 @@ import numpy as np
 from eegkeras._training_settings import TrainingSettings
 from eegkeras.datasets import Dataset
 from eegkeras.datasets._internal import Fold, joined
-from eegkeras.evaluation._classical import classical_outputs
+from eegkeras.evaluation._classical import fit_baseline
+from eegkeras.evaluation._own_estimators import fit_own_estimator, is_own_estimator
 from eegkeras.evaluation._result import FINE_TUNED, TRAINED
 from eegkeras.models import Entry, Scoring
 from eegkeras.models._internal import Freeze, tuning_entry
@@ -181,7 +182,7 @@ class FoldFitter:
     def _train(self, job: FoldJob, title: str | None) -> _Fitted:
         fold = job.fold
         if not self._model.entry.can_be_saved:
-            return self._fit_classical([fold.train, fold.validation])
+            return self._fit_classical([fold.train, fold.validation], job.training_seed)
         training = self._training_job(fold, job.training_seed, title, adapts=self._model.adapts)
         trained = self._trainer.fit(training)
         if trained.model is not self._network:
@@ -197,7 +198,7 @@ class FoldFitter:
         entry = self._model.entry
         if not entry.can_be_saved:
             train = joined([job.fold.train, job.fold.validation, fold.train])
-            return self._fit_classical([train, fold.validation])
+            return self._fit_classical([train, fold.validation], job.training_seed)
         if self._fine_tuner is None:
             spec = self._setup.data.spec
             tuning = tuning_entry(entry, self._network, spec, spec, self._setup.freeze)
@@ -207,13 +208,15 @@ class FoldFitter:
         training = self._training_job(fold, job.training_seed, title, adapts=False)
         return _as_fitted(self._fine_tuner.fit(training))
 
-    def _fit_classical(self, parts: list[np.ndarray]) -> _Fitted:
+    def _fit_classical(self, parts: list[np.ndarray], seed: int) -> _Fitted:
         """Fit a scikit-learn model to the rows of all `parts`: it needs no validation data."""
         train = self._setup.prepared(joined(parts))
-        predict = classical_outputs(
-            self._model.entry, self._model.options, train, balanced=self._setup.settings.balanced
-        )
-        return _Fitted(predict)
+        entry = self._model.entry
+        options = self._model.options
+        if is_own_estimator(entry):
+            return _Fitted(fit_own_estimator(entry, options, train, seed))
+        baseline = fit_baseline(entry, options, train, balanced=self._setup.settings.balanced)
+        return _Fitted(lambda test: baseline.outputs(test.arrays()[0]))
 
     def _training_job(
         self, fold: Fold, seed: int, title: str | None, *, adapts: bool
