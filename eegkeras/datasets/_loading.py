@@ -1,5 +1,6 @@
 """`load`: from whatever the user has to a Dataset."""
 
+import json
 import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -14,10 +15,14 @@ from eegkeras._storage import PathLike, local_path
 from eegkeras.datasets._building import cache, records
 from eegkeras.datasets._building.build import BuildOptions
 from eegkeras.datasets._dataset import Dataset
-from eegkeras.datasets._in_memory import from_mne
+from eegkeras.datasets._in_memory import from_mne, in_memory
+from eegkeras.datasets._moabb import catalogue as moabb_catalogue
+from eegkeras.datasets._moabb.cache_key import folder_of
+from eegkeras.datasets._moabb.request import MoabbRequest
+from eegkeras.datasets._moabb.subject_build import SubjectBuild
 from eegkeras.datasets._studies import catalogue
 from eegkeras.datasets._studies.request import StudyRequest
-from eegkeras.errors import RecipeError, RecordingError
+from eegkeras.errors import EEGKerasError, RecipeError, RecordingError
 from eegkeras.preprocessing import Recipe
 from eegkeras.preprocessing._internal import as_recipe, read_options
 from eegkeras.recordings import Source
@@ -53,11 +58,13 @@ def load(
 
     Args:
         source: A file, a folder of recordings, a glob such as `"study/*/rest.edf"`, or a list of
-            those; the folder of a built dataset; a dataset's `name` or `name/config`; or an
-            `mne.Epochs` or Raw, a list of them, or a dict of them by subject. A name wins over a
-            path: `./name` and `Path("name")` are the path. A path that exists is no glob.
+            those; the folder of a built dataset; a dataset's `name` or `name/config`; a MOABB
+            dataset, or `moabb:NAME`; or an `mne.Epochs` or Raw, a list of them, or a dict of them
+            by subject. A name wins over a path: `./name` and `Path("name")` are the path. A path
+            that exists is no glob.
         source_dir: A local copy of a named dataset. Without one, it is downloaded.
-        source_options: A named dataset's own options, as in `{"subjects": 4, "seed": 1}`.
+        source_options: A named dataset's own options, as in `{"subjects": 4, "seed": 1}`. For
+            `moabb:NAME`, the arguments of its constructor.
         recipe: A `Recipe` or its JSON file. Its settings win over those of a dataset's config.
         data_dir: The cache; by default `TFDS_DATA_DIR`, or else `~/tensorflow_datasets`.
         jobs: Recordings to read at once; -1 for every core.
@@ -69,6 +76,16 @@ def load(
             those of `recipe`.
     """
     options = BuildOptions(jobs, skip_bad, verbose, scheduler)
+    if moabb_catalogue.is_name(source) or moabb_catalogue.is_dataset(source):
+        if source_dir is not None:
+            raise RecipeError(
+                "--source-dir is not for MOABB, which keeps its own files. Drop it, and point the "
+                "environment variable MNE_DATA at the folder that holds MOABB's downloads."
+            )
+        dataset = moabb_catalogue.dataset_of(source, source_options)
+        wanted = MoabbRequest.of(dataset, recipe, settings)
+        origin = _origin_of_moabb(source, source_options, wanted.recipe, skip_bad)
+        return _load_moabb(wanted, cache.cache_root(data_dir), options, origin)
     if isinstance(source, str):
         local_path(source)
         name, _, config = source.partition("/")
@@ -120,6 +137,36 @@ def _load_paths(
         _warn_of_unused({"data_dir": data_dir, "skip_bad": skip_bad}, "a dataset that is built")
     absolute = [_absolute(path) for path in paths]
     return _open(folder, _origin(absolute if len(paths) > 1 else absolute[0], recipe, skip_bad))
+
+
+def _load_moabb(
+    request: MoabbRequest, root: Path, options: BuildOptions, origin: dict[str, Any] | None
+) -> Dataset:
+    folder = folder_of(request, root, options.skip_bad)
+    if folder is None:
+        data = in_memory(SubjectBuild(request, options))
+        data._origin = origin
+        return data
+    if not folder.exists():
+        from eegkeras.datasets._moabb.builder import EegkerasMoabb
+
+        builder = EegkerasMoabb(request, folder.parent.name, data_dir=root, **vars(options))
+        builder.download_and_prepare()
+    return _open(folder, origin)
+
+
+def _origin_of_moabb(
+    source: Any, source_options: Mapping[str, Any] | None, recipe: Recipe, skip_bad: bool
+) -> dict[str, Any] | None:
+    """None where only the user's code can make the dataset again."""
+    if not isinstance(source, str):
+        return None
+    origin = _origin(source, recipe, skip_bad, source_options=source_options)
+    try:
+        json.dumps(origin)
+    except TypeError:
+        return None
+    return origin
 
 
 def is_from_files(source: Any) -> bool:
@@ -196,6 +243,8 @@ def load_again(origin: Mapping[str, Any], **changes: Any) -> Dataset:
 def is_at_hand(origin: Mapping[str, Any]) -> bool:
     """Whether `load_again` needs no download, and no files that have moved."""
     source = origin["source"]
+    if moabb_catalogue.is_name(source):
+        return _is_built_from_moabb(origin)
     name = source.partition("/")[0] if isinstance(source, str) else None
     if name is None or name not in catalogue.names():
         return all(matches_of(p) if is_glob(p) else p.exists() for p in as_list(source))
@@ -204,7 +253,19 @@ def is_at_hand(origin: Mapping[str, Any]) -> bool:
     return not catalogue.study(name).NEEDS_FILES
 
 
-def _open(folder: Path, origin: dict[str, Any]) -> Dataset:
+def _is_built_from_moabb(origin: Mapping[str, Any]) -> bool:
+    """Only the cache can tell: MOABB says where its files are by downloading them."""
+    settings = vars(Recipe.from_dict(origin["recipe"]))
+    try:
+        dataset = moabb_catalogue.dataset_of(origin["source"], origin["source_options"])
+        request = MoabbRequest.of(dataset, None, settings)
+    except EEGKerasError:
+        return False
+    folder = folder_of(request, cache.cache_root(None), origin["skip_bad"])
+    return folder is not None and folder.exists()
+
+
+def _open(folder: Path, origin: dict[str, Any] | None) -> Dataset:
     data = Dataset._open(folder.absolute())
     data._origin = origin
     for message in data.summary.warnings:

@@ -20,6 +20,7 @@ from eegkeras.preprocessing import Recipe
 from eegkeras.recordings import Source
 
 RECORDINGS = "eegkeras_recordings"
+MOABB = "eegkeras_moabb"
 TFDS_VERSION = "1.0.0"
 _KILLED_BUILD = re.compile(r"incomplete\.[A-Z0-9]{6}_\d+\.\d+\.\d+")
 _FILE_OF_BUILD = re.compile(
@@ -49,16 +50,16 @@ def is_part_of_build(file: Path) -> bool:
 def cache_key(sources: Sequence[Source], recipe: Recipe, skip_bad: bool) -> str:
     """Changes with the recipe, with any file, and with a release, which may correct a reader."""
     described = [
-        (s.name, s.subject, s.session, s.doubts, [_stamp(file) for file in s.files])
-        for s in sources
+        (s.name, s.subject, s.session, s.doubts, [stamp(file) for file in s.files]) for s in sources
     ]
     named = [Path(recipe.participants).expanduser()] if recipe.participants else []
-    stamps = [_stamp(file) for file in named if file.is_file()]
+    stamps = [stamp(file) for file in named if file.is_file()]
     content = json.dumps([__version__, recipe.to_dict(), skip_bad, described, stamps])
     return hashlib.sha256(content.encode()).hexdigest()[:16]
 
 
-def _stamp(file: Path) -> tuple[str, int, int, int]:
+def stamp(file: Path) -> tuple[str, int, int, int]:
+    """What changes whenever the file does."""
     try:
         status = file.stat()
     except OSError as error:
