@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from eegkeras._plots.figures import panels, plain
 
 _MOST_BARS = 12
+_NAME_WIDTH = 14  # the panels of spatial patterns are narrow
 
 
 def effects_figure(effects: pd.DataFrame, *, simulated: bool) -> Figure:
@@ -31,5 +32,6 @@ def draw_bars(panel: Any, names: Sequence[object], values: np.ndarray) -> None:
     largest_first = np.argsort(-np.abs(values))
     rows = np.sort(largest_first[:_MOST_BARS])
     panel.barh(range(len(rows)), values[rows])
-    panel.set_yticks(range(len(rows)), [plain(names[row]) for row in rows], fontsize=8)
+    labels = [plain(panel, names[row], _NAME_WIDTH) for row in rows]
+    panel.set_yticks(range(len(rows)), labels, fontsize=8)
     panel.invert_yaxis()

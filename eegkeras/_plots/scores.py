@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from eegkeras._plots.figures import CHANCE_LINE, legend_beside, panels, plain
+from eegkeras._plots.figures import CHANCE_LINE, legend_beside, make_room, panels, plain
 
 _MOST_NAMES = 60
 _LONGEST_NAME = 24
@@ -32,10 +32,11 @@ def fold_scores_figure(scores: pd.DataFrame, means: pd.DataFrame, *, simulated: 
             panel.plot(values, row + spread, "o", **style)
             panel.vlines(means[metric].iloc[row], row - 0.3, row + 0.3, color="black")
         panel.axvline(means[metric].iloc[-1], **CHANCE_LINE)
-        labels = [plain(model) for model in models] if panel is axes[0] else []
+        labels = [plain(panel, model) for model in models] if panel is axes[0] else []
         panel.set_yticks(range(len(models)), labels)
         panel.set_ylim(len(models) - 0.5, -0.5)
         panel.set_xlim(_axis_limits(metric, largest_rmse=1.15 * panel.get_xlim()[1]))
+    make_room(figure, beside=axes[0].get_yticklabels())
     return figure
 
 
@@ -59,7 +60,9 @@ def subject_scores_figure(
     for number, (model, rows) in enumerate(scores.groupby("model", sort=False)):
         style = {"color": f"C{number}", "clip_on": False}
         places = rows["subject"].map(subjects.index) + shifts[number]
-        panel.plot(places, rows[metric], "o", markersize=5, label=f" {plain(model)}", **style)
+        panel.plot(
+            places, rows[metric], "o", markersize=5, label=f" {plain(panel, model)}", **style
+        )
         mean, low, high = intervals.loc[model, ["mean", "low", "high"]]
         place = place_of_mean + 2 * shifts[number]
         panel.plot([place], [mean], "D", **style)
@@ -68,21 +71,20 @@ def subject_scores_figure(
     _label_subjects(panel, subjects, place_of_mean)
     panel.set(ylabel=metric, xlim=(-0.6, len(subjects) + 1.2), ylim=_axis_limits(metric))
     legend_beside(panel)
+    make_room(figure, below=panel.get_xticklabels(), beside=panel.get_legend().get_texts())
     return figure
 
 
 def _label_subjects(panel: Any, subjects: list[str], place_of_mean: float) -> None:
     step = math.ceil(len(subjects) / _MOST_NAMES)
     ticks = [*range(0, len(subjects), step), place_of_mean]
-    names = [plain(_shortened(subject)) for subject in subjects[::step]]
-    panel.set_xticks(ticks, [*names, "mean"], rotation=60, ha="right", fontsize=8)
+    names = [plain(panel, subject, _LONGEST_NAME) for subject in subjects[::step]]
+    panel.set_xticks(
+        ticks, [*names, "mean"], rotation=60, ha="right", rotation_mode="anchor", fontsize=8
+    )
 
 
 def _axis_limits(metric: str, largest_rmse: float | None = None) -> tuple[float, float | None]:
     if metric == "rmse":
         return 0, largest_rmse
     return (-1, 1) if metric == "r" else (0, 1)
-
-
-def _shortened(name: str) -> str:
-    return name if len(name) <= _LONGEST_NAME else f"{name[:_LONGEST_NAME]}…"

@@ -10,7 +10,7 @@ import pandas as pd
 import scipy.signal
 from matplotlib.figure import Figure
 
-from eegkeras._plots import panels, plain
+from eegkeras._plots import make_room, panels, plain
 from eegkeras.datasets._spec import Spec
 from eegkeras.errors import DataError
 from eegkeras.preprocessing import Recipe
@@ -19,6 +19,7 @@ from eegkeras.recordings._internal import find_channel
 _MOST_EXAMPLES = 512
 _MOST_GROUPS = 10
 _MOST_SUBJECT_NAMES = 20
+_SUBJECT_NAME_WIDTH = 20
 
 
 @dataclasses.dataclass(frozen=True)
@@ -54,15 +55,21 @@ def overview_figure(
 
     times = spec.tmin + np.arange(spec.n_times) / spec.sfreq
     for group in groups:
-        wave.plot(times, group.windows[:, row].mean(axis=0), label=f" {plain(group.name)}")
+        wave.plot(times, group.windows[:, row].mean(axis=0), label=f" {plain(wave, group.name)}")
         if spec.bands:
             by_band = group.windows.reshape(-1, len(spec.bands))
-            spectrum.plot(spec.bands, by_band.mean(axis=0), "o-")
+            spectrum.plot(
+                [plain(spectrum, band) for band in spec.bands], by_band.mean(axis=0), "o-"
+            )
         else:
             _draw_spectrum(spectrum, group.windows[:, row], spec.sfreq, recipe)
     wave.set(xlabel="seconds", ylabel="band power" if spec.bands else "µV")
-    spectrum.legend(*wave.get_legend_handles_labels(), frameon=False, fontsize=8)
+    entries = wave.get_legend_handles_labels()  # the colours are the same in all three panels
+    legend = counts.legend(
+        *entries, frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1)
+    )
     _draw_counts(counts, groups, metadata["subject"])
+    make_room(figure, below=counts.get_xticklabels(), beside=legend.get_texts())
     return figure
 
 
@@ -108,5 +115,5 @@ def _draw_counts(panel: Any, groups: list[_Group], subject_of_row: pd.Series) ->
         panel.bar(range(len(subjects)), sizes, bottom=below)
         below = below + sizes.to_numpy()
     step = math.ceil(len(subjects) / _MOST_SUBJECT_NAMES)
-    names = [plain(subject) for subject in subjects[::step]]
+    names = [plain(panel, subject, _SUBJECT_NAME_WIDTH) for subject in subjects[::step]]
     panel.set_xticks(range(0, len(subjects), step), names, rotation=90, fontsize=7)

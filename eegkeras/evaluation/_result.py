@@ -37,23 +37,27 @@ def shown_name(model: str, stage: str) -> str:
 
 @dataclasses.dataclass(eq=False, repr=False)
 class Result:
-    """The outcome of `evaluate`. Printing it gives the verdict and the table of mean scores.
+    """The outcome of `evaluate` or `Decoder.score`.
+
+    Printing it gives the verdict and the table of mean scores. `explain.write_report` writes its
+    report.
 
     Attributes:
         scores: A row for each model, fold, seed and stage.
         predictions: A row for each model, fold, seed, stage and test example.
-        chance: A row a fold: the scores of a guess that ignores the EEG.
+        chance: A row for each fold, with the scores of a guess that ignores the EEG.
         histories: Learning curves by `(model, fold, seed)`, then by training stage. A fine-tuned
             model is named as in `summary`.
         data: The dataset on which the models were evaluated.
-        protocol: The name of the protocol by which the data was split.
+        protocol: The protocol by which the data was split, or `new data` after `Decoder.score`.
         positive: The class whose F1 is given, if there are two.
         notes: What to bear in mind when reading the scores.
         sessions: Whether whole recordings were scored, as for a model that traces reaction times.
         choices: For an ensemble or a search, a row for each alternative weighed in each fold.
-        verdicts: A row a model, named as in `summary`: `better_than_chance`; whom that
-            `speaks_for`; the test's independent `unit`, their number `n_units` and its one-sided
-            `p`, corrected for the number of models; or else `why_untested`.
+        verdicts: A row for each model, named as in `summary`. `better_than_chance` is the outcome
+            of a one-sided test, and `speaks_for` says for whom it holds. `unit` names the test's
+            independent units, and `n_units` counts them. `p` is corrected for the number of
+            models. Where no test is possible, `why_untested` gives the reason.
     """
 
     scores: pd.DataFrame
@@ -71,15 +75,19 @@ class Result:
 
     @property
     def verdict(self) -> str:
-        """`verdicts` in words, a line a model: whether it is better than chance, and for whom."""
+        """A line for each model that says whether it is better than chance, and for whom."""
         return "\n".join(self._verdict_lines())
 
     def summary(self) -> pd.DataFrame:
-        """Each metric's mean over folds and seeds, a row a model, and a last row for chance.
+        """Average each metric over folds and seeds.
 
-        After fine-tuning, a model has a second row, as in `NAME (fine-tuned)`. Where a fold
-        lacks a class or holds one value, the scores are those of each seed's folds pooled: of
-        each person's folds, if each person has their own.
+        Where a fold lacks a class or holds one value, it can't be scored by itself. The folds of
+        each seed are then pooled: their predictions are scored together. If each person has folds
+        of their own, those are pooled for each person, and the people's scores are averaged.
+
+        Returns:
+            A column for each metric, a row for each model, and a last row for `chance`. After
+            fine-tuning, a model has a second row, as in `NAME (fine-tuned)`.
         """
         names = list(metrics.metric_names(self.data.spec))
         if self._pools_folds:
@@ -96,9 +104,13 @@ class Result:
         return pd.concat([means, chance.to_frame(_CHANCE).T]).rename_axis("model")
 
     def subject_scores(self) -> pd.DataFrame:
-        """A row for each model and test subject: the mean over that subject's folds and seeds.
+        """Score each test subject separately, averaged over that subject's folds and seeds.
 
         Where `summary` pools folds, each subject's folds are pooled here too.
+
+        Returns:
+            A row for each model and subject: `model`, `subject`, and a column for each metric. A
+            metric that isn't defined for a subject is NaN.
         """
         averaged_over = ["seed"] if self._pools_folds else ["fold", "seed"]
         scores = self._scored_by(self.predictions, ["subject", *averaged_over])
@@ -108,28 +120,46 @@ class Result:
         return means.loc[order].reset_index()
 
     def intervals(self) -> pd.DataFrame:
-        """Each metric's mean over subjects, with the `low` and `high` end of its 95% interval.
+        """Average each metric over subjects, with a 95% confidence interval by Student's t.
 
-        The interval is that of Student's t over `subject_scores`. With one subject, it is NaN.
+        Each subject of `subject_scores` counts equally. The means can therefore differ from those
+        of `summary`, which counts each fold equally or pools the folds.
+
+        Returns:
+            A row for each `model` and `metric`: the number of `subjects`, their `mean`, and the
+            interval's `low` and `high` end. With one subject, the ends are NaN.
         """
         return statistics.intervals(self.subject_scores(), self._subject_metrics)
 
     def comparisons(self, metric: str | None = None) -> pd.DataFrame:
-        """Each pair of models: the mean `difference` over subjects, and how likely it is by chance.
+        """Test each pair of models for a difference, paired by subject.
 
-        `p` is of Wilcoxon's signed-rank test, and `p_holm` is corrected for the number of pairs.
         With fewer than 6 subjects, no `p` can fall below 0.05.
 
         Args:
-            metric: By default `auc`; `balanced_accuracy` where that isn't defined; or `rmse`.
+            metric: The metric to compare. By default it is `auc`; `balanced_accuracy` where folds
+                are pooled; `accuracy` where each person has one class; and `rmse` in a regression.
+
+        Returns:
+            A row for each pair: `model`, `other`, the number of `subjects`, the mean `difference`
+            of model minus other, `p` by Wilcoxon's signed-rank test, and `p_holm`, which is
+            corrected for the number of pairs. With one model, there are no rows.
+
+        Raises:
+            DataError: The metric isn't defined for a single subject.
         """
         return statistics.paired_tests(self.subject_scores(), self._metric(metric))
 
     def person_predictions(self) -> pd.DataFrame:
-        """Where the label belongs to the person: a row for each model, seed and person.
+        """Where the label belongs to the person, predict each person from all their examples.
 
-        `p_<class>` is the mean over the person's examples, and `prediction` follows from it. For
-        a number, `label` and `prediction` are such means.
+        Returns:
+            A row for each `model`, `seed` and `subject`, with the `label`. `p_<class>` is the mean
+            over the person's examples, and `prediction` is the likeliest class. In a regression,
+            `label` and `prediction` are such means.
+
+        Raises:
+            DataError: The label doesn't belong to the person.
         """
         if not self._of_persons:
             label = "value" if self.data.spec.regression else "class"
@@ -137,7 +167,14 @@ class Result:
         return self._mean_predictions(["subject"])
 
     def person_scores(self) -> pd.DataFrame:
-        """The scores of `person_predictions`: a row a model, with each person counted once."""
+        """Score `person_predictions`, with each person counted once.
+
+        Returns:
+            A row for each model, and a column for each metric, averaged over seeds.
+
+        Raises:
+            DataError: The label doesn't belong to the person.
+        """
         return self._scores_of_means(self.person_predictions())
 
     def recording_predictions(self) -> pd.DataFrame:
@@ -158,7 +195,7 @@ class Result:
         """Score `recording_predictions`, with each recording counted once.
 
         Returns:
-            A row a model, and a column a metric.
+            A row for each model, and a column for each metric, averaged over seeds.
 
         Raises:
             DataError: The label changes within a recording.
@@ -186,9 +223,14 @@ class Result:
         return scores.drop(columns="seed").groupby("model", sort=False).mean()
 
     def class_scores(self) -> pd.DataFrame:
-        """A row for each model and class: `precision`, `recall` and `f1` over all folds and seeds.
+        """Score each class, with the predictions of all folds and seeds pooled.
 
-        The precision of a class that was never predicted is NaN.
+        Returns:
+            A row for each `model` and `class`, with `precision`, `recall` and `f1`. The precision
+            of a class that was never predicted is NaN.
+
+        Raises:
+            DataError: The result is of a regression.
         """
         classes = list(self.data.spec.classes or ())
         if not classes:
@@ -207,7 +249,18 @@ class Result:
         return pd.concat(tables, ignore_index=True)
 
     def plot(self, metric: str | None = None) -> Any:
-        """A Matplotlib figure of each subject's score; with one subject, of each fold's."""
+        """Plot each subject's score beside chance; with one subject, each fold's scores.
+
+        Args:
+            metric: The metric to show; by default the one that `comparisons` uses. With one
+                subject, all metrics are shown.
+
+        Returns:
+            A Matplotlib figure.
+
+        Raises:
+            DataError: The metric isn't defined for a single subject.
+        """
         if self.predictions["subject"].nunique() < 2:
             return self._plot_folds()
         return self._plot_subjects(metric)
@@ -218,6 +271,9 @@ class Result:
         Args:
             path: The folder.
             overwrite: Allow a folder that holds files. Only those that we wrote are replaced.
+
+        Raises:
+            StorageError: The folder can't be written, or holds files that are in the way.
         """
         with staged(path, overwrite=overwrite, writes=RESULT_FILES) as folder:
             write_csv(self.scores, folder / "scores.csv")
@@ -252,9 +308,9 @@ class Result:
         """By title, the scores of whole recordings and of whole people, where there are any."""
         tables = {}
         if self._shows_recordings:
-            tables["A prediction a recording"] = self.recording_scores().rename_axis(None)
+            tables["One prediction for each recording"] = self.recording_scores().rename_axis(None)
         if self._of_persons:
-            tables["A prediction a person"] = self.person_scores().rename_axis(None)
+            tables["One prediction for each person"] = self.person_scores().rename_axis(None)
         return tables
 
     @property

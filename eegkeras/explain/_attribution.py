@@ -38,6 +38,10 @@ def spatial_patterns(decoder: Decoder, data: Dataset, *, seed: int = 0) -> pd.Da
         A row for each output, feature and channel. `output` is a class (of two, the second) or
         `prediction`. `feature` is a band's power, or the `waveform` at the `time` at which it
         correlates most. `r` is the correlation.
+
+    Raises:
+        DataError: There are under two examples, or their channels, rate or window differ from the
+            model's.
     """
     spec = decoder.spec
     check_prepared_alike(data, spec, decoder.recipe)
@@ -103,6 +107,10 @@ def attributions(
     Returns:
         A row for each part: `kind` (`channel`, `time` or `band`), `name` (for a stretch of time,
         its middle in seconds), and `effect`.
+
+    Raises:
+        DataError: `count` or the number of examples is under 2, or the data's channels, rate or
+            window differ from the model's.
     """
     check_count("count", count, DataError, least=2)
     check_prepared_alike(data, decoder.spec, decoder.recipe)

@@ -18,7 +18,21 @@ _MOST_OUTPUTS = 6
 
 
 def plot_spatial_patterns(decoder: Decoder, data: Dataset, *, seed: int = 0) -> Figure:
-    """`spatial_patterns` as scalp maps, a row for each output; as bars, with few electrodes."""
+    """Plot `spatial_patterns` as scalp maps, or as bars if few electrodes have a position.
+
+    Args:
+        decoder: Any model.
+        data: Examples, preprocessed like the model's training data.
+        seed: Chooses the windows, where there are over 2,048.
+
+    Returns:
+        A Matplotlib figure with a row for each of the first 6 outputs, and a column for the
+        waveform and for each band's power.
+
+    Raises:
+        DataError: There are under two examples, or their channels, rate or window differ from the
+            model's.
+    """
     spec = decoder.spec
     table = spatial_patterns(decoder, data, seed=seed)
     shown_outputs = table["output"].unique()[:_MOST_OUTPUTS]
@@ -35,6 +49,7 @@ def plot_spatial_patterns(decoder: Decoder, data: Dataset, *, seed: int = 0) -> 
     topomap = _topomap_if_enough(spec, placed)
     limit = max(table["r"].abs().max(), 1e-6)
     for panel, pattern in zip(axes, patterns, strict=True):
+        panel.title.set_fontsize(9)  # so that long class names of neighbouring panels don't touch
         correlations = pattern["r"].to_numpy(np.float32)
         if topomap is None:
             draw_bars(panel, spec.ch_names, correlations)
@@ -65,6 +80,21 @@ def _topomap_if_enough(spec: Spec, placed: list[int]) -> Topomap | None:
 def plot_attributions(
     decoder: Decoder, data: Dataset, *, count: int = USUAL_WINDOW_COUNT, seed: int = 0
 ) -> Figure:
-    """`attributions` in three panels: the most important channels, time, and the bands."""
+    """Plot `attributions`: how much the output depends on each channel, time and band.
+
+    Args:
+        decoder: Any model.
+        data: Examples, preprocessed like the model's training data.
+        count: The most windows to use.
+        seed: Chooses the windows.
+
+    Returns:
+        A Matplotlib figure with three panels: the 12 channels of the largest effect, time, and the
+        bands.
+
+    Raises:
+        DataError: `count` or the number of examples is under 2, or the data's channels, rate or
+            window differ from the model's.
+    """
     table = attributions(decoder, data, count=count, seed=seed)
     return effects_figure(table, simulated=decoder._simulated)

@@ -13,19 +13,32 @@ _MOST_RECORDINGS = 4
 
 
 def plot_dataset(data: Dataset, channel: str | None = None) -> Figure:
-    """Each class's mean waveform and spectrum at one channel, and each subject's examples.
+    """Plot each class's mean waveform and spectrum at one channel, and count the examples.
 
     Args:
         data: The examples. In a regression, they are split at the median label.
         channel: The channel to show; by default the one at which the classes' means differ most.
+
+    Returns:
+        A Matplotlib figure with three panels: the waveforms, the spectra, and each subject's number
+        of examples by class.
+
+    Raises:
+        DataError: The data is empty, or has no such channel.
     """
     return data.plot(channel)
 
 
 def plot_predictions(table: pd.DataFrame, *, simulated: bool = False) -> Figure:
-    """Predictions of `Decoder.predict` or a `Stream` over time, for the first 4 recordings.
+    """Plot predictions over time, for the first 4 recordings.
 
-    Flagged windows are marked along the bottom.
+    Args:
+        table: The rows that `Decoder.predict` or a `Stream` returned.
+        simulated: Mark the figure as showing simulated data.
+
+    Returns:
+        A Matplotlib figure with a panel for each recording. It shows the class probabilities, or
+        the predicted value. Flagged windows are marked along the bottom.
     """
     if "recording" in table:
         recordings = list(table.groupby("recording", sort=False))[:_MOST_RECORDINGS]
@@ -40,7 +53,12 @@ def plot_predictions(table: pd.DataFrame, *, simulated: bool = False) -> Figure:
     for panel, (_, rows) in zip(axes, recordings, strict=True):
         for column in probabilities or ["prediction"]:
             panel.plot(
-                rows["onset"], rows[column], ".-", linewidth=0.8, markersize=3, label=plain(column)
+                rows["onset"],
+                rows[column],
+                ".-",
+                linewidth=0.8,
+                markersize=3,
+                label=plain(panel, column),
             )
         _mark_flagged(panel, rows.loc[rows["rejected"], "onset"])
         panel.set(xlabel="seconds", ylim=(0, 1) if probabilities else None)

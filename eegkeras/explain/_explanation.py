@@ -11,6 +11,7 @@ from eegkeras.datasets._internal import is_at_hand, load_again
 from eegkeras.errors import DataError, RecipeError
 from eegkeras.explain import _families
 from eegkeras.explain._attribution_plots import plot_attributions, plot_spatial_patterns
+from eegkeras.explain._contents import VERDICT_TITLE
 from eegkeras.explain._filter_responses import filter_layers, plot_filter_responses
 from eegkeras.explain._page import Section, put_explanation
 from eegkeras.explain._shown import Shown
@@ -25,11 +26,19 @@ def write_explanation(
 
     Args:
         decoder: Any model.
-        path: The report. The rest of it stays as it is; if there is none, it is made.
+        path: The report. Its other sections stay as they are, and its table of contents is
+            renewed. If there is no report, one is made.
         source: The data to explain it on: a Dataset, or anything that `load` takes. By default its
             training data, if that is still where it was.
         seed: Seeds the choice of windows, the noise and t-SNE.
         **settings: `events`, `stride`, `sfreq` and `units`, in place of the recipe's.
+
+    Raises:
+        DataError: The model can only be explained on data, and none is given or found; or the
+            data's channels, rate or window differ from the model's.
+        RecordingError: The source can't be read, or holds no usable window.
+        RecipeError: The settings don't suit the source.
+        StorageError: The report can't be read or written.
     """
     check_output(path, overwrite=True, folder=False)
     if settings and (source is None or isinstance(source, Dataset)):
@@ -96,7 +105,7 @@ def _data_to_show(decoder: Decoder, source: Any, settings: dict[str, Any]) -> Da
 def _verdict_section(decoder: Decoder) -> Section:
     caution = "The plots below show what a model relies on, even one that is no better than chance."
     verdicts = [line.removeprefix("Verdict: ") for line in verdict_of(decoder).splitlines()]
-    return Section("Verdict on this model", caution, items=verdicts)
+    return Section(VERDICT_TITLE, caution, items=verdicts)
 
 
 def _attribution_sections(shown: Shown) -> list[Section]:
@@ -106,12 +115,15 @@ def _attribution_sections(shown: Shown) -> list[Section]:
     patterns_text = (
         "How each channel correlates with the model's output: its waveform, at the moment where "
         "that is strongest, and its power in each band. This shows where the signal that the "
-        "model uses comes from. If that is the eyes or the rim, suspect an artefact."
+        "model uses comes from. If that is near the eyes or the edge of the cap, suspect an "
+        "artefact."
     )
     effects = plot_attributions(shown.decoder, shown.data, seed=shown.seed)
     effects_text = (
-        "One part of a window is replaced by that of another. The effect is the share of the way "
-        "to the other window's output that this goes, so the effects in a panel sum to about 1."
+        "How much the model's output depends on each channel, stretch of time and band. Each part "
+        "of a window is replaced in turn by the same part of another window. An effect of 0 means "
+        "that the output stays as it was, and 1 that it becomes the other window's. For a linear "
+        "model, the effects of one kind sum to 1."
     )
     return [
         Section("Spatial patterns", patterns_text, figure=patterns),
@@ -124,7 +136,7 @@ def _filter_sections(shown: Shown) -> list[Section]:
         return []
     text = (
         "The first temporal filters, clustered by their frequency response. A gain matters only "
-        "where the signal has power: elsewhere a filter stays as it began."
+        "where the signal has power: at other frequencies, training leaves it unchanged."
     )
     figure = plot_filter_responses(shown.decoder, seed=shown.seed)
     return [Section("Filter responses", text, figure=figure)]

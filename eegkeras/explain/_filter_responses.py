@@ -74,11 +74,18 @@ def filter_layers(model: keras.Model) -> list[str]:
 
 
 def filter_responses(decoder: Decoder, layer: str | None = None) -> pd.DataFrame:
-    """The amplitude response of a layer's temporal filters: a column each, indexed by hertz.
+    """Compute the amplitude response of each temporal filter of a layer.
 
     Args:
         decoder: Its model must convolve the signal along time.
-        layer: The layer's name; by default the first that has such filters.
+        layer: The layer's name; by default the first that has temporal filters.
+
+    Returns:
+        The gains, with a column for each filter. The index is the frequency in Hz, from 0 to half
+        the sampling rate at that layer.
+
+    Raises:
+        ModelError: The model, or the layer named, has no temporal filters.
     """
     banks = dict(_banks(decoder.model))
     if not banks:
@@ -101,10 +108,23 @@ def filter_responses(decoder: Decoder, layer: str | None = None) -> pd.DataFrame
 def plot_filter_responses(
     decoder: Decoder, layer: str | None = None, *, clusters: int = 8, seed: int = 0
 ) -> Figure:
-    """The mean response of each cluster of filters, up to the end of the recipe's pass band.
+    """Plot the mean response of each cluster of filters, up to the end of the recipe's band.
 
     The responses are clustered and not the taps, since a filter's sign and delay don't matter. The
-    plot follows Figure 3.11 of Ming's chapter "Recurrent Residual Network".
+    plot follows Figure 3.11 of Ming (n.d.), "Recurrent Residual Network".
+
+    Args:
+        decoder: Its model must convolve the signal along time.
+        layer: The layer's name; by default the first that has temporal filters.
+        clusters: The most clusters to form, by k-means.
+        seed: Seeds k-means.
+
+    Returns:
+        A Matplotlib figure with a curve for each cluster.
+
+    Raises:
+        ModelError: The model, or the layer named, has no temporal filters; or `clusters` is under
+            1.
     """
     check_count("clusters", clusters, ModelError)
     responses = filter_responses(decoder, layer)  # (frequencies, filters)

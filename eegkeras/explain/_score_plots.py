@@ -7,7 +7,16 @@ import pandas as pd
 from matplotlib.figure import Figure
 from sklearn import metrics
 
-from eegkeras._plots import CHANCE_LINE, learning_curves_figure, panels, plain
+from eegkeras._plots import (
+    CHANCE_LINE,
+    learning_curves_figure,
+    legend_below,
+    legend_height,
+    make_room,
+    panels,
+    plain,
+    width_of,
+)
 from eegkeras.errors import DataError
 from eegkeras.evaluation import Result
 from eegkeras.serving import Decoder
@@ -18,22 +27,47 @@ _CHARACTERS_AN_INCH = 8  # more of them along an axis, and class names are slant
 
 
 def plot_scores(result: Result) -> Figure:
-    """A panel for each metric: a dot for each fold, a bar at each model's mean, and chance."""
+    """Plot each fold's score and each model's mean, beside chance.
+
+    Args:
+        result: What `evaluate` or `Decoder.score` returned.
+
+    Returns:
+        A Matplotlib figure with a panel for each metric. A dot is a fold, a bar is the model's
+        score in `Result.summary`, and the dashed line is chance.
+    """
     return result._plot_folds()
 
 
 def plot_subjects(result: Result, metric: str | None = None) -> Figure:
-    """Each subject's score by model, then each model's mean with its 95% interval, and chance.
+    """Plot each subject's score, and each model's mean over subjects with its 95% interval.
 
     Args:
-        result: An evaluation.
+        result: What `evaluate` or `Decoder.score` returned.
         metric: The metric to show; by default the one that `Result.comparisons` uses.
+
+    Returns:
+        A Matplotlib figure with a colour for each model. The dashed line is chance.
+
+    Raises:
+        DataError: The metric isn't defined for a single subject.
     """
     return result._plot_subjects(metric)
 
 
 def plot_learning_curves(result: Result | Decoder) -> Figure:
-    """Training and validation loss of every fold, or of a decoder. A dot marks the epoch kept."""
+    """Plot the training and validation loss after each epoch.
+
+    Args:
+        result: An evaluation, for the curves of all its folds; or one trained decoder.
+
+    Returns:
+        A Matplotlib figure with a panel for each model and training stage. A dot marks the epoch
+        with the lowest validation loss.
+
+    Raises:
+        DataError: No network was trained, so there are no curves.
+    """
     if isinstance(result, Decoder):
         return result.plot()
     histories = [(model, history) for (model, _, _), history in result.histories.items()]
@@ -48,22 +82,36 @@ def _predictions_by_model(result: Result, *, needs_classes: bool) -> dict[str, p
 
 
 def plot_confusion(result: Result) -> Figure:
-    """For each model, how the test examples of each class were predicted, over all folds."""
+    """Plot each model's confusion matrix, summed over folds and seeds.
+
+    Args:
+        result: What `evaluate` or `Decoder.score` returned.
+
+    Returns:
+        A Matplotlib figure with a panel for each model. A row is a true class, and a cell gives its
+        share of that row and its count.
+
+    Raises:
+        DataError: The result is of a regression.
+    """
     predictions = _predictions_by_model(result, needs_classes=True)
     classes = list(result.data.spec.classes or ())
     inches = 3.3 + 0.3 * max(0, len(classes) - 4)
     figure, axes = panels(
         list(predictions), simulated=result.data.summary.simulated, size=(inches + 0.4, inches)
     )
-    names = [plain(name) for name in classes]
-    crowded = sum(len(name) for name in classes) > _CHARACTERS_AN_INCH * inches
-    slant = {"rotation": 40, "ha": "right"} if crowded else {}
+    names = [plain(axes[0], name) for name in classes]
+    crowded = len(names) * max(map(width_of, names)) > _CHARACTERS_AN_INCH * inches
+    slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
     for panel, rows in zip(axes, predictions.values(), strict=True):
         counts = metrics.confusion_matrix(rows["label"], rows["prediction"], labels=classes)
         _draw_confusion(panel, counts)
         panel.set_xticks(range(len(classes)), names, **slant)
-        panel.set_yticks(range(len(classes)), names)
-        panel.set(xlabel="predicted", ylabel="true")
+        starts_row = panel.get_subplotspec().is_first_col()
+        panel.set_yticks(range(len(classes)), names if starts_row else [])
+        panel.set(xlabel="predicted", ylabel="true" if starts_row else "")
+    labels = axes[0].get_yticklabels()
+    make_room(figure, beside=labels, below=labels if crowded else ())
     return figure
 
 
@@ -77,18 +125,32 @@ def _draw_confusion(panel: Any, counts: np.ndarray) -> None:
 
 
 def plot_roc(result: Result) -> Figure:
-    """For each model, the ROC curve of each class against the rest, averaged over folds."""
+    """Plot the ROC curve of each class against the rest; with two classes, of the positive one.
+
+    A curve is the mean over folds and seeds. Where `Result.summary` pools folds, so does this.
+
+    Args:
+        result: What `evaluate` or `Decoder.score` returned.
+
+    Returns:
+        A Matplotlib figure with a panel for each model. The legend below it gives each curve's AUC.
+
+    Raises:
+        DataError: The result is of a regression.
+    """
     predictions = _predictions_by_model(result, needs_classes=True)
     classes = [result.positive] if result.positive else list(result.data.spec.classes or ())
-    figure, axes = panels(list(predictions), simulated=result.data.summary.simulated)
+    pooled = result._pools_folds and result.scores["fold"].nunique() > 1
+    size = (3.8, 3.4 + legend_height(len(classes) + 1))
+    figure, axes = panels(list(predictions), simulated=result.data.summary.simulated, size=size)
     for panel, rows in zip(axes, predictions.values(), strict=True):
         folds = [fold for _, fold in rows.groupby([*result._scored_together, "seed"])]
         for name in classes:
-            _draw_mean_roc(panel, folds, name, pooled=result._pools_folds)
+            _draw_mean_roc(panel, folds, name, pooled=pooled)
         panel.plot([0, 1], [0, 1], label=" chance", **CHANCE_LINE)
         panel.set(xlabel="false positive rate", ylabel="true positive rate")
-        panel.set(xlim=(0, 1), ylim=(0, 1), aspect="equal")
-        panel.legend(frameon=False, fontsize=8, loc="lower right")
+        panel.set(xlim=(0, 1), ylim=(0, 1))
+        legend_below(panel)
     return figure
 
 
@@ -106,12 +168,22 @@ def _draw_mean_roc(panel: Any, folds: list[pd.DataFrame], name: str, *, pooled: 
     if not curves:
         return
     remark = ", folds pooled" if pooled else ""
-    label = f" {plain(name)} (AUC {np.mean(areas):.3f}{remark})"
+    label = f" {plain(panel, name)} (AUC {np.mean(areas):.3f}{remark})"
     panel.plot([0, *grid], [0, *np.mean(curves, axis=0)], label=label, clip_on=False)
 
 
 def plot_regression(result: Result) -> Figure:
-    """For each model, the predicted number against the measured one."""
+    """Plot the predicted values against the measured ones.
+
+    Args:
+        result: What `evaluate` or `Decoder.score` returned.
+
+    Returns:
+        A Matplotlib figure with a panel for each model, and a dot for each test example.
+
+    Raises:
+        DataError: The result is of a classification.
+    """
     predictions = _predictions_by_model(result, needs_classes=False)
     figure, axes = panels(list(predictions), simulated=result.data.summary.simulated)
     for panel, rows in zip(axes, predictions.values(), strict=True):

@@ -5,6 +5,7 @@ import pandas as pd
 from eegkeras.evaluation import Result
 from eegkeras.explain._page import Section
 from eegkeras.explain._score_plots import plot_subjects
+from eegkeras.explain._score_texts import has_folds, subjects_text, wholes_text
 
 _FEWEST_FOR_A_TEST = 6  # Wilcoxon's smallest two-sided p is 2 / 2**subjects
 
@@ -13,11 +14,11 @@ def subject_sections(result: Result) -> list[Section]:
     intervals = result.intervals()
     n_subjects = int(intervals["subjects"].max())
     if n_subjects < 2:
-        text = (
-            "One subject was tested. Folds share training data, so they give no interval or test."
-        )
+        text = "Only one subject was tested, and a confidence interval needs several."
+        if has_folds(result):
+            text += " Folds can't stand in for subjects, because they share training data."
         return [Section("Subjects", text)]
-    text = f"The mean over {n_subjects} subjects, with its 95% confidence interval by Student's t."
+    text = subjects_text(result, n_subjects)
     return [
         Section("Subjects", text, table=_interval_table(intervals), figure=plot_subjects(result)),
         *_person_sections(result),
@@ -36,11 +37,14 @@ def _person_sections(result: Result) -> list[Section]:
     """One prediction for each person, where the label belongs to the person and not the trial."""
     if not result._of_persons:
         return []
-    output = "prediction" if result.data.spec.regression else "probability"
-    text = f"Each person counts once, with the mean {output} of their examples."
+    people = result.person_predictions().astype({"seed": str})
+    text = wholes_text(result, "person", people["subject"].nunique())
+    people_text = "Each person's label, and the prediction from all their examples."
+    if result.data.spec.classes:
+        people_text += " A column that starts with p_ is the mean probability of that class."
     return [
-        Section("A prediction a person", text, table=result.person_scores().reset_index()),
-        Section("People", table=result.person_predictions().astype({"seed": str})),
+        Section("One prediction for each person", text, table=result.person_scores().reset_index()),
+        Section("People", people_text, table=people),
     ]
 
 
@@ -50,8 +54,8 @@ def _comparison_sections(result: Result, n_subjects: int) -> list[Section]:
         return []
     metric = result._metric(None)  # the default one
     text = (
-        f"The difference in {metric}, paired by subject. p is of Wilcoxon's signed-rank test, "
-        "and p_holm is corrected for the number of pairs."
+        f"Each row gives the {metric} of “model” minus that of “other”, averaged over subjects. p "
+        "is from Wilcoxon's signed-rank test, and p_holm is p corrected for the number of pairs."
     )
     if n_subjects < _FEWEST_FOR_A_TEST:
         text += f" With {n_subjects} subjects, no p can fall below 0.05."

@@ -22,11 +22,11 @@ from eegkeras.training._internal import entry_of, provenance
 
 _WHAT_WAS_HELD_OUT = {
     "within-subject": (
-        "The test data is the end of each person's data, so this says nothing of new people. "
-        "`eegkeras evaluate --protocol cross-subject` does."
+        "The model was tested on the last part of each person's data, so the scores say nothing "
+        "about new people. To test on those, run `eegkeras evaluate --protocol cross-subject`."
     ),
-    "cross-session": "The test data is the last sessions of people that the model has seen.",
-    "cross-subject": "The test data is of people that the model has never seen.",
+    "cross-session": "The model was tested on the last sessions of the people it was trained on.",
+    "cross-subject": "The model was tested on people who were not in its training data.",
 }
 
 
@@ -94,11 +94,14 @@ def _notes(protocol: str, scored_part: str, *, fine_tuned: bool) -> list[str]:
     notes = []
     if scored_part != "test":
         notes.append(
-            f"No test data was held out. These scores are of the {scored_part} data, which shaped "
-            "the model, so they flatter it."
+            f"No test data was held out. These scores are of the {scored_part} data, which was "
+            "used to make the model, so they overestimate how it will do on new data."
         )
     elif protocol in _WHAT_WAS_HELD_OUT:
         notes.append(_WHAT_WAS_HELD_OUT[protocol])
     if fine_tuned:
-        notes.append("The scores hold only if the first model wasn't trained on these recordings.")
+        notes.append(
+            "The scores are valid only if these recordings were not used to train the model that "
+            "was fine-tuned."
+        )
     return notes

@@ -49,7 +49,7 @@ def test_demo_as_a_user_sees_it(tmp_path):
     page = (out / "report.html").read_text(encoding="utf-8")
     for text in ("The data is simulated", "Learning curves", "Confusion matrix", "ROC", "chance"):
         assert text in page
-    assert set(re.findall(r'(?:src|href)="(.{5})', page)) == {"data:"}
+    assert set(re.findall(r'(?:src|href)="(.{5})', page)) == {"data:", "#sect"}
 
     hint = done.stdout.splitlines()[-1].split()
     assert (

@@ -77,7 +77,7 @@ def test_more_classes_get_macro_averages():
         metrics.roc_auc_score(y, probabilities, multi_class="ovr")
     )
     assert scores["f1"] == pytest.approx(metrics.f1_score(y, rows["prediction"], average="macro"))
-    assert "flatters" in str(result)
+    assert "overestimates the score" in str(result)
 
 
 def test_regression_scores():

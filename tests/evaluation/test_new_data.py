@@ -140,7 +140,7 @@ def test_whole_recordings_are_scored_where_they_own_the_label(tmp_path):
     assert hits.mean() > result.summary().loc["riemann", "accuracy"]
     ek.explain.write_report(result, tmp_path / "report.html")
     for text in (repr(result), result._repr_html_(), (tmp_path / "report.html").read_text("utf-8")):
-        assert "A prediction a recording" in text
+        assert "One prediction for each recording" in text
 
 
 def test_recordings_of_several_labels_are_not_scored_whole(decoder):

@@ -77,9 +77,11 @@ def test_a_number_of_the_person_left_out_in_turn(tmp_path):
     assert list(result.person_scores().loc["svm"]) == pytest.approx(
         [metrics.root_mean_squared_error(ages, means), np.corrcoef(ages, means)[0, 1]]
     )
-    assert "the people, and not the trials, are the sample" in str(result)
+    assert "the sample size is the number of people" in str(result)
     ek.explain.write_report(result, tmp_path / "report.html")
-    assert "A prediction a person" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "One prediction for each person" in (tmp_path / "report.html").read_text(
+        encoding="utf-8"
+    )
 
 
 def test_two_test_people_give_no_correlation():

@@ -78,9 +78,11 @@ def test_where_the_label_is_the_persons(tmp_path):
     assert result.person_scores().loc["svm", "accuracy"] == np.mean(
         (means > 0.5) == (np.arange(8) % 2)
     )
-    assert "measure identity" in str(result) and "pooled" in str(result)
+    assert "by recognising them" in str(result) and "pooled" in str(result)
     ek.explain.write_report(result, tmp_path / "report.html")
-    assert "A prediction a person" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "One prediction for each person" in (tmp_path / "report.html").read_text(
+        encoding="utf-8"
+    )
 
 
 @pytest.mark.slow

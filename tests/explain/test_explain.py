@@ -1,6 +1,7 @@
 """`eegkeras explain`, and the functions behind it."""
 
 import dataclasses
+import re
 
 import keras
 import numpy as np
@@ -10,7 +11,7 @@ from helpers import CHANNELS, noise, rhythm_dataset, write_edf
 import eegkeras as ek
 from eegkeras import explain
 from eegkeras.cli import main
-from eegkeras.explain._report import Section, write_page
+from eegkeras.explain._page import Section, write_page
 
 
 def untrained(data, model, **options):
@@ -90,7 +91,7 @@ def test_own_model_without_images_shows_its_memory_alone(data, tmp_path):
 @pytest.mark.slow
 def test_command_replaces_its_sections_and_keeps_the_rest(run, tmp_path):
     report, trap = run / "report.html", "<!-- explanation --> <footer>"
-    write_page(report, trap, [Section("Scores", trap)], [], simulated=False, overwrite=True)
+    write_page(report, trap, [Section("Scores", trap)], None, simulated=False, overwrite=True)
     before, footer = report.read_text().split("<footer>")
     recording = write_edf(tmp_path / "<b>.edf", noise(8, 64 * 6), 64, ch_names=CHANNELS[::-1])
 
@@ -100,11 +101,13 @@ def test_command_replaces_its_sections_and_keeps_the_rest(run, tmp_path):
     assert main(["explain", str(run)]) == 0
     page = report.read_text()
     assert page.count("<img") == 3 and page.count("<h2>White-noise probe</h2>") == 1
-    assert page.startswith(before) and page.endswith("<footer>" + footer)
+    contents = re.compile("<nav.*</nav>", re.DOTALL)  # which now lists the new sections too
+    assert contents.sub("", page).startswith(contents.sub("", before))
+    assert page.endswith("<footer>" + footer)
 
 
 def test_mistake_leaves_the_report_as_it_was(run, tmp_path, capsys):
-    write_page(run / "report.html", "Scores", [], [], simulated=False, overwrite=True)
+    write_page(run / "report.html", "Scores", [], None, simulated=False, overwrite=True)
     before = (run / "report.html").read_text()
     short = write_edf(tmp_path / "short.edf", noise(8, 64), 64)
     assert main(["explain", str(run), str(short)]) == 2

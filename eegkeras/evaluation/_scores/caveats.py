@@ -41,7 +41,10 @@ def notes_on(data: Dataset, protocol: str, folds: Sequence[Fold]) -> list[str]:
         notes.append(_note_on_identity(data.spec, shares_people=shares_people))
         return notes
     if shares_people and protocol == "cross-subject":
-        notes.append("The folds given put a person in both training and test: not cross-subject.")
+        notes.append(
+            "The folds given put a person in both training and test, so these scores are not "
+            "cross-subject."
+        )
     return notes + _notes_on_time(data, folds)
 
 
@@ -51,18 +54,19 @@ def _notes_on_protocol(protocol: str, folds: Sequence[Fold]) -> list[str]:
     if protocol == "pooled":
         notes.append(
             "The pooled protocol shuffles everyone's trials, so the model has seen the test "
-            "people and the trials next to the test trials. This flatters it. Over all folds, "
-            f"{counted(overlapping, 'training window')} overlapped a test window."
+            "people and the trials next to the test trials. This overestimates the score. Over "
+            f"all folds, {counted(overlapping, 'training window')} overlapped a test window."
         )
     elif overlapping:
+        windows = counted(overlapping, "window")
+        in_all = ", counted over all folds" if len(folds) > 1 else ""
         notes.append(
-            f"Over all folds, {counted(overlapping, 'window')} overlapped a held-out window and "
-            "so stayed out of training."
+            f"Training left out each window that overlapped a held-out window: {windows}{in_all}."
         )
     if protocol == FINE_TUNE:
         notes.append(
-            "Each person's last trials are the test, both before and after fine-tuning on their "
-            "earlier ones."
+            "The model is tested on each person's last trials, both before and after it is "
+            "fine-tuned on their earlier trials."
         )
     return notes
 
@@ -73,12 +77,12 @@ def notes_on_preprocessing(data: Dataset, *, calibrated_apart: bool) -> list[str
     if data.recipe.clean:
         notes.append(
             f"--clean {','.join(data.recipe.clean)} learned from each whole recording, test "
-            "windows included, though never from a label."
+            "windows included. It used no labels."
         )
     if data.recipe.align and not calibrated_apart:
         notes.append(
-            f"--align read all the signal of each {data.recipe.align}, test windows included, "
-            "though never a label. In use, each new one needs a calibration recording."
+            f"--align read all the signal of each {data.recipe.align}, test windows included. It "
+            f"used no labels. In use, each new {data.recipe.align} needs a calibration recording."
         )
     return notes
 
@@ -86,17 +90,17 @@ def notes_on_preprocessing(data: Dataset, *, calibrated_apart: bool) -> list[str
 def _note_on_identity(spec: Spec, *, shares_people: bool) -> str:
     """The note for a label that belongs to the person, so that knowing who it is tells it."""
     if spec.regression:
-        fact = "Each person has a number of their own"
+        fact = "Each person has one value of the label"
     else:
         fact = "Each person has one class"
     if shares_people:
         return (
             f"{fact} and is in both training and test, so these scores can come from recognising "
-            "the person. Use cross-subject."
+            "the person. Use --protocol cross-subject."
         )
     return (
-        f"{fact}, so the people, and not the trials, are the sample. Any split that puts a person "
-        "on both sides would measure identity."
+        f"{fact}, so the sample size is the number of people, not of trials. With a person in both "
+        "training and test, a model could score well just by recognising them."
     )
 
 

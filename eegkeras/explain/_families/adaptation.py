@@ -18,6 +18,7 @@ from eegkeras.training import Selection, select_samples
 from eegkeras.training._internal import Extractor, mapped_values
 
 _BINS = 30
+_LETTERS_ALONG_AN_AXIS = 56
 _MOST_LEGEND_ENTRIES = 10
 _JITTER = 0.3  # spreads the trials of a class sideways, so that they don't hide one another
 # By the sign of the difference in rank between a trial's mapped value and its label.
@@ -25,7 +26,19 @@ _VERDICTS = {-1: "EEG ranks lower", 0: "selected", 1: "EEG ranks higher"}
 
 
 def plot_mapped_values(decoder: Decoder, data: Dataset) -> Figure:
-    """Histograms of the mapped values by class and by subject, over the target distribution."""
+    """Plot histograms of `mapped_values` over the distribution that the mapper was to match.
+
+    Args:
+        decoder: A trained `san`.
+        data: Examples, preprocessed like the model's training data.
+
+    Returns:
+        A Matplotlib figure with a panel by class, if there are classes, and one by subject.
+
+    Raises:
+        ModelError: The model has no mapper.
+        DataError: The data is empty, or its channels, rate or window differ from the model's.
+    """
     rows = data.metadata.assign(mapped=mapped_values(decoder, data))
     target = mapper_holder(decoder.model).branch.target_quantiles.numpy()
     edges = np.histogram_bin_edges(np.concatenate([rows["mapped"], target]), _BINS)
@@ -37,7 +50,7 @@ def plot_mapped_values(decoder: Decoder, data: Dataset) -> Figure:
         panel.hist(target, edges, density=True, color="#dddddd", label="target distribution")
         names = sorted(rows[column].dropna().unique(), key=natural_key)
         for name in names:
-            label = f" {plain(name)}" if len(names) <= _MOST_LEGEND_ENTRIES else ""
+            label = f" {plain(panel, name)}" if len(names) <= _MOST_LEGEND_ENTRIES else ""
             values = rows.loc[rows[column] == name, "mapped"]
             panel.hist(values, edges, density=True, histtype="step", linewidth=1.4, label=label)
         panel.set(xlabel="mapped value", ylabel="density")
@@ -46,7 +59,14 @@ def plot_mapped_values(decoder: Decoder, data: Dataset) -> Figure:
 
 
 def plot_selection(selection: Selection) -> Figure:
-    """Each trial's mapped value against its label, with the selected trials marked."""
+    """Plot each trial's mapped value against its label, and mark the selected trials.
+
+    Args:
+        selection: What `select_samples` returned.
+
+    Returns:
+        A Matplotlib figure, whose title gives Spearman's correlation of the two.
+    """
     table = selection.table
     source = selection.source
     title = f"Spearman {selection.correlation:.2f}"
@@ -55,7 +75,8 @@ def plot_selection(selection: Selection) -> Figure:
     classes = source.spec.classes
     if classes:
         labels += np.random.default_rng(0).uniform(-_JITTER, _JITTER, len(labels))
-        panel.set_xticks(range(len(classes)), [plain(name) for name in classes])
+        width = _LETTERS_ALONG_AN_AXIS // len(classes)
+        panel.set_xticks(range(len(classes)), [plain(panel, name, width) for name in classes])
     selected = table["selected"].to_numpy(bool)
     for rows, name, colour in ((~selected, "left out", "#aaaaaa"), (selected, "selected", "C1")):
         label = f"{name} ({rows.sum():,})"
@@ -70,23 +91,30 @@ def _topomap_of(model: keras.Model) -> Topomap | None:
 
 
 def plot_selected_groups(selection: Selection) -> Figure:
-    """Mean scalp images of the selected trials, and of those left out on either side.
+    """Plot mean scalp images of the selected trials, and of those left out on either side.
 
-    The rows are the low and the high labels. The columns are the trials whose EEG ranks lower than
-    their label, the selected trials, and those whose EEG ranks higher. Bands and frames are
-    averaged.
+    Args:
+        selection: What `select_samples` returned.
+
+    Returns:
+        A Matplotlib figure. The rows are the low and the high labels. The columns are the trials
+        whose EEG ranks lower than their label, the selected trials, and those whose EEG ranks
+        higher. Bands and frames are averaged.
+
+    Raises:
+        ModelError: The selection's model makes no scalp images.
     """
     model = selection.decoder.model
     topomap = _topomap_of(model)
     if topomap is None:
         raise ModelError(f"{model.name} makes no scalp images. Train it with --option form=2d.")
     groups = _grouped_images(selection, topomap)
-    limit = max(np.abs(images.mean(axis=0)).max() for _, images in groups if len(images)) or 1
+    limit = max(np.abs(images.mean(axis=0)).max() for *_, images in groups if len(images)) or 1
 
     figure = ShownFigure(figsize=(8, 5.6), layout="constrained")
     axes = figure.subplots(2, len(_VERDICTS)).ravel()
-    for panel, (title, images) in zip(axes, groups, strict=True):
-        panel.set_title(f"{title} ({len(images):,})", fontsize=10)
+    for panel, (name, verdict, images) in zip(axes, groups, strict=True):
+        panel.set_title(f"{plain(panel, name)}\n{verdict} ({len(images):,})", fontsize=10)
         panel.set_axis_off()
         if len(images):
             image = draw_on_head(panel, images.mean(axis=0), topomap, limit)
@@ -96,8 +124,8 @@ def plot_selected_groups(selection: Selection) -> Figure:
     return figure
 
 
-def _grouped_images(selection: Selection, topomap: Topomap) -> list[tuple[str, np.ndarray]]:
-    """Each panel's title and its trials' images, `(trials, height, width)`, row by row."""
+def _grouped_images(selection: Selection, topomap: Topomap) -> list[tuple[str, str, np.ndarray]]:
+    """Each panel's label, its column's name and its images `(trials, height, width)`, by row."""
     # (batch, frames, height, width, bands) -> (batch, height, width)
     mean_image = keras.ops.mean(topomap.output, axis=(1, 4))
     imaging = keras.Model(selection.decoder.model.inputs[0], mean_image)
@@ -110,7 +138,7 @@ def _grouped_images(selection: Selection, topomap: Topomap) -> list[tuple[str, n
     groups = []
     for name, in_row in ((names[0], ~is_high), (names[1], is_high)):
         for sign, verdict in _VERDICTS.items():
-            groups.append((f"{plain(name)}\n{verdict}", images[in_row & (signs == sign)]))
+            groups.append((name, verdict, images[in_row & (signs == sign)]))
     return groups
 
 

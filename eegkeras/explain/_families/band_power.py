@@ -36,7 +36,19 @@ def _band_names(decoder: Decoder) -> list[str]:
 
 
 def plot_input_ranking(decoder: Decoder, by: str = "contribution") -> Figure:
-    """Each band's electrodes on the scalp, coloured by `rank_inputs`. The top ten are named."""
+    """Plot each band's electrodes on the scalp, coloured by their value in `rank_inputs`.
+
+    Args:
+        decoder: A trained `band-mlp`, pruned or not.
+        by: The measure to colour by: `contribution` or `angle`.
+
+    Returns:
+        A Matplotlib figure with a head for each band. The ten highest-ranked inputs are named.
+
+    Raises:
+        ModelError: The model is no `band-mlp`, the measure is unknown, or no electrode has a
+            position.
+    """
     spec = decoder.spec
     ranking = rank_inputs(decoder, by)
     if not _has_positions(decoder):
@@ -57,7 +69,7 @@ def plot_input_ranking(decoder: Decoder, by: str = "contribution") -> Figure:
         dots = panel.scatter(*points.T, c=rows[by], s=110, edgecolors="#888888", **colours)
         for name in rows.loc[rows["named"], "electrode"]:
             above = {"xytext": (0, 7), "textcoords": "offset points", "ha": "center"}
-            panel.annotate(plain(name), places[name], fontsize=8, weight="bold", **above)
+            panel.annotate(plain(panel, name), places[name], fontsize=8, weight="bold", **above)
     figure.colorbar(dots, ax=axes, shrink=0.7, label=_UNITS[by])
     return figure
 
@@ -67,7 +79,20 @@ def _autoencoder_of(model: keras.Model) -> Any:
 
 
 def plot_reconstructions(decoder: Decoder, data: Dataset, *, count: int = 3) -> Figure:
-    """Each band's scalp image beside its reconstruction, for `count` evenly spaced examples."""
+    """Plot each band's scalp image beside the autoencoder's reconstruction of it.
+
+    Args:
+        decoder: A trained `autoencoder`.
+        data: Examples, preprocessed like the model's training data.
+        count: How many examples to show. They are evenly spaced over the data.
+
+    Returns:
+        A Matplotlib figure with a row for each example.
+
+    Raises:
+        ModelError: The model has no autoencoder.
+        DataError: The data is empty, or its channels, rate or window differ from the model's.
+    """
     model = decoder.model
     autoencoder = _autoencoder_of(model)
     if autoencoder is None:

@@ -15,9 +15,22 @@ from eegkeras.serving import Decoder
 def plot_feature_maps(
     decoder: Decoder, windows: np.ndarray | None = None, *, draws: int = 1, seed: int = 0
 ) -> Figure:
-    """The first DNC's feature maps after the last frame, each on a head with the nose up.
+    """Plot the first DNC's `feature_maps`, averaged over the windows or the draws of noise.
 
-    The arguments are those of `feature_maps`. Of several windows or draws, the mean is shown.
+    Args:
+        decoder: Its model must have a DNC on scalp images, such as `stacked-dnc`.
+        windows: The input, `(windows, channels, times)` in microvolts. By default it is the probe
+            of Ming et al. (2018): one white-noise image, shown at every frame.
+        draws: How many noise images. Every second one is the negative of the one before.
+        seed: Seeds the noise.
+
+    Returns:
+        A Matplotlib figure with a head for each map, seen from above with the nose up.
+
+    Raises:
+        ModelError: The model has no DNC, or its first DNC has no maps of the scalp.
+        DataError: The windows don't have the model's shape, `draws` is under 1, or `seed` is
+            negative.
     """
     # (height, width, maps)
     maps = feature_maps(decoder, windows, draws=draws, seed=seed).mean(axis=0)
@@ -33,9 +46,21 @@ def plot_feature_maps(
 
 
 def plot_memory(decoder: Decoder, window: np.ndarray | None = None, *, seed: int = 0) -> Figure:
-    """Write and read weights over time: a row for each DNC, and a panel for each head.
+    """Plot `memory_weights`: where each DNC wrote and read at each frame of one window.
 
-    The arguments are those of `memory_weights`.
+    Args:
+        decoder: Its model must have a `DNCCell`.
+        window: The input, `(channels, times)` in microvolts; by default white noise, as in
+            `feature_maps`.
+        seed: Seeds the noise.
+
+    Returns:
+        A Matplotlib figure with a row for each DNC, and a panel for its write head and each read
+        head.
+
+    Raises:
+        ModelError: The model has no DNC.
+        DataError: The window doesn't have the model's shape, or `seed` is negative.
     """
     dncs = memory_weights(decoder, window, seed=seed)
     most_read_heads = max(dnc.read.shape[1] for dnc in dncs)

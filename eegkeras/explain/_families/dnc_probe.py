@@ -19,7 +19,12 @@ _NOISE_MICROVOLTS = 10
 
 @dataclasses.dataclass(frozen=True)
 class MemoryWeights:
-    """Where a DNC wrote and read: `write` is `(steps, slots)`, `read` `(steps, heads, slots)`."""
+    """Where a differentiable neural computer (DNC) wrote and read, from `memory_weights`.
+
+    Attributes:
+        write: The write head's weight on each memory slot, `(steps, slots)`.
+        read: Each read head's weight on each memory slot, `(steps, heads, slots)`.
+    """
 
     write: np.ndarray
     read: np.ndarray
@@ -126,14 +131,22 @@ def _states_after_each_step(layer: keras.layers.RNN, sequences: Any) -> list[lis
 def feature_maps(
     decoder: Decoder, windows: np.ndarray | None = None, *, draws: int = 1, seed: int = 0
 ) -> np.ndarray:
-    """The first DNC's feature maps after the last frame: `(inputs, height, width, maps)`.
+    """Compute the first DNC's feature maps after the last frame.
 
     Args:
         decoder: Its model must have a DNC on scalp images, such as `stacked-dnc`.
-        windows: `(windows, channels, times)`. Without them the input is the paper's probe: one
-            white-noise image, shown at every frame.
+        windows: The input, `(windows, channels, times)` in microvolts. By default it is the probe
+            of Ming et al. (2018): one white-noise image, shown at every frame.
         draws: How many noise images. Every second one is the negative of the one before.
         seed: Seeds the noise.
+
+    Returns:
+        An array of shape `(windows or draws, height, width, maps)`.
+
+    Raises:
+        ModelError: The model has no DNC, or its first DNC has no maps of the scalp.
+        DataError: The windows don't have the model's shape, `draws` is under 1, or `seed` is
+            negative.
     """
     probe = Probe(decoder)
     probe.require_dnc()
@@ -153,12 +166,20 @@ def feature_maps(
 def memory_weights(
     decoder: Decoder, window: np.ndarray | None = None, *, seed: int = 0
 ) -> list[MemoryWeights]:
-    """For each DNC, its write and read weights at each step of one window.
+    """Compute each DNC's write and read weights at each step of one window.
 
     Args:
         decoder: Its model must have a `DNCCell`.
-        window: `(channels, times)`; by default white noise, as in `feature_maps`.
+        window: The input, `(channels, times)` in microvolts; by default white noise, as in
+            `feature_maps`.
         seed: Seeds the noise.
+
+    Returns:
+        The weights of each DNC, in the model's order.
+
+    Raises:
+        ModelError: The model has no DNC.
+        DataError: The window doesn't have the model's shape, or `seed` is negative.
     """
     probe = Probe(decoder)
     probe.require_dnc()

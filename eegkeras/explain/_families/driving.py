@@ -16,7 +16,17 @@ _MOST_SESSIONS = 8
 
 
 def plot_traces(result: Result) -> Figure:
-    """Measured against traced reaction time, for the first 8 test sessions and the first seed."""
+    """Plot the measured and the predicted reaction time through each test session.
+
+    Args:
+        result: An evaluation of `drowsiness-dqn` or `rt-regressor`. Its first seed is shown.
+
+    Returns:
+        A Matplotlib figure with a panel for each of the first 8 test sessions.
+
+    Raises:
+        DataError: The result isn't of reaction times traced through sessions.
+    """
     if not _is_traced(result):
         raise DataError("This plot is for an evaluation with drowsiness-dqn or rt-regressor.")
     rows = result._labelled(result.predictions)
@@ -34,12 +44,13 @@ def plot_traces(result: Result) -> Figure:
 def _draw_session(panel: Any, predictions: pd.DataFrame) -> None:
     traces = list(predictions.groupby("model", sort=True))
     for model, trace in traces:
-        panel.plot(trace["onset"] / 60, trace["prediction"], linewidth=0.8, label=plain(model))
+        label = f" {plain(panel, model)}"
+        panel.plot(trace["onset"] / 60, trace["prediction"], linewidth=0.8, label=label)
     _, trace = traces[-1]  # every model's rows have the same onsets and labels
     onsets = trace["onset"].to_numpy()
     measured = trace["label"].to_numpy(float)
     panel.plot(onsets / 60, spline(onsets, measured), color="black", linewidth=0.6)
-    panel.plot(onsets / 60, measured, "k.", markersize=3, label="measured")
+    panel.plot(onsets / 60, measured, "k.", markersize=3, label=" measured")
     panel.set(ylabel="reaction time (s)", ylim=(0, None))
 
 
@@ -54,9 +65,18 @@ def _returns_of(result: Result) -> dict[str, list]:
 
 
 def plot_returns(result: Result) -> Figure:
-    """Each training episode's return, and the average return so far.
+    """Plot each training episode's return, and the average return so far.
 
-    The plot follows Figure 6.6 of Ming's chapter "Deep Q-Network".
+    The plot follows Figure 6.6 of Ming (n.d.), "Deep Q-Network".
+
+    Args:
+        result: An evaluation of a model that learns in episodes, such as `drowsiness-dqn`.
+
+    Returns:
+        A Matplotlib figure with a panel for each such model.
+
+    Raises:
+        DataError: No model of the result learns in episodes.
     """
     curves = _returns_of(result)
     if not curves:

@@ -35,7 +35,17 @@ def _required_memory(decoder: Decoder) -> ClassMemory:
 
 
 def plot_u_matrices(decoder: Decoder) -> Figure:
-    """Each class's map, shaded by how far each unit is from its neighbours."""
+    """Plot each class's self-organising map, shaded by each unit's distance to its neighbours.
+
+    Args:
+        decoder: A trained `macnn`.
+
+    Returns:
+        A Matplotlib figure with a panel for each class.
+
+    Raises:
+        ModelError: The model has no self-organising maps.
+    """
     memory = _required_memory(decoder)
     figure, axes = panels(decoder.spec.classes or (), simulated=decoder._simulated)
     for panel, som in zip(axes, memory.maps, strict=True):
@@ -48,9 +58,21 @@ def plot_u_matrices(decoder: Decoder) -> Figure:
 
 
 def plot_feature_embedding(decoder: Decoder, data: Dataset, *, seed: int = 0) -> Figure:
-    """t-SNE of the CNN's features, and of the units that they recall, coloured by true class.
+    """Plot a t-SNE of the CNN's features, and one of the map units that they recall.
 
-    Up to 1,000 examples are shown, evenly spread over the data.
+    Args:
+        decoder: A trained `macnn`.
+        data: Examples, preprocessed like the model's training data. Up to 1,000 are shown, evenly
+            spread over the data.
+        seed: Seeds t-SNE, and the noise that spreads the examples that recall one unit.
+
+    Returns:
+        A Matplotlib figure with two panels, coloured by true class.
+
+    Raises:
+        ModelError: The model has no self-organising maps.
+        DataError: There are under 10 examples, or their channels, rate or window differ from the
+            model's.
     """
     memory = _required_memory(decoder)
     check_prepared_alike(data, decoder.spec, decoder.recipe)
@@ -71,7 +93,7 @@ def plot_feature_embedding(decoder: Decoder, data: Dataset, *, seed: int = 0) ->
         embedding = TSNE(perplexity=min(30, len(points) / 4), max_iter=500, random_state=seed)
         places = embedding.fit_transform(points)
         for name in labels.value_counts().index:  # the rarer classes on top
-            panel.plot(*places[labels == name].T, ".", markersize=4, label=f" {plain(name)}")
+            panel.plot(*places[labels == name].T, ".", markersize=4, label=f" {plain(panel, name)}")
         panel.set(xticks=[], yticks=[])
         panel.legend(frameon=False, fontsize=8)
     return figure
@@ -90,13 +112,13 @@ def explanation_sections(shown: Shown) -> list[Section]:
     data = shown.data
     if not _memory_layer(decoder.model):
         return []
-    text = "Each class's map. Light areas hold similar memories, and dark ridges part them."
+    text = "Each class's map. Light areas hold similar memories, and dark ridges divide them."
     sections = [Section("U-matrices", text, figure=plot_u_matrices(decoder))]
     if data is not None and data.spec.classes:
         text = (
             "t-SNE of the CNN's features, and of the unit that each example recalls, with a little "
-            "noise. The recalled units are of two or more maps, so they part even where the "
-            "classes don't: look at the colours within each cluster."
+            "noise. The recalled units are of two or more maps, so they form clusters even "
+            "where the classes overlap: look at the colours within each cluster."
         )
         figure = plot_feature_embedding(decoder, data, seed=shown.seed)
         sections.append(Section("Features", text, figure=figure))
