@@ -9,7 +9,6 @@ process of its own. It all runs in a network namespace that has only loopback, w
 import argparse
 import concurrent.futures
 import gc
-import json
 import os
 import signal
 import subprocess
@@ -22,10 +21,10 @@ from typing import Any
 import loopback_only
 import mne
 import numpy as np
+import result_files
 
 import eegkeras as ek
 
-RESULT = Path(__file__).parent / "results/lsl_delay.jsonl"
 CHANNELS, SFREQ, WINDOW, STRIDE = 64, 500, 2, 0.1
 NAMES = [f"E{number}" for number in range(CHANNELS)]
 PATIENCE = 300  # seconds
@@ -98,7 +97,6 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seconds", type=int, default=60, help="of predictions")
     parser.add_argument("--packet", type=int, default=10, help="samples in a push")
-    parser.add_argument("--out", type=Path, default=RESULT)
     arguments = parser.parse_args()
     if not loopback_only.is_isolated():
         if obstacle := loopback_only.obstacle():
@@ -123,8 +121,7 @@ def main() -> None:
         "cores": len(os.sched_getaffinity(0)),
         "load": round(os.getloadavg()[0], 1),
     }
-    arguments.out.write_text(json.dumps(result) + "\n")
-    print(json.dumps(result))
+    result_files.store("lsl_delay", [result], key=["packet"])
 
 
 if __name__ == "__main__":

@@ -63,11 +63,10 @@ def add_to(commands: Any) -> None:
     )
     _add_seconds(group, "--jitter", "a time stamp that is further off is a gap (default: 0.05)")
 
-    group = parser.add_argument_group("output")
-    _add_seconds(group, "--duration", "stop after this time (default: at Ctrl-C)")
-    group.add_argument("--quiet", action="store_true", help="don't print each prediction")
-    group.add_argument("--out", metavar="FILE.csv", help="write all predictions here in the end")
-    _arguments.add_overwrite(group, folder=False)
+    _add_seconds(parser, "--duration", "stop after this time (default: at Ctrl-C)")
+    parser.add_argument("--quiet", action="store_true", help="don't print each prediction")
+    parser.add_argument("--out", metavar="FILE.csv", help="write all predictions here in the end")
+    _arguments.add_overwrite(parser, folder=False)
     parser.set_defaults(check=_check)
 
 

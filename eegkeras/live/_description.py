@@ -1,7 +1,10 @@
 """What an LSL stream says about itself."""
 
 import dataclasses
+import re
 from xml.etree import ElementTree
+
+_CONTROL_CHARACTER = re.compile(r"&#[0-2][0-9];|&#3[01];")  # liblsl writes them, and XML has none
 
 
 @dataclasses.dataclass(frozen=True)
@@ -32,7 +35,7 @@ class Description:
 
     @classmethod
     def from_xml(cls, xml: str) -> "Description":
-        info = ElementTree.fromstring(xml)
+        info = ElementTree.fromstring(_CONTROL_CHARACTER.sub("", xml))
         channels = [
             Channel(
                 label=_text(channel, "label") or _text(channel, "name"),

@@ -22,6 +22,13 @@ def liblsl() -> Any:
     return import_extra("mne_lsl", "lsl", "Reading an LSL stream", RecordingError).lsl
 
 
+def _xml_of(info: Any) -> str:
+    try:
+        return info.as_xml
+    except UnicodeDecodeError as error:  # a program for Windows may write µV in its code page
+        return error.object.decode("latin-1")
+
+
 class Inlet:
     """Opens a stream that was found. It raises `ConnectionError` if the stream doesn't answer.
 
@@ -39,7 +46,7 @@ class Inlet:
             with contextlib.suppress(TimeoutError):
                 self._inlet.time_correction(0)  # it measures while the stream opens
             self._inlet.open_stream(_ANSWER_SECONDS)
-            xml = self._inlet.get_sinfo(_ANSWER_SECONDS).as_xml
+            xml = _xml_of(self._inlet.get_sinfo(_ANSWER_SECONDS))
             offset = self._inlet.time_correction(_ANSWER_SECONDS)
         except (TimeoutError, RuntimeError) as error:
             raise ConnectionError(str(error)) from error
@@ -61,7 +68,7 @@ class Inlet:
 
     def markers(self) -> list[tuple[float, list[Any]]]:
         """The stamp and the values of each sample that has come."""
-        markers = []
+        markers: list[tuple[float, list[Any]]] = []
         while True:
             try:
                 samples, stamps = self._pull(0, 1)

@@ -106,6 +106,7 @@ class Link:
     def _watch(self) -> None:
         """liblsl doesn't always notice that an outlet is gone, so a quiet one is searched for."""
         misses = 0
+        namesakes: set[str] = set()
         while not self._closing.wait(_PAUSE_SECONDS):
             self._close_retired()
             if self._successor:
@@ -117,11 +118,15 @@ class Link:
             found = _called(self.name, streams_in_reach())
             has_sent = time.monotonic() - inlet.last_heard < _QUIET_SECONDS
             if not inlet.is_lost and (has_sent or any(s.uid == inlet.uid for s in found)):
-                # Another device of the same name must not take this one's place later.
-                self._not_ours.update(s.uid for s in found if s.source_id != inlet.source_id)
+                # Another device of the same name must not take this one's place later. One search
+                # alone can show a stream together with its successor.
+                others = {s.uid for s in found if s.source_id != inlet.source_id}
+                self._not_ours |= others & namesakes
+                namesakes = others
                 misses = 0
                 continue
             misses += 1
+            namesakes = set()
             self._successor = self._opened(found, inlet.source_id)
             if self._successor or misses >= _SEARCHES_TO_GIVE_UP:
                 inlet.is_lost = True

@@ -176,8 +176,7 @@ class LiveDecoder:
 
         Raises:
             RecordingError: If it is closed.
-            RecipeError: If `timeout` is negative, or the source is back at a rate that is too
-                low for the model's filters.
+            RecipeError: If `timeout` is negative.
         """
         if self._is_closed:
             raise RecordingError("This LiveDecoder is closed. Make a new one.")
@@ -235,15 +234,16 @@ class LiveDecoder:
     def _set_up(self) -> None:
         """For the source's rate. It takes seconds, as the model is converted."""
         sfreq = self._source.layout.sfreq
-        self._raw = RawInput.of(self.decoder.spec, self.decoder.recipe, sfreq)
         options = self._options
-        self._calibration: Calibration | None = None
         if seconds := self._seconds_to_calibrate:
-            self._calibration = Calibration(self._raw.channels, sfreq, seconds)
-            # It needs no calibration, and so shows a wrong option before the person has sat still.
+            # A stream that adapts needs no calibration. It stands in until there is one, and so
+            # shows a wrong option before the person has sat through it.
             options = options | {"adapt": seconds}
         self._stream = Stream(self.decoder, sfreq=sfreq, **options)
+        self._raw = RawInput.of(self.decoder.spec, self.decoder.recipe, sfreq)
+        self._calibration: Calibration | None = None
         if seconds:
+            self._calibration = Calibration(self._raw.channels, sfreq, seconds)
             self._say(f"Calibrating on the next {seconds:g} s.")
 
     def _answer(self, chunk: Chunk) -> pd.DataFrame:
@@ -290,7 +290,10 @@ class LiveDecoder:
         # Events that the outage took are reported. A prediction from before it would be stale.
         rows = self._published(rows[rows["prediction"].isna()].reset_index(drop=True))
         if self._source.layout.sfreq != self._raw.sfreq:
-            self._set_up()
+            try:
+                self._set_up()
+            except RecipeError as error:  # such as a rate that is too low for the filters
+                self._source.refuse(error)
         self._source.skip_to_now()
         return rows
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eegkeras._messages import counted, listing, warn
-from eegkeras.errors import RecordingError
+from eegkeras.errors import EEGKerasError, RecordingError
 from eegkeras.live._events import Event, MarkerReader, TriggerLine, is_among
 from eegkeras.live._inlet import liblsl
 from eegkeras.live._layout import Layout, Overrides
@@ -102,15 +102,25 @@ class Source:
             self._reader = MarkerReader(self._markers.inlet.description, self._mask)
             self._markers_are_away = False
             self._say(f"The stream {self._markers.name!r} is back.")
+        former = self._eeg.inlet.source_id
         if not self.is_away or not self._eeg.renew():
             return False
+        if (present := self._eeg.inlet.source_id) != former:
+            warn(
+                f"The stream {self._eeg.name!r} now has the source id {present!r}, and had "
+                f"{former!r}. If that is another person's device, stop and start again."
+            )
         try:
             self._begin(Layout.of(self._eeg.inlet.description, self._channels, self._given))
         except RecordingError as error:
-            self._eeg.refuse()
-            warn(f"{error} Waiting for a stream that fits.")
+            self.refuse(error)
             return False
         return True
+
+    def refuse(self, error: EEGKerasError) -> None:
+        """Pass over a stream that has come in place of the EEG's."""
+        self._eeg.refuse()
+        warn(f"{error} Waiting for a stream {self._eeg.name!r} that fits.")
 
     def skip_to_now(self) -> None:
         """Drop what came while the model was set up: predictions for it would all be late."""

@@ -13,6 +13,7 @@ from xml.etree import ElementTree
 
 import keras
 import mne
+import nbformat
 import numpy as np
 import pandas as pd
 import pytest
@@ -78,7 +79,10 @@ def start_of(name, raw):
 
 
 def as_played(raw, seconds):
-    """As long as the player goes round, without the boundaries that MNE marks between rounds."""
+    """As long as the player goes round, without the boundaries that MNE marks between rounds.
+
+    The player only goes round smoothly if its chunk size doesn't divide the recording's length.
+    """
     rounds = int(seconds // raw.duration) + 2
     played = mne.io.RawArray(np.tile(raw.get_data(), rounds), raw.info, verbose="error")
     for number in range(rounds):
@@ -96,7 +100,7 @@ def test_a_played_recording_gives_the_offline_predictions_at_a_stride(real_data)
     decoder = untrained_decoder(data).with_amplitude_range(data)
     # As the file has it: in volts, and with names such as `Oz..`.
     raw = mne.io.read_raw(files[1], verbose="error").crop(0, 60, include_tmax=False)
-    with player(raw.load_data(verbose="error"), "eyes"):
+    with player(raw.load_data(verbose="error"), "eyes", chunk_size=7):
         start = start_of("eyes", raw)
         with connected(decoder, "eyes", stride=0.1, smooth=0.3) as live:
             rows = predictions(live, 30)
@@ -116,10 +120,10 @@ def test_a_played_recording_gives_the_offline_predictions_at_its_annotations(rea
     raw = mne.io.RawArray(read.get_data(stop=60 * 256), read.info, verbose="error")
     notes = read.annotations[read.annotations.onset < 59]
     raw.annotations.append(notes.onset, 0, notes.description)
-    with player(raw, "muse", chunk_size=12):
+    with player(raw, "muse", chunk_size=11):
         start = start_of("muse", raw)
         with connected(decoder, "muse") as live:
-            rows = predictions(live, 7)[2:]  # the filters of the first reach back before the start
+            rows = predictions(live, 8)[3:]  # the filters of the first reach back before the start
     offline = decoder.predict(as_played(raw, rows["onset"].max() - start))
     offline = offline[offline["onset"] > rows["onset"].min() - start - 0.1][: len(rows)]
     assert_same(rows, offline, start)
@@ -253,6 +257,8 @@ def test_a_source_may_fall_silent_vanish_and_return_as_another():
         amp.vanish()
         with Device("amp", NAMES[:2], id="another cap"):
             until(lambda: "no channel 'Cz'" in str(told[-1].message), live.pull)
+        with Device("amp", NAMES, 32, id="too slow for the filter"):
+            until(lambda: "32 Hz" in str(told[-1].message), live.pull)
         assert live.state == "waiting"
 
         faster = noise(3, 6 * 256, seed=2).astype(np.float32)
@@ -263,6 +269,7 @@ def test_a_source_may_fall_silent_vanish_and_return_as_another():
             assert_same(predictions(live, len(offline)), offline, amp.start)
     assert live.summary.outages == live.summary.flagged[STOPPED] >= 2
     assert "'amp' has stopped" in str(told[0].message)
+    assert any("now has the source id 'another amplifier'" in str(each.message) for each in told)
 
 
 @in_namespace
@@ -284,6 +291,21 @@ def test_a_number_is_published_with_its_alarm():
     assert list(published) == [*list(columns)[1:], "since_onset"]
     expected = [[2.5, 1, 3, 0, 0, 3], [np.nan, np.nan, np.nan, 1, 1, 0.5]]
     np.testing.assert_array_equal(published, expected)
+
+
+@in_namespace
+def test_a_header_in_latin_1_with_a_control_character_is_read():
+    from mne_lsl.lsl.load_liblsl import lib
+
+    from eegkeras.live._inlet import Inlet
+
+    info = lsl().StreamInfo("old", "EEG", 1, 128, "float32", "old")
+    channel = info.desc.append_child("channels").append_child("channel")
+    channel.append_child_value("label", "Cz\x01")
+    lib.lsl_append_child_value(channel.e, b"unit", "µV".encode("latin-1"))
+    outlet = lsl().StreamOutlet(info)
+    (read,) = Inlet(lsl().resolve_streams(PATIENCE, name=outlet.name)[0]).description.channels
+    assert (read.label, read.unit) == ("Cz", "µV")
 
 
 @in_namespace
@@ -329,15 +351,18 @@ def test_ctrl_c_ends_the_command_cleanly(tmp_path):
 
 
 @in_namespace
-def test_the_examples_of_the_manual(tmp_path):
-    """`tests/manual/test_docs.py` has no namespace, and so leaves these blocks out."""
+def test_the_examples_of_the_manual_and_the_notebook(tmp_path):
+    """The tests in `tests/manual` have no namespace, and so leave these out."""
     page = (ROOT / "docs/live.md").read_text(encoding="utf-8")
     blocks = re.findall(r"<!-- not run: needs LSL.* -->\n```(python|sh)\n((?:.*\n)*?)```", page)
     assert {language for language, _ in blocks} == {"python", "sh"}
+    notebook = nbformat.read(ROOT / "notebooks/9-serving-and-streaming.ipynb", as_version=4)
+    (cell,) = (cell.source for cell in notebook.cells if cell.source.startswith("if LSL_NAME"))
+    blocks.insert(-1, ("python", cell))  # while the page's player runs
     events = [(onset / 2, "12"[onset % 2]) for onset in range(1, 39)]
     write_edf(tmp_path / "new.edf", SIGNAL, 128, events)
     decoder_of().save(tmp_path / "run")
-    names = {"ek": ek}
+    names = {"ek": ek, "decoder": decoder_of(), "LSL_NAME": "EEG", "LSL_SECONDS": 1}
     lsl()
     with (
         contextlib.chdir(tmp_path),
@@ -352,6 +377,6 @@ def test_the_examples_of_the_manual(tmp_path):
             for line in text.splitlines():
                 program, *words = shlex.split(line, comments=True)
                 assert program == "eegkeras" and main(words) == 0
-    assert "Publishing 'EEG-predictions'" in printed.getvalue()
+    assert printed.getvalue().count("Publishing 'EEG-predictions'") == 4
     assert names["live"].summary.rows and set(names["answer"]) > {"p_a", "p_b", "rejected"}
     assert not is_in_reach("EEG")
