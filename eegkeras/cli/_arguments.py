@@ -127,7 +127,13 @@ def check_study_folder(
 
 
 def add_seed(parser: Any, default: int | None = 0) -> None:
-    parser.add_argument("--seed", type=int, default=default, metavar="N", help="default: 0")
+    parser.add_argument(
+        "--seed",
+        type=int,
+        default=default,
+        metavar="N",
+        help="the seed of all that is random (default: 0)",
+    )
 
 
 def add_scoring(parser: Any, protocol_help: str, ratios_help: str) -> None:

@@ -30,7 +30,9 @@ def add_to(commands: Any) -> None:
     summary = "simulate recordings, then train, test and export a model"
     parser = _arguments.add_command(commands, "demo", _demo, summary)
     _arguments.add_output(parser, "DIR", default="eegkeras-demo")
-    parser.add_argument("--epochs", type=int, default=_EPOCHS, metavar="N", help="the most")
+    parser.add_argument(
+        "--epochs", type=int, default=_EPOCHS, metavar="N", help="the most epochs of training"
+    )
     _arguments.add_seed(parser)
     _arguments.add_data_dir(parser)
     parser.set_defaults(check=_check_output)

@@ -16,7 +16,10 @@ def add_to(commands: Any) -> None:
     summary = "score models by cross-validation"
     parser = _arguments.add_command(commands, "evaluate", _evaluate, summary)
     parser.add_argument(
-        "--model", default=QUICK_NETWORK, metavar="M[,M]", help="default: %(default)s"
+        "--model",
+        default=QUICK_NETWORK,
+        metavar="M[,M]",
+        help="the models to score (default: %(default)s)",
     )
     _arguments.add_output(parser, "DIR")
     parser.add_argument(
@@ -27,13 +30,21 @@ def add_to(commands: Any) -> None:
     )
     _arguments.add_source(parser)
     training = _arguments.add_training(parser)
-    training.add_argument("--seed", type=_seeds, default=0, metavar="N[,N]", help="default: 0")
+    training.add_argument(
+        "--seed",
+        type=_seeds,
+        default=0,
+        metavar="N[,N]",
+        help="a training for each seed (default: 0)",
+    )
     _arguments.add_scoring(
         training,
         f"{_arguments.PROTOCOLS}, fine-tune (default: cross-subject)",
         "one split instead of folds; under fine-tune, of each held-out person (default: 60:20:20)",
     )
-    training.add_argument("--folds", type=int, metavar="K", help="how many")
+    training.add_argument(
+        "--folds", type=int, metavar="K", help="the number of folds (default: the protocol's own)"
+    )
     training.add_argument(
         "--adapt-to-test",
         action="store_true",

@@ -24,9 +24,15 @@ def add_to(commands: Any) -> None:
     )
     parser.add_argument("--out", metavar="DIR", help="also write the table, folds and reports here")
     _arguments.add_overwrite(parser)
-    parser.add_argument("--epochs", type=int, metavar="N", help="the most, in place of the paper's")
-    parser.add_argument("--folds", type=int, metavar="K", help="in place of the paper's split")
-    parser.add_argument("--seed", type=int, metavar="N", help="in place of the study's own")
+    parser.add_argument(
+        "--epochs", type=int, metavar="N", help="the most epochs, in place of the paper's"
+    )
+    parser.add_argument(
+        "--folds", type=int, metavar="K", help="the number of folds, in place of the paper's split"
+    )
+    parser.add_argument(
+        "--seed", type=int, metavar="N", help="the seed, in place of the study's own"
+    )
     _arguments.add_option(parser, "NAME=VALUE", "an option for each model that has it")
     _arguments.add_source(parser, optional=True)
     parser.set_defaults(check=_check_output)

@@ -162,7 +162,7 @@ ENTRIES = (
     Entry(
         "xdawn",
         _xdawn,
-        description="The same on xDAWN's filters and templates; for evoked responses",
+        description="Linear model on xDAWN covariances in the tangent space; for evoked responses",
         paper="xDAWN algorithm to enhance evoked potentials: application to brain-computer "
         "interface",
         assemble=functools.partial(_assemble, "xdawn"),
