@@ -74,6 +74,15 @@ def load(
         verbose: Show a progress bar.
         **settings: Settings of `Recipe`, such as `events`, `window` and `band`. They win over
             those of `recipe`.
+
+    Returns:
+        The examples, with their Spec, the recipe, and a summary of what was kept and dropped.
+
+    Raises:
+        RecordingError: If a recording can't be found, downloaded or read.
+        RecipeError: If a setting is invalid, or doesn't fit the source.
+        DataError: If a dataset's name is unknown, its extra is missing, or no window is left.
+        StorageError: If the cache can't be written or opened.
     """
     options = BuildOptions(jobs, skip_bad, verbose, scheduler)
     if moabb_catalogue.is_name(source) or moabb_catalogue.is_dataset(source):
@@ -182,6 +191,10 @@ def _check_is_in_memory(source: Any, settings: Mapping[str, Any]) -> None:
         raise RecordingError(
             "Paths go in a list of their own, without MNE objects or keys. To say whose each "
             "file is, use subject_from=."
+        )
+    if isinstance(source, Mapping | list | tuple) and any(map(moabb_catalogue.is_dataset, members)):
+        raise RecordingError(
+            "Give one MOABB dataset, by itself. To join several, use MOABB's CompoundDataset."
         )
     if settings.get("sfreq"):
         raise RecipeError("An MNE object states its own rate. To change it, use resample=.")

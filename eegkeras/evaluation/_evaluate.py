@@ -23,7 +23,12 @@ from eegkeras.datasets._internal import (
 )
 from eegkeras.errors import DataError, ModelError
 from eegkeras.evaluation._learner import EvaluatedModel, EvaluationSetup, FoldJob
-from eegkeras.evaluation._own_estimators import entry_of_estimator, is_estimator, is_own_estimator
+from eegkeras.evaluation._own_estimators import (
+    entry_of_estimator,
+    is_estimator,
+    is_own_estimator,
+    warn_of_doubts,
+)
 from eegkeras.evaluation._result import Result
 from eegkeras.evaluation._running import run_jobs
 from eegkeras.evaluation._saved_folds import SavedFolds, model_key
@@ -111,6 +116,12 @@ def evaluate(
 
     Returns:
         The scores and predictions of every fold, with a verdict on each model.
+
+    Raises:
+        DataError: If the data can't be split as asked, or a fold has nothing to learn or test.
+        ModelError: If a model is unknown, doesn't suit the data or its options, or fails to fit.
+        StorageError: If `checkpoint` can't be written.
+        ClusterError: If the work can't be done in other processes.
     """
     entries = _entries_by_name(models)
     options_of = _options_by_model(options or {}, entries)
@@ -229,6 +240,8 @@ def _checked_models(
     models = {}
     for name, entry in entries.items():
         entry.check(spec, options_of[name])
+        if is_own_estimator(entry):
+            warn_of_doubts(name, entry.build(spec, **options_of[name]), spec)
         adapts = bool(adapt_to_test) and entry.uses_unlabelled
         models[name] = EvaluatedModel(entry, options_of[name], adapts=adapts)
     if adapt_to_test:

@@ -3,6 +3,8 @@
 import contextlib
 import dataclasses
 import inspect
+import math
+import numbers
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -11,6 +13,7 @@ import numpy as np
 import sklearn
 import threadpoolctl
 from sklearn.base import clone
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 from sklearn.utils.metadata_routing import get_routing_for_object
@@ -40,13 +43,17 @@ class _Unfitted:
 
     def __call__(self, spec: Spec, **options: Any) -> Any:
         try:
-            # Cloned again, since an option may itself be an estimator of the user's.
-            return clone(clone(self.estimator).set_params(**options))
+            estimator = clone(self.estimator)
+            if options:
+                estimator.set_params(**options)
+                estimator = clone(estimator)  # an option may itself be an estimator of the user's
         except (ValueError, TypeError, RuntimeError, AttributeError) as error:
             raise ModelError(
                 f"{_name_of(self.estimator)} can't be set up anew for each fold ({error}). It "
                 "must survive sklearn.base.clone, and options must be parameters of its set_params."
             ) from error
+        _describe_trials(_first_step(estimator), spec)
+        return estimator
 
     def ignores(self, spec: Spec, options: Mapping[str, Any]) -> Reasons:
         its_own = "a scikit-learn estimator follows its own parameters"
@@ -101,6 +108,32 @@ def _steps_of(pipeline: Pipeline) -> list[Any]:
     return [step for _, step in pipeline.steps if step not in (None, "passthrough")]
 
 
+def _describe_trials(first_step: Any, spec: Spec) -> None:
+    """Fill in `sfreq` and `ch_names`, as `EEGClassifier` has them, where they were left open."""
+    if not is_estimator(first_step) or isinstance(first_step, FrozenEstimator):
+        return
+    parameters = first_step.get_params(deep=False)
+    if not {"sfreq", "ch_names"} <= parameters.keys():
+        return
+    if parameters["ch_names"] is None:
+        first_step.set_params(ch_names=list(spec.ch_names))
+    if parameters["sfreq"] is None:
+        first_step.set_params(sfreq=spec.sfreq)
+
+
+def warn_of_doubts(name: str, estimator: Any, spec: Spec) -> None:
+    """Warn of what would make an estimator's scores wrong, though it runs."""
+    parts = [estimator, *estimator.get_params().values()]
+    if any(isinstance(part, FrozenEstimator) for part in parts):
+        warn(
+            f"{name} has a FrozenEstimator, which is not fitted anew in each fold. If it was "
+            "fitted on any of this data, the scores are too high."
+        )
+    stated = getattr(_first_step(estimator), "sfreq", None)
+    if isinstance(stated, numbers.Real) and not math.isclose(stated, spec.sfreq, rel_tol=1e-6):
+        warn(f"{name} has sfreq={stated}, and the data is at {spec.sfreq:g} Hz. Make them agree.")
+
+
 def _open_random_states(estimator: Any) -> list[str]:
     """The names of the parameters `random_state`, at any depth, that the user left at None."""
     return [
@@ -120,7 +153,8 @@ def fit_own_estimator(
     """
     labelled = train[train.has_label]
     estimator = entry.build(train.spec, **options)
-    estimator.set_params(**dict.fromkeys(_open_random_states(estimator), seed))
+    if left_open := _open_random_states(estimator):
+        estimator.set_params(**dict.fromkeys(left_open, seed))
     with _running(entry.name, "be fitted"):
         fitted, is_flat = _fit_in_either_shape(estimator, labelled)
     class_ids = np.asarray(getattr(fitted, "classes_", np.unique(labelled.labels)))
@@ -178,6 +212,8 @@ def _fit_in_either_shape(estimator: Any, train: Dataset) -> tuple[Any, bool]:
 
 def _first_step(estimator: Any) -> Any:
     """The part that is handed `X` itself, within any pipelines, searches and wrappers."""
+    if isinstance(estimator, FrozenEstimator):  # what it holds is the user's own object
+        return estimator
     if isinstance(estimator, Pipeline):
         return _first_step(_steps_of(estimator)[0])
     if is_estimator(getattr(estimator, "estimator", None)):

@@ -199,6 +199,16 @@ class Unlisted(Small):
         return Small(self.folder)._get_single_subject_data(subject)
 
 
+def test_a_compound_dataset_gives_the_trials_of_its_parts(folder):
+    from moabb.datasets.compound_dataset import CompoundDataset
+
+    parts = [(Small(folder), 3, "1test", None), (Small(folder), 1, "0train", "1")]
+    dataset = CompoundDataset(parts, "CompoundDataset", [0.5, 1.5])
+    data = load(dataset)
+    assert len(data) == 24
+    assert_same_trials(data, dataset, MotorImagery(n_classes=2))
+
+
 def test_a_dataset_that_lists_no_files_is_never_cached(folder):
     data = load(Unlisted(folder))
     assert data.path is None
@@ -238,6 +248,8 @@ def test_a_mistake_is_reported_before_any_download(source, settings, error, mess
 
 
 def test_settings_that_cannot_apply(folder):
+    with pytest.raises(RecordingError, match="CompoundDataset"):
+        load([Small(folder), Small(folder)])
     with pytest.raises(RecipeError, match="made already"):
         load(Small(folder), source_options={"interval": (0, 1)})
     with pytest.warns(ek.EEGKerasWarning, match="sfreq.* has no effect on a MOABB dataset"):

@@ -11,6 +11,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.cluster import KMeans
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis as LDA
 from sklearn.ensemble import RandomForestClassifier
+from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.model_selection import (
     FixedThresholdClassifier,
@@ -150,7 +151,9 @@ def test_the_seed_sets_a_random_state_that_was_left_open():
 
 
 def test_our_own_classifier_is_an_estimator_too():
-    result = evaluate(["svm", ek.EEGClassifier("svm", sfreq=64)])
+    classifier = ek.EEGClassifier("svm")
+    result = evaluate(["svm", classifier])
+    assert classifier.sfreq is None  # its clones are told the data's rate
     expected = probabilities(result, "svm")
     np.testing.assert_allclose(probabilities(result, "EEGClassifier"), expected, atol=1e-6)
 
@@ -164,6 +167,7 @@ def test_workers_give_the_same():
         np.testing.assert_allclose(probabilities(apart, name), probabilities(here, name), atol=1e-9)
 
 
+@pytest.mark.slow
 def test_saved_folds_are_keyed_by_the_parameters(tmp_path, capsys):
     def was_saved(estimator, **keywords):
         keywords["folds"] = [["s0"]]
@@ -188,6 +192,16 @@ def test_folds_of_a_users_own_code_are_not_saved(estimator, tmp_path):
     with pytest.warns(ek.EEGKerasWarning, match="code of your own"):
         evaluate(estimator, checkpoint=tmp_path)
     assert not list(tmp_path.glob("*.npz"))
+
+
+def test_a_wrong_rate_and_a_part_that_was_fitted_before_are_warned_of():
+    with pytest.warns(ek.EEGKerasWarning, match="sfreq=128, and the data is at 64 Hz"):
+        evaluate(ek.EEGClassifier("svm", sfreq=128), folds=[["s0"]])
+    X, y = DATA.arrays()
+    fitted = csp_lda().fit(X.astype(float), y)
+    for estimator in (FrozenEstimator(fitted), make_pipeline(FrozenEstimator(fitted[0]), LDA())):
+        with pytest.warns(ek.EEGKerasWarning, match="scores are too high"):
+            evaluate(estimator, folds=[["s0"]])
 
 
 def test_what_does_not_take_effect_is_said():
