@@ -23,7 +23,8 @@ def has_folds(result: Result) -> bool:
 
 def what_was_tested(result: Result) -> str:
     """The line under the report's title."""
-    tested = result.predictions.drop_duplicates(["subject", "recording", "onset"])
+    labelled = result.predictions.dropna(subset="label")  # a traced session has others too
+    tested = labelled.drop_duplicates(["subject", "recording", "onset"])
     subjects = counted(tested["subject"].nunique(), "subject")
     examples = f"{counted(len(tested), 'example')} of {subjects}"
     if result.protocol == NEW_DATA:
@@ -39,6 +40,8 @@ def scores_text(result: Result) -> str:
     has_seeds = result.scores["seed"].nunique() > 1
     if not has_folds(result):
         text = "Each score is computed once, over all the scored examples together."
+        if result._scoring.whole_recordings:
+            text = "Each score is computed for each session, and then averaged."
         if has_seeds:
             text = "Each score is the mean over seeds, on one test set. A dot is one seed's score."
     elif not result._pools_folds:
