@@ -19,6 +19,7 @@ from eegkeras.preprocessing._internal import (
     class_name,
     parsing,
     read_options,
+    takes_recipe_settings,
     without_labels,
 )
 from eegkeras.recordings import Recording, Source
@@ -27,6 +28,7 @@ from eegkeras.recordings._internal import UNKNOWN, as_given, microvolts_in
 _MOST_CLASSES_AMONG_FLOATS = 10
 
 
+@takes_recipe_settings
 def from_arrays(
     X: Any,
     y: Any = None,
@@ -46,16 +48,20 @@ def from_arrays(
 ) -> Dataset:
     """Make a Dataset of pre-cut trials. It stays in memory, in the order given.
 
+    Every setting of `Recipe` is also a keyword here, and wins over the same setting of `recipe`.
+    `events` keeps only some classes of `y`, and `window` only a part of each trial. The settings
+    that concern paths, such as `include`, have nothing to act on.
+
     Args:
-        X: `(trials, channels, times)` in microvolts, or in `units=`.
+        X: The trials, of shape `(trials, channels, times)`, in microvolts or else in `units`.
         y: A class or a number for each trial. None, or a masked entry, is an absent label.
-        sfreq: Samples a second.
-        ch_names: The channels; by default `ch1`, `ch2` and so on.
-        subject_ids: Whose each trial is, or one id for all.
+        sfreq: The sampling rate of `X`, in Hz.
+        ch_names: The name of each channel; by default `ch1`, `ch2` and so on.
+        subject_ids: The subject of each trial, or one id for all.
         session_ids: The session of each trial, or one id for all.
         recording_ids: The recording of each trial; by default one for each subject and session.
-        onsets: Seconds into its recording. Give these if trials overlap, so that splits can keep
-            them apart; by default trials follow one another.
+        onsets: Each trial's time in its recording, in seconds. Give these if trials overlap, so
+            that splits can keep them apart; by default trials follow one another.
         task: `classification` or `regression`; by default regression if `y` holds floats other
             than a few whole ones.
         tmin: Seconds from the event to a trial's first sample.
@@ -63,6 +69,15 @@ def from_arrays(
         bands: Band names, if `X` holds band powers laid out as `Spec` describes.
         recipe: A `Recipe` to apply to the trials, such as a decoder's, or its JSON file.
         **settings: Settings of `Recipe`, such as `band`, `resample` and `units`.
+
+    Returns:
+        A Dataset whose examples are float32 `(channels, times)` in microvolts.
+
+    Raises:
+        DataError: `X` has another shape or values that are not finite, `y` or the ids don't have
+            one value for each trial, `task` is unknown, or every trial is rejected.
+        RecipeError: `sfreq` or a setting is invalid, or doesn't fit the trials.
+        RecordingError: The limit on channels or on the sampling rate is exceeded.
 
     Examples:
         >>> X = 10 * np.random.default_rng(0).normal(size=(4, 2, 64))

@@ -32,7 +32,16 @@ if TYPE_CHECKING:
 class Dataset:
     """Examples with their Spec and Recipe. Made by `load` and `from_arrays`.
 
-    Index it with positions, a mask or a slice to get a part; parts share the examples' storage.
+    The constructor is for eegkeras's own use. Index a Dataset with positions, a mask or a slice to
+    get a part; parts share the examples' storage.
+
+    Args:
+        store: The examples: indexed by rows, it gives `(rows, channels, times)`.
+        table: A row an example, with `label`, `subject`, `session`, `recording` and `onset`.
+        spec: Describes an example.
+        recipe: How the examples were made.
+        summary: What the build kept and dropped.
+        path: The folder of the TFDS dataset, if there is one.
 
     Attributes:
         spec: What an example looks like.
@@ -104,7 +113,17 @@ class Dataset:
         return _display.card(f"Dataset: {counted(len(self), 'example')}", facts, tables, notes)
 
     def plot(self, channel: str | None = None) -> Any:
-        """A Matplotlib figure of each class's mean and spectrum: `explain.plot_dataset`."""
+        """Plot each class's mean signal and spectrum, as `explain.plot_dataset` does.
+
+        Args:
+            channel: The channel to show; by default the one on which the class means differ most.
+
+        Returns:
+            A Matplotlib figure.
+
+        Raises:
+            DataError: There are no examples, or there is no such channel.
+        """
         from eegkeras.datasets._overview import overview_figure
 
         return overview_figure(
@@ -118,12 +137,12 @@ class Dataset:
 
     @property
     def labels(self) -> np.ndarray:
-        """Class ids or numbers. An absent label is -1 or NaN."""
+        """Class ids or numbers, of shape `(examples,)`. An absent label is -1 or NaN."""
         return self._table["label"].to_numpy(copy=True)
 
     @property
     def has_label(self) -> np.ndarray:
-        """The mask of the examples that have a label."""
+        """The mask of the examples that have a label, of shape `(examples,)`."""
         return has_label(self.labels)
 
     @property
@@ -135,7 +154,20 @@ class Dataset:
         return table.assign(label=np.array([*(self.spec.classes or ()), None])[self.labels])
 
     def arrays(self) -> tuple[np.ndarray, np.ndarray]:
-        """`(X, y)`: all examples as `(examples, channels, times)` microvolts, and `labels`."""
+        """Read all the examples into memory, as for scikit-learn.
+
+        Returns:
+            The pair `(X, y)`. `X` is float32 `(examples, channels, times)` in microvolts. `y` is
+            `(examples,)`: positions in `spec.classes`, or for regression numbers. An absent label
+            is -1 or NaN.
+
+        Examples:
+            >>> import numpy as np, eegkeras as ek
+            >>> trials = np.random.default_rng(0).normal(0, 10, (4, 3, 64))
+            >>> X, y = ek.from_arrays(trials, ["rest", "move"] * 2, sfreq=64).arrays()
+            >>> X.shape, y.tolist()
+            ((4, 3, 64), [1, 0, 1, 0])
+        """
         return self._store[self._rows], self.labels
 
     def split(
@@ -159,8 +191,25 @@ class Dataset:
                 A share of 0 leaves that part empty.
             folds: Instead of `ratios`, take one of the folds of `evaluate`: their number, or
                 explicit folds as described there.
-            fold: Which of those folds.
+            fold: Which of those folds to take, from 0.
             seed: Chooses the people or trials that are held out.
+
+        Returns:
+            Three Datasets: the training, validation and test examples. They share this one's
+            storage.
+
+        Raises:
+            DataError: The protocol is unknown, `ratios`, `folds` or `fold` is invalid, or the data
+                has too few subjects, sessions or examples for the split.
+
+        Examples:
+            >>> import numpy as np, eegkeras as ek
+            >>> X = np.random.default_rng(0).normal(0, 10, (40, 3, 64))
+            >>> subjects = np.repeat(["a", "b", "c", "d"], 10)
+            >>> data = ek.from_arrays(X, ["move", "rest"] * 20, sfreq=64, subject_ids=subjects)
+            >>> train, validation, test = data.split("cross-subject", ratios=(2, 1, 1))
+            >>> len(train), len(validation), len(test)
+            (20, 10, 10)
         """
         if folds is None:
             chosen = protocols.split_once(self._holdout(), protocol, ratios, seed)
@@ -180,10 +229,7 @@ class Dataset:
         drop_remainder: bool = False,
         seed: int = 0,
     ) -> "tf.data.Dataset":
-        """One epoch of prefetched `(eeg, label)` batches. Large data is read from disk as needed.
-
-        Without labels, a batch is `eeg` alone. If only some examples have one, it is
-        `(eeg, label, mask)`, and Keras takes the mask as sample weights.
+        """Make one epoch of prefetched batches for Keras. Large data is read from disk as needed.
 
         Args:
             batch_size: Examples in a batch.
@@ -191,6 +237,23 @@ class Dataset:
             balanced: Shuffle, and draw each class equally often. An epoch keeps its length.
             drop_remainder: Leave out a last, short batch.
             seed: Sets the order of every epoch.
+
+        Returns:
+            A `tf.data.Dataset` of `(eeg, label)`, of shapes `(batch, channels, times)` and
+            `(batch,)`. Without labels, a batch is `eeg` alone. If only some examples have a label,
+            it is `(eeg, label, mask)`, and Keras takes the mask as sample weights.
+
+        Raises:
+            DataError: `batch_size` or `seed` is invalid, there are too few examples for one batch,
+                or `balanced` is set for data without classes.
+
+        Examples:
+            >>> import numpy as np, eegkeras as ek
+            >>> X = np.random.default_rng(0).normal(0, 10, (40, 3, 64))
+            >>> data = ek.from_arrays(X, ["move", "rest"] * 20, sfreq=64)
+            >>> eeg, label = next(data.batches(16, shuffle=True).as_numpy_iterator())
+            >>> eeg.shape, label.shape
+            ((16, 3, 64), (16,))
         """
         from eegkeras.datasets import _batches
 

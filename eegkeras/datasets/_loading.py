@@ -24,7 +24,7 @@ from eegkeras.datasets._studies import catalogue
 from eegkeras.datasets._studies.request import StudyRequest
 from eegkeras.errors import EEGKerasError, RecipeError, RecordingError
 from eegkeras.preprocessing import Recipe
-from eegkeras.preprocessing._internal import as_recipe, read_options
+from eegkeras.preprocessing._internal import as_recipe, read_options, takes_recipe_settings
 from eegkeras.recordings import Source
 from eegkeras.recordings._internal import (
     Paths,
@@ -38,6 +38,7 @@ from eegkeras.recordings._internal import (
 _COLLECTIONS = (list, tuple, set, frozenset, np.ndarray, pd.Series)
 
 
+@takes_recipe_settings
 def load(
     source: Any,
     *,
@@ -56,6 +57,9 @@ def load(
     Files are built into a TFDS dataset, which is used again until a file or the recipe changes.
     MNE objects stay in memory.
 
+    Every setting of `Recipe` is also a keyword here, and wins over the same setting of `recipe`.
+    Times are in seconds, rates in hertz and amplitudes in microvolts.
+
     Args:
         source: A file, a folder of recordings, a glob such as `"study/*/rest.edf"`, or a list of
             those; the folder of a built dataset; a dataset's `name` or `name/config`; a MOABB
@@ -66,23 +70,39 @@ def load(
         source_options: A named dataset's own options, as in `{"subjects": 4, "seed": 1}`. For
             `moabb:NAME`, the arguments of its constructor.
         recipe: A `Recipe` or its JSON file. Its settings win over those of a dataset's config.
-        data_dir: The cache; by default `TFDS_DATA_DIR`, or else `~/tensorflow_datasets`.
+        data_dir: The folder of the cache; by default `TFDS_DATA_DIR`, or else
+            `~/tensorflow_datasets`.
         jobs: Recordings to read at once; -1 for every core.
         scheduler: The address of a Dask scheduler whose workers read them instead. They must
             see the files under the same paths.
         skip_bad: Go on without recordings that can't be read.
         verbose: Show a progress bar.
-        **settings: Settings of `Recipe`, such as `events`, `window` and `band`. They win over
-            those of `recipe`.
+        **settings: Settings of `Recipe`, such as `events`, `window` and `band`.
 
     Returns:
-        The examples, with their Spec, the recipe, and a summary of what was kept and dropped.
+        A Dataset whose examples are float32 `(channels, times)` in microvolts. Its `summary` counts
+        the windows that were kept and dropped.
 
     Raises:
-        RecordingError: If a recording can't be found, downloaded or read.
-        RecipeError: If a setting is invalid, or doesn't fit the source.
-        DataError: If a dataset's name is unknown, its extra is missing, or no window is left.
-        StorageError: If the cache can't be written or opened.
+        RecordingError: A recording can't be found, downloaded or read.
+        RecipeError: A setting or an argument is invalid, or doesn't fit a recording, as with an
+            event or a channel that the recording lacks.
+        DataError: The source is of an unknown type, a dataset has no such config, or no window is
+            left.
+        StorageError: The cache can't be written, or a built dataset can't be opened.
+        ClusterError: The work can't be sent to other processes, or the cluster can't do it.
+
+    Examples:
+        >>> import tempfile, eegkeras as ek
+        >>> folder = tempfile.TemporaryDirectory()
+        >>> files = ek.recordings.simulate_oddball(folder.name, subjects=1, sessions=1, trials=10)
+        >>> data = ek.load(
+        ...     files, events=["standard", "target"], window=(0, 0.75), band=(1, 30), resample=128,
+        ...     data_dir=f"{folder.name}/cache", verbose=False,
+        ... )
+        >>> len(data), data.spec.shape, data.spec.classes
+        (10, (19, 96), ('standard', 'target'))
+        >>> folder.cleanup()
     """
     options = BuildOptions(jobs, skip_bad, verbose, scheduler)
     if moabb_catalogue.is_name(source) or moabb_catalogue.is_dataset(source):

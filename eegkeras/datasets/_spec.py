@@ -26,7 +26,7 @@ class Spec:
 
     Attributes:
         ch_names: The channels, in order.
-        sfreq: Samples a second.
+        sfreq: The sampling rate in Hz.
         n_times: Samples in a window.
         classes: Class names in the order of their ids; None if there are no classes.
         regression: Whether the label is a number.
@@ -36,6 +36,10 @@ class Spec:
         bands: Band names, if the values are band powers and not microvolts. The last axis then
             runs through the bands of the first frame, then those of the second, and so on.
         source_sfreq: The rate of the first recording, which exports and streams take by default.
+
+    Raises:
+        DataError: `n_times` or `sfreq` is not above 0, both `classes` and `regression` are given,
+            or `positions` and `ch_names` differ in length.
 
     Examples:
         >>> Spec(["C3", "Cz", "C4"], sfreq=128, n_times=256, classes=["left", "right"]).shape
@@ -76,6 +80,7 @@ class Spec:
 
     @property
     def n_channels(self) -> int:
+        """The number of channels."""
         return len(self.ch_names)
 
     @property
@@ -106,10 +111,24 @@ class Spec:
         return "band-power" if self.bands else "signal"
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain JSON values."""
+        """Convert the Spec to plain JSON values.
+
+        Returns:
+            Every attribute by name, with lists in place of tuples.
+        """
         return json.loads(json.dumps(dataclasses.asdict(self)))
 
     @classmethod
     def from_dict(cls, content: Mapping[str, Any]) -> "Spec":
-        """The inverse of `to_dict`."""
+        """Make a Spec from what `to_dict` returned.
+
+        Args:
+            content: The attributes by name.
+
+        Returns:
+            The Spec.
+
+        Raises:
+            DataError: A value is invalid, as in the constructor.
+        """
         return cls(**content)

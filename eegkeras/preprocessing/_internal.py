@@ -8,6 +8,7 @@ from eegkeras.preprocessing._alignment import (
     covariance_behind,
     inverse_root,
 )
+from eegkeras.preprocessing._help import takes_recipe_settings
 from eegkeras.preprocessing._labels import (
     NO_LABEL,
     class_name,
@@ -88,6 +89,7 @@ __all__ = [
     "signal_path",
     "sorted_classes",
     "spelled_as_in",
+    "takes_recipe_settings",
     "tile_step",
     "unlabelled_windows",
     "without_labels",

@@ -36,7 +36,11 @@ class BuildSummary:
     dead_channels: dict[str, list[str]] = dataclasses.field(default_factory=dict)
 
     def table(self) -> pd.DataFrame:
-        """A row a class: `found`, a column for each reason to drop, and `kept`."""
+        """Tabulate the windows that were kept and dropped.
+
+        Returns:
+            A row a class, with the counts `found`, one for each reason to drop, and `kept`.
+        """
         counts = pd.DataFrame({**self.dropped, "kept": self.kept}).fillna(0).astype(int)
         counts.insert(0, "found", counts.sum(axis=1))
         return counts.sort_index()

@@ -40,6 +40,9 @@ class EEGBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=True):  # ty
         skip_bad: Go on without recordings that can't be read.
         verbose: Show a progress bar.
         **kwargs: TFDS's own: `data_dir`, `config`, `version`.
+
+    Raises:
+        StorageError: `file_format` is not TFRecord, or `data_dir` is no local path.
     """
 
     VERSION = tfds.core.Version(cache.TFDS_VERSION)
@@ -60,14 +63,33 @@ class EEGBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=True):  # ty
 
     @abc.abstractmethod
     def recipe(self) -> Recipe:
-        """How the recordings become examples."""
+        """Say how the recordings become examples. A subclass implements this.
+
+        Returns:
+            The Recipe of the build.
+        """
 
     @abc.abstractmethod
     def sources(self) -> Sequence[Source]:
-        """The recordings, in order."""
+        """List the recordings without reading them. A subclass implements this.
+
+        Returns:
+            A `Source` for each recording, in the order of the examples.
+        """
 
     def download_and_prepare(self, **kwargs: Any) -> None:
-        """Build the dataset unless it is there. It appears whole or not at all."""
+        """Build the dataset unless it is there. It appears whole or not at all.
+
+        Args:
+            **kwargs: Arguments of TFDS's `download_and_prepare`, such as `download_config`.
+
+        Raises:
+            StorageError: The dataset can't be written, or an argument asks for what this builder
+                doesn't do, such as another file format or a number of shards.
+            RecordingError: A recording can't be read.
+            RecipeError: The recipe doesn't fit a recording.
+            DataError: No window is left.
+        """
         self._check_request(**kwargs)
         folder = Path(self.data_dir)
         try:
@@ -105,7 +127,16 @@ class EEGBuilder(tfds.core.GeneratorBasedBuilder, skip_registration=True):  # ty
                 )
 
     def as_data_source(self, *_: Any, **__: Any) -> Any:
-        """Refused, since it needs another file format. TFDS would advise deleting the data."""
+        """Refuse to make a TFDS data source, which needs another file format.
+
+        For random access, index the Dataset that `eegkeras.load` gives.
+
+        Returns:
+            Never. TFDS's own method would advise deleting the data.
+
+        Raises:
+            StorageError: Always.
+        """
         raise StorageError(f"TFDS's data sources can't read TFRecord files. {_RANDOM_ACCESS}")
 
     def _as_dataset(

@@ -10,12 +10,26 @@ _GROUP = "eegkeras.datasets"
 
 
 def names() -> list[str]:
-    """The names that `load` takes. No builder is imported to list them."""
+    """List the named datasets of the installed packages, without importing their builders.
+
+    Returns:
+        The names that `load` takes, sorted.
+    """
     return sorted(metadata.entry_points(group=_GROUP).names)
 
 
 def study(name: str) -> type[Study]:
-    """The `Study` of a named dataset, with its description, citation, licence and configs."""
+    """Look up a named dataset, for its description, citation, licence and configs.
+
+    Args:
+        name: One of `names()`.
+
+    Returns:
+        The dataset's subclass of `Study`.
+
+    Raises:
+        DataError: There is no such dataset, or its package doesn't announce it correctly.
+    """
     entries = {entry.value: entry for entry in metadata.entry_points(group=_GROUP, name=name)}
     if not entries:
         raise DataError(

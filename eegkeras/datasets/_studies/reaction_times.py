@@ -12,11 +12,14 @@ AVERAGING_SECONDS = 90.0
 def smooth_reaction_times(data: Dataset, seconds: float = AVERAGING_SECONDS) -> Dataset:
     """Clip each reaction time to 0.5–8 s, and average it with those around it in its recording.
 
-    This is section 6.3 of Ming's thesis. Only `data`'s own labels are read, so split first.
+    The method is from Ming (n.d.), section 6.3. Only `data`'s own labels are read, so split first.
 
     Args:
         data: Segments with reaction times in seconds. Those without one stay so.
         seconds: The span of the average, centred on each segment.
+
+    Returns:
+        A Dataset of the same examples, with the averaged reaction times as labels.
     """
     labels = data.labels.clip(SHORTEST_SECONDS, LONGEST_SECONDS)
     table = data.metadata

@@ -52,7 +52,7 @@ class Study:
         config: A config's name; by default the first.
         options: Values for that config's options.
         recipe: A `Recipe` or its JSON file, whose settings win over the config's.
-        **settings: Settings of `Recipe`, which win over both.
+        **settings: Settings of `Recipe`, which win over those of the config and of `recipe`.
 
     Attributes:
         NAME: The dataset's name, in snake case.
@@ -66,6 +66,10 @@ class Study:
         FIXED_SETTINGS: Settings of `Recipe` that `sources` takes no notice of. They get a warning.
         READING_SETTINGS: Those that act only through `find`: the `FIXED_SETTINGS` of a study that
             reads its files itself.
+
+    Raises:
+        DataError: The study has no such config.
+        RecipeError: An option or a setting is unknown or invalid.
     """
 
     NAME: ClassVar[str]
@@ -106,22 +110,40 @@ class Study:
         self.recipe = Recipe.from_dict(defaults | given)
 
     def sources(self, folder: Path | None) -> Sequence[Source]:
-        """The recordings, in order, without reading them.
+        """List the study's recordings without reading them.
 
         `include` and `subjects` are applied afterwards. For `jobs`, each `read` must pickle.
 
         Args:
             folder: The user's copy or the download; None only if not `NEEDS_FILES`.
+
+        Returns:
+            A `Source` for each recording, in order. By default they are those of `find`.
         """
         assert folder is not None
         return self.find(folder)
 
     def downloads(self) -> Sequence[str]:
-        """The paths below `ADDRESS` that this config needs. They keep those paths on disk."""
+        """List the files that this config needs to download.
+
+        Returns:
+            Their paths below `ADDRESS`, which they keep on disk. By default there are none.
+        """
         return ()
 
     def find(self, folder: Path) -> list[Source]:
-        """The recordings below a folder that eegkeras has a reader for."""
+        """Find the recordings below a folder that eegkeras has a reader for.
+
+        Args:
+            folder: The user's copy of the study, or the download.
+
+        Returns:
+            A `Source` for each recording, in natural order of their paths. It is empty if no file
+            has a known format.
+
+        Raises:
+            RecordingError: The folder doesn't exist, or can't be listed.
+        """
         if folder.is_dir() and not any(map(reader_for, self.files(folder))):
             return []  # the error then says what this study needs
         return find_sources(
@@ -133,7 +155,17 @@ class Study:
 
     @staticmethod
     def files(folder: Path) -> list[Path]:
-        """Every file below a folder, sorted, for a study in a format of its own. None is hidden."""
+        """List every file below a folder, for a study in a format of its own.
+
+        Args:
+            folder: The folder to search. Links are followed.
+
+        Returns:
+            The paths, sorted, without hidden files and folders.
+
+        Raises:
+            RecordingError: A folder can't be listed.
+        """
         found = []
         visited = set()
         for parent, folders, names in os.walk(folder, followlinks=True, onerror=_refuse_folder):
@@ -144,7 +176,17 @@ class Study:
         return sorted(found)
 
     def chosen_subjects(self, subjects: Sequence[str]) -> list[str]:
-        """Those of the study's subjects that the recipe asks for, so `downloads` can fetch less."""
+        """Pick the subjects that the recipe asks for, so that `downloads` can fetch less.
+
+        Args:
+            subjects: The ids of all the study's subjects.
+
+        Returns:
+            Those that the recipe's `subjects` names, in the order given; all if it names none.
+
+        Raises:
+            RecipeError: The recipe names a subject that the study lacks.
+        """
         asked = self.recipe.subjects or ()
         check_subjects(asked, subjects)
         return [subject for subject in subjects if not asked or is_asked_for(subject, asked)]
@@ -156,12 +198,20 @@ class Study:
 
     @classmethod
     def description(cls) -> str:
-        """The folder's `README.md`, or else the class's docstring."""
+        """Describe the study.
+
+        Returns:
+            The text of the `README.md` beside the class's module, or else the class's docstring.
+        """
         return cls._text_beside("README.md") or inspect.cleandoc(cls.__doc__ or cls.NAME)
 
     @classmethod
     def citation(cls) -> str:
-        """The folder's `CITATIONS.bib`."""
+        """Say how to cite the study.
+
+        Returns:
+            The text of the `CITATIONS.bib` beside the class's module; empty if there is none.
+        """
         return cls._text_beside("CITATIONS.bib")
 
     @classmethod

@@ -23,14 +23,29 @@ from eegkeras.recordings import Source
 class StudyBuilder(EEGBuilder, skip_registration=True):  # type: ignore[call-arg]
     """A TFDS builder whose name, configs, description and sources are those of its `STUDY`.
 
-    Without `source_dir` it opens the newest dataset built with the same settings; if there is
-    none, `download_and_prepare` downloads the study. Other arguments are as in `eegkeras.load`.
+    Without `source_dir` it opens the newest dataset built with the same settings; if there is none,
+    `download_and_prepare` downloads the study.
 
     Args:
+        config: One of the study's configs, or its name; by default the first.
+        version: TFDS's version of the dataset.
+        data_dir: The folder of the cache; by default `TFDS_DATA_DIR`, or else
+            `~/tensorflow_datasets`.
+        file_format: None or `tfrecord`, the only format that is written.
         source_dir: A local copy of the study.
         source_options: Values for the config's options.
         recipe: A `Recipe` or its JSON file, whose settings win over the config's.
-        **settings: Settings of `Recipe`, which win over both.
+        jobs: Recordings to read at once; -1 for every core.
+        scheduler: The address of a Dask scheduler whose workers read the recordings instead.
+        skip_bad: Go on without recordings that can't be read.
+        verbose: Show a progress bar.
+        **settings: Settings of `Recipe`, which win over those of the config and of `recipe`.
+
+    Raises:
+        DataError: The study has no such config.
+        RecipeError: An option or a setting is unknown or invalid.
+        RecordingError: `source_dir` doesn't hold the study's recordings.
+        StorageError: `file_format` is not TFRecord.
     """
 
     STUDY: ClassVar[type[Study]]
@@ -91,6 +106,18 @@ class StudyBuilder(EEGBuilder, skip_registration=True):  # type: ignore[call-arg
         return self._sources or self._request.locate()[0]
 
     def download_and_prepare(self, **kwargs: Any) -> None:
+        """Download the study if it has no local copy, and build the dataset unless it is there.
+
+        Args:
+            **kwargs: Arguments of TFDS's `download_and_prepare`, such as `download_config`.
+
+        Raises:
+            StorageError: The dataset can't be written, or an argument asks for what this builder
+                doesn't do, such as `download_dir` or `manual_dir`.
+            RecordingError: A recording can't be downloaded or read.
+            RecipeError: The recipe doesn't fit a recording.
+            DataError: No window is left.
+        """
         self._check_request(**kwargs)  # before a download
         if not self._sources and not self._folder.exists():
             manual_dir = getattr(kwargs.get("download_config"), "manual_dir", None)
