@@ -90,7 +90,10 @@ def evaluate(
         models: Names from `models.names()`, functions from a Spec to a Keras model that ends in
             a softmax (or one number), or scikit-learn estimators; one, a list, or a dict by the
             names to report. An estimator is cloned for each fold, and gets microvolts.
-        protocol: `cross-subject`, `cross-session`, `within-subject`, `pooled` or `fine-tune`.
+        protocol: How the folds are made. `cross-subject` tests on other people, `cross-session` on
+            each person's other sessions, and `within-subject` on contiguous blocks of each person's
+            data. `pooled` shuffles everyone's trials, which overestimates the score. `fine-tune`
+            trains on the others, and then adapts and tests within each held-out person.
         folds: The number of folds. Or explicit folds: each is `(train, test)`,
             `(train, validation, test)` or a list of test subjects, and each part lists positions
             or subject ids.
@@ -115,13 +118,27 @@ def evaluate(
         **settings: The settings of training, such as `epochs`; by default each model's own.
 
     Returns:
-        The scores and predictions of every fold, with a verdict on each model.
+        A `Result`. Its `scores` has a row for each model, fold and seed, its `predictions` holds
+        the outputs for the test examples, and its `verdict` sums up each model.
 
     Raises:
-        DataError: If the data can't be split as asked, or a fold has nothing to learn or test.
-        ModelError: If a model is unknown, doesn't suit the data or its options, or fails to fit.
-        StorageError: If `checkpoint` can't be written.
-        ClusterError: If the work can't be done in other processes.
+        DataError: `data` has no labels or only one class, or can't be split by this protocol; or
+            `protocol`, `folds`, `ratios`, `positive` or `seed` is invalid.
+        ModelError: A model, an option or a setting's value is invalid, a model doesn't suit the
+            data, or training diverged.
+        StorageError: `checkpoint` can't be written.
+        ClusterError: The work can't be sent to other processes, or the cluster can't do it.
+        RecipeError: `jobs` is invalid.
+
+    Examples:
+        >>> import numpy as np, eegkeras as ek
+        >>> X = np.random.default_rng(0).normal(0, 10, (60, 3, 64))
+        >>> X[::2, 0] *= 3  # movement shows in the first channel
+        >>> subjects = np.repeat(["a", "b", "c"], 20)
+        >>> data = ek.from_arrays(X, ["move", "rest"] * 30, sfreq=64, subject_ids=subjects)
+        >>> scores = ek.evaluate(data, "riemann", "cross-subject", verbose=False).scores
+        >>> scores[scores["model"] == "riemann"]["accuracy"].tolist()
+        [1.0, 1.0, 1.0]
     """
     entries = _entries_by_name(models)
     options_of = _options_by_model(options or {}, entries)

@@ -54,7 +54,17 @@ class Tuning:
         return self.result.choices
 
     def train(self, *, seed: int = 0) -> Decoder:
-        """Search once more, on all the data, for the model whose score `result` estimates."""
+        """Search once more, on all the data, for the model whose score `result` estimates.
+
+        Args:
+            seed: The seed of the search and of training.
+
+        Returns:
+            A Decoder with the model of the trial that validates best.
+
+        Raises:
+            DataError: The data is too small to split off validation examples.
+        """
         return train(self.result.data, self._searching, seed=seed, **self._settings)
 
     def __repr__(self) -> str:
@@ -80,7 +90,8 @@ def tune(
     Args:
         data: The examples.
         model: A name from `models.names()`, or a function from a Spec to a Keras model.
-        protocol: `cross-subject`, `cross-session`, `within-subject`, `pooled` or `fine-tune`.
+        protocol: How the folds are made: `cross-subject`, `cross-session`, `within-subject`,
+            `pooled` or `fine-tune`, as in `evaluate`.
         space: What to search, by the name of an option of the model, `learning_rate` or
             `batch_size`: a list of values, or a `(low, high)` range. A range is searched on a
             logarithmic scale if `high` is at least 20 times `low`. By default the learning rate,
@@ -90,7 +101,12 @@ def tune(
         **settings: The other arguments of `evaluate`.
 
     Returns:
-        The test scores, the trials of each fold, and a way to train the model to keep.
+        A `Tuning`: the test scores, the trials of each fold, and a way to train the model to keep.
+
+    Raises:
+        ModelError: The `tune` extra is missing, `space` or `trials` is invalid, a value is both
+            fixed and searched, or the model is unknown, can't be saved or doesn't suit the data.
+        DataError: `data` has no labels or only one class, or can't be split by this protocol.
     """
     import_extra("keras_tuner", "tune", "tune", ModelError)
     entry = as_entry(model)
