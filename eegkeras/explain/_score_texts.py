@@ -41,7 +41,7 @@ def scores_text(result: Result) -> str:
     if not has_folds(result):
         text = "Each score is computed once, over all the scored examples together."
         if result._scoring.whole_recordings:
-            text = "Each score is computed for each session, and then averaged."
+            text = "RMSE is over all measured reaction times, and r is the mean over sessions."
         if has_seeds:
             text = "Each score is the mean over seeds, on one test set. A dot is one seed's score."
     elif not result._pools_folds:
@@ -74,6 +74,8 @@ def _guess(result: Result) -> str:
 def metric_meanings(result: Result, metrics: list[str]) -> dict[str, str]:
     """A sentence for each of these columns of scores."""
     meanings = {metric: _METRICS[metric] for metric in metrics if metric in _METRICS}
+    if result._scoring.whole_recordings:
+        meanings["r"] = "Pearson's correlation of a session's trace with the measured curve."
     if "f1" in meanings and result.positive is not None:
         meanings["f1"] += f", for the class “{result.positive}”."
     elif "f1" in meanings:
