@@ -12,7 +12,7 @@ MODULES = [
     *(f"eegkeras.{name}" for name in ("callbacks", "cli", "datasets", "errors", "evaluation")),
     *(f"eegkeras.{name}" for name in ("explain", "layers", "models", "preprocessing")),
     *(f"eegkeras.{name}" for name in ("recordings", "recordings.simulation", "serving")),
-    *(f"eegkeras.{name}" for name in ("runs", "studies", "training")),
+    *(f"eegkeras.{name}" for name in ("estimators", "live", "runs", "studies", "training")),
 ]
 # Keras, TFDS and Gymnasium call these, and settle their arguments.
 HOOKS = {"build", "call", "compute_output_shape", "from_config", "get_config", "train_step"}

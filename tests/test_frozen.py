@@ -85,6 +85,17 @@ def test_run_folder_opens_and_predicts_as_it_did(model, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("model", ["auto", "stacked-dnc", "cca"])
+def test_run_of_the_second_release_predicts_as_it_did_and_knows_its_training(model):
+    folder, recording = FROZEN_V1 / "0.2.0", FROZEN_V1 / "simulated.edf"
+    decoder = ek.Decoder.load(folder / model)
+    then = pd.read_csv(folder / f"{model}.csv")
+    np.testing.assert_allclose(decoder.predict(recording)[list(then)], then, atol=1e-4)
+    with pytest.warns(ek.EEGKerasWarning, match="had these subject ids: sub-01"):
+        decoder.score({"sub-01": ek.read(recording)})
+
+
+@pytest.mark.slow
 def test_stored_run_repeats(tmp_path):
     assert (
         main(["train", "--repeat", str(shutil.copytree(FROZEN_V1 / "auto", tmp_path / "run"))]) == 0
