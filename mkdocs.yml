@@ -26,6 +26,7 @@ plugins:
             merge_init_into_class: true
             separate_signature: true
             filters: ["!^_", "!^(build|call|compute_output_shape|get_config|from_config|on_.*)$"]
+            docstring_options: { returns_multiple_items: false }
 nav:
   - Start:
       - Overview: index.md

@@ -79,6 +79,8 @@ def _as_keyword(mention: re.Match[str]) -> str:
     if as_typed := mention["quoted"] or mention["metavar"]:
         return f"{keyword}={as_typed}"
     text = mention["text"] or (mention["word"] if flag in _TAKE_A_WORD else None)
+    if not text and mention.string.startswith(":", mention.end()):
+        return keyword + rest  # as in "subjects: there is no such subject"
     if not text:
         return f"{keyword}={rest}"
     if keyword.endswith("options") and "=" in text:

@@ -19,6 +19,7 @@ from eegkeras.cli import main
         ("Add --overwrite, or --unbalanced.", "Add overwrite=True, or balanced=False."),
         ("Use --protocol cross-subject here.", "Use protocol='cross-subject' here."),
         ("Give --format onnx.", "Give format='onnx'."),
+        ("--subjects: there is none.", "subjects: there is none."),
         ("Leave --folds out.", "Leave folds= out."),
         ("Add --events a=1,b=2.", "Add events='a=1,b=2'."),
         ("--ratios 7:1:2 is too few.", "ratios='7:1:2' is too few."),

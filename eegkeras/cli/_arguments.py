@@ -41,7 +41,7 @@ def add_source(parser: argparse.ArgumentParser, *, optional: bool = False) -> No
         metavar="SOURCE",
         nargs="*" if optional else "+",
         action=_StoreSource,
-        help="recordings, folders or a glob, or a dataset's NAME[/CONFIG]",
+        help="recordings, folders or a glob, a dataset's NAME[/CONFIG], or moabb:NAME",
     )
     named = parser.add_argument_group("named datasets (see: eegkeras datasets)")
     named.add_argument("--source-dir", metavar="DIR", help="a local copy; without one, download it")

@@ -100,6 +100,7 @@ def _datasets(arguments: argparse.Namespace) -> None:
         except EEGKerasError as error:  # one lab's broken package shouldn't hide the others
             warn(str(error))
     print("For recipes, options and the citation, run: eegkeras datasets NAME")
+    print("With the moabb extra, any dataset of MOABB loads too, as in moabb:BNCI2014_001")
 
 
 def _print_study(study: Any, in_full: bool) -> None:

@@ -61,7 +61,14 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command. Returns its exit code: 2 for a mistake of the user's."""
+    """Run a command.
+
+    Args:
+        argv: The words after `eegkeras`; by default those of `sys.argv`.
+
+    Returns:
+        The exit code: 0 on success, and 2 for a mistake of the user's.
+    """
     if argv is None:  # the process is ours
         _collect_garbage_less_often()
     arguments = _parsed(argv)

@@ -228,7 +228,7 @@ def _options_by_model(options: Mapping[str, Any], entries: Mapping[str, Entry]) 
         example = next(iter(entries))
         raise ModelError(
             f"With several models, say whose each option is: options={{{example!r}: "
-            f"{{...}}}}, or --option {example}.NAME=VALUE; got {listing(options)}."
+            f"{{...}}}}, or on the command line {example}.NAME=VALUE; got {listing(options)}."
         )
     return dict.fromkeys(entries, options)
 

@@ -9,6 +9,7 @@ from typing import Any
 import keras
 import numpy as np
 
+from eegkeras import _progress
 from eegkeras._training_settings import TrainingSettings
 from eegkeras.datasets import Dataset
 from eegkeras.datasets._internal import Fold, joined
@@ -165,32 +166,32 @@ class FoldFitter:
         """Whether the job is of the same evaluation and the same model."""
         return setup.token == self._setup.token and job.model == self._model_name
 
-    def run(self, job: FoldJob, title: str | None) -> list[Outcome]:
-        """Train and test, with an outcome for each fold and stage. `title` heads a progress bar."""
+    def run(self, job: FoldJob) -> list[Outcome]:
+        """Train and test, with an outcome for each fold and stage."""
         outcomes = []
         started = time.perf_counter()
-        trained = self._train(job, title)
+        trained = self._train(job)
         for number, fold in job.tested_folds.items():
             outcomes.append(self._test(trained, fold, number, stage=TRAINED, started=started))
             started = time.perf_counter()
             if job.tuning_folds:
-                tuned = self._fine_tune(job, fold, title)
+                tuned = self._fine_tune(job, fold)
                 outcomes.append(self._test(tuned, fold, number, stage=FINE_TUNED, started=started))
                 started = time.perf_counter()
         return outcomes
 
-    def _train(self, job: FoldJob, title: str | None) -> _Fitted:
+    def _train(self, job: FoldJob) -> _Fitted:
         fold = job.fold
         if not self._model.entry.can_be_saved:
             return self._fit_classical([fold.train, fold.validation], job.training_seed)
-        training = self._training_job(fold, job.training_seed, title, adapts=self._model.adapts)
+        training = self._training_job(fold, job.training_seed, adapts=self._model.adapts)
         trained = self._trainer.fit(training)
         if trained.model is not self._network:
             self._network = trained.model
             self._fine_tuner = None  # it would start from the earlier network
         return _as_fitted(trained)
 
-    def _fine_tune(self, job: FoldJob, fold: Fold, title: str | None) -> _Fitted:
+    def _fine_tune(self, job: FoldJob, fold: Fold) -> _Fitted:
         """Fine-tune the job's trained network on one person's `fold`, as `fine_tune` does.
 
         A scikit-learn model is fitted anew instead, on the others' data and the person's own.
@@ -203,10 +204,9 @@ class FoldFitter:
             spec = self._setup.data.spec
             tuning = tuning_entry(entry, self._network, spec, spec, self._setup.freeze)
             self._fine_tuner = trainer_for(tuning, self._model.options)
-        if title:
-            title = f"{title}, fine-tuning"
-        training = self._training_job(fold, job.training_seed, title, adapts=False)
-        return _as_fitted(self._fine_tuner.fit(training))
+        training = self._training_job(fold, job.training_seed, adapts=False)
+        with _progress.step("fine-tuning"):
+            return _as_fitted(self._fine_tuner.fit(training))
 
     def _fit_classical(self, parts: list[np.ndarray], seed: int) -> _Fitted:
         """Fit a scikit-learn model to the rows of all `parts`: it needs no validation data."""
@@ -218,9 +218,7 @@ class FoldFitter:
         baseline = fit_baseline(entry, options, train, balanced=self._setup.settings.balanced)
         return _Fitted(lambda test: baseline.outputs(test.arrays()[0]))
 
-    def _training_job(
-        self, fold: Fold, seed: int, title: str | None, *, adapts: bool
-    ) -> TrainingJob:
+    def _training_job(self, fold: Fold, seed: int, *, adapts: bool) -> TrainingJob:
         setup = self._setup
         return TrainingJob(
             train=setup.prepared(fold.train),
@@ -228,7 +226,6 @@ class FoldFitter:
             seed=seed,
             settings=setup.settings,
             unlabelled=setup.test_part(fold) if adapts else None,
-            title=title,
         )
 
     def _test(
@@ -262,4 +259,4 @@ def run_in_worker(
     index, job = indexed_job
     if _fitter_of_this_worker is None or not _fitter_of_this_worker.can_run(job, setup):
         _fitter_of_this_worker = FoldFitter(setup, job.model)
-    return index, _fitter_of_this_worker.run(job, title=None)
+    return index, _fitter_of_this_worker.run(job)

@@ -114,7 +114,7 @@ def _run_in_turn(setup: EvaluationSetup, tasks: Sequence[_Task]) -> _Arriving:
         if fitter is None or not fitter.can_run(task.job, setup):
             fitter = FoldFitter(setup, task.job.model)
         with task.step(number, len(tasks)):
-            outcomes = fitter.run(task.job, None)
+            outcomes = fitter.run(task.job)
         yield task.index, outcomes
 
 

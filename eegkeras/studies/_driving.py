@@ -21,7 +21,7 @@ RRN = Experiment(
     stand_in="simulated/driving_fatigue",
     quick_sizes={"subjects": 4, "sessions": 1},
     departures=[
-        "The thesis takes 7 people with at least 2 sessions and 300 trials, and doesn't name "
+        "Ming takes 7 people with at least 2 sessions and 300 trials, and doesn't name "
         "them. Everyone given is used; choose with --subjects.",
         "It removes corrupted channels by eye, and we remove none.",
         "It gives no strides for the RRN; ours are 2 where the maps double.",
@@ -122,7 +122,7 @@ DQN = Experiment(
         "Every action learns from each replayed step, and is valued as if held for 10 steps.",
         "Segments are rolled at random in training, and values start at the median's.",
         "Training stops after 30 epochs without a better validation score.",
-        "The transition weight is 0.75 for everyone; the thesis lowers it for one person.",
+        "The transition weight is 0.75 for everyone; Ming lowers it for one person.",
     ],
     tables=[
         Table(
@@ -182,7 +182,7 @@ SELECTION = Experiment(
     stand_in="simulated/driving_reaction_time",
     quick_sizes={"subjects": 1, "sessions": 3},
     departures=[
-        "The thesis shows this in figures and gives no number. As it does, we take the person "
+        "Ming shows this in figures and gives no number. As Ming does, we take the person "
         "with the most trials, and 4–7 Hz, which it calls alpha.",
         "It draws an ellipse around the trials to keep. We keep those whose mapped value and "
         "reaction time differ in rank by at most a fifth.",

@@ -25,7 +25,7 @@ _BEHIND_THE_EARS = {"channels": ["TP9", "TP10"]}
 _ODDBALL_DEPARTURES = [
     "The Muse recordings have no parietal electrode. Their two behind the ears stand in.",
     "Trials with a wrong button press stay in, unless --events leaves them out.",
-    "The baseline is the 0.1 s before the stimulus; the thesis doesn't give its span.",
+    "The baseline is the 0.1 s before the stimulus; Ming doesn't give its span.",
     "The SVM weighs the classes equally.",
 ]
 
@@ -40,9 +40,9 @@ SAN = Experiment(
     public_settings=_BEHIND_THE_EARS,
     departures=[
         *_ODDBALL_DEPARTURES,
-        "The band ends at 30 Hz. The thesis's 50 Hz can't be held at its 64 Hz.",
+        "The band ends at 30 Hz. Ming's 50 Hz can't be held at its 64 Hz.",
         "Standards are not thinned out to three for each target.",
-        "Classes are drawn as often as they occur, since the thesis scores plain accuracy.",
+        "Classes are drawn as often as they occur, since Ming scores plain accuracy.",
         "Everyone is left out in turn, and not only the first five people.",
         "EEGNet keeps its spatial filter, which on one channel is a gain.",
         "The critic's input is multiplied by 32, and the epoch closest to the target is kept.",
@@ -87,7 +87,7 @@ MACNN = Experiment(
     public_settings=_BEHIND_THE_EARS,
     departures=[
         *_ODDBALL_DEPARTURES,
-        "The thesis's Tables 5.6 and 5.7 say MNIST, but hold these oddball results.",
+        "Ming's Tables 5.6 and 5.7 say MNIST, but hold these oddball results.",
         "Its two CNNs have their best test score of 5 and of 15 runs. Ours is the mean of 5 seeds.",
         "Its NN and SVM figures are from another paper, whose networks it doesn't describe.",
         "It names none of its 12 parietal and occipital channels. We take 7 that every cap has.",
@@ -131,8 +131,8 @@ VISUAL = Experiment(
     departures=[
         "Only the presentation interval is run, and the paper's figures are without time bins. "
         "Stand-ins have bins of 40 ms, which spare the LSTMs nine steps in ten.",
-        "Each of your windows loses the mean of the 0.1 s before it; the thesis only scales.",
-        "Fine-tuning tests once on each person's last fifth; the thesis draws three splits.",
+        "Each of your windows loses the mean of the 0.1 s before it; Williams only scales.",
+        "Fine-tuning tests once on each person's last fifth; Williams draws three splits.",
     ],
     tables=[
         Table(

@@ -55,10 +55,10 @@ EYES = Experiment(
     stand_in_settings={"resample": 100},
     quick_sizes={"subjects": 3, "trials": 240},
     departures=[
-        "The chapter's input is 100 samples, which we take as 1 s at 100 Hz and filter to 1–40 Hz.",
-        "It gives no split. Each person is scored in contiguous blocks.",
+        "Gao and Wang's input is 100 samples, which we take as 1 s at 100 Hz and filter to 1–40 Hz.",
+        "They give no split. Each person is scored in contiguous blocks.",
         "Windows are rolled at random in training.",
-        "The LSTM has the sizes of the chapter's text, which differ from those of its table.",
+        "The LSTM has the sizes of their text, which differ from those of their table.",
     ],
     tables=[
         Table(

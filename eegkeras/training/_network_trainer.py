@@ -42,7 +42,6 @@ class TrainingJob:
         settings: Those that the user gave.
         unlabelled: Examples of new people, for the stages that adapt to them.
         callbacks: The user's Keras callbacks.
-        title: Heads the progress bar. Without one, there is no bar.
         checkpoint: Where the state is saved after each epoch, and is resumed from.
     """
 
@@ -52,7 +51,6 @@ class TrainingJob:
     settings: TrainingSettings
     unlabelled: Dataset | None = None
     callbacks: Sequence[keras.callbacks.Callback] = ()
-    title: str | None = None
     checkpoint: Checkpoint | None = None
 
     def __post_init__(self) -> None:

@@ -59,7 +59,7 @@ def _check_all_placed(places: np.ndarray, labels: np.ndarray) -> None:
         raise ModelError(
             f"A scalp image needs the position of every electrode, and there is none for "
             f"{listing(labels[unplaced])}. Leave these out with --channels, give them 10-20 "
-            "names, or pass positions= to from_arrays."
+            "names, give --montage, or pass positions= to from_arrays."
         )
 
 
