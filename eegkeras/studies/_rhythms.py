@@ -55,7 +55,7 @@ EYES = Experiment(
     stand_in_settings={"resample": 100},
     quick_sizes={"subjects": 3, "trials": 240},
     departures=[
-        "Gao and Wang's input is 100 samples, which we take as 1 s at 100 Hz and filter to 1–40 Hz.",
+        "Gao and Wang's input is 100 samples. We take 1 s at 100 Hz, filtered to 1–40 Hz.",
         "They give no split. Each person is scored in contiguous blocks.",
         "Windows are rolled at random in training.",
         "The LSTM has the sizes of their text, which differ from those of their table.",
