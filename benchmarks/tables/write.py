@@ -11,12 +11,20 @@ import sys
 from pathlib import Path
 
 import accuracy_tables
+import check_tables
 import live_tables
 import paper_tables
 import plots
+import speed_tables
 
 ROOT = Path(__file__).parents[2]
-TABLES = {**accuracy_tables.TABLES, **live_tables.TABLES, **paper_tables.TABLES}
+TABLES = {
+    **accuracy_tables.TABLES,
+    **live_tables.TABLES,
+    **check_tables.TABLES,
+    **paper_tables.TABLES,
+    **speed_tables.TABLES,
+}
 _TABLE = re.compile(r"(<!-- table: (.+?) -->\n).*?(<!-- end of table -->)", re.DOTALL)
 
 
