@@ -10,6 +10,7 @@ from stored import markdown, paired_difference, read
 MENTAL_LOAD = ("arithmetic", "workload")
 VISUAL = ("visual-mlp", "visual-cnn", "visual-lstm", "visual-lstm-cnn")
 BASELINE = "band-power"
+_RUN = ["task", "method", "seed"]
 
 
 def _name(method: str) -> str:
@@ -63,15 +64,17 @@ def scores(methods: Sequence[str], tasks: Sequence[str] = MENTAL_LOAD) -> str:
 def mechanisms(pairs: Sequence[tuple[str, str]], column: str | None = None) -> str:
     """For each task in which both ran, the second of a pair and what the first gains over it."""
     results = read("papers")
-    rows = []
+    rows, shown = [], []
     for method, other in pairs:
         for task in results["task"].unique():
             runs, others = (runs_of(results, task, name) for name in (method, other))
             if len(runs) and len(others) and (not column or others[column].notna().all()):
                 values = [_score(each, column or "score") for each in (runs, others)]
                 gain = _difference(runs, others, column)
+                shown.append(runs)
                 rows.append([f"`{task}`", _name(method), values[0], _name(other), values[1], gain])
-    return markdown(["task", "model", "", "compared with", "", "difference (95%)"], rows)
+    header = ["task", "model", "its figure", "compared with", "its figure", "difference (95%)"]
+    return _with_seeds(markdown(header, rows), pd.concat(shown).drop_duplicates(_RUN))
 
 
 def transfer() -> str:
