@@ -23,7 +23,7 @@ STUDIES: dict[str, tuple[str, dict[str, Any]]] = {
     "san-oddball": ("muse-p300", {}),
     "macnn-oddball": ("muse-p300", {}),
     "alcoholism": ("uci-eeg", {}),
-    "dnc-mind-load": ("tasks/arithmetic", {"folds": 2}),
+    "dnc-mind-load": ("tasks/arithmetic", {"folds": 2, "epochs": 20}),
 }
 
 
