@@ -13,6 +13,9 @@ from eegkeras.models._core.parts import batch_norm, eeg_input, head
 from eegkeras.models._standard.convnets import shallow_min_times, shallow_sizes
 
 _EXPANSION = 4  # how much wider than a token a feed-forward layer is
+_DROPOUT = 0.5
+# With more, the outputs are on another scale once dropout is off. A class survives that.
+_DROPOUT_IN_REGRESSION = 0.1
 _CLASSIFIER = ((256, 0.5), (32, 0.3))  # units, and the dropout after them
 
 
@@ -25,7 +28,7 @@ def Conformer(
     pool_stride: int | None = None,
     blocks: int = 6,
     heads: int = 10,
-    dropout: float = 0.5,
+    dropout: float | None = None,
 ) -> keras.Model:
     """A convolutional network followed by a transformer.
 
@@ -43,7 +46,8 @@ def Conformer(
         pool_stride: Samples from one token to the next; by default 0.06 s.
         blocks: The number of transformer blocks.
         heads: The number of attention heads, which must divide `filters`.
-        dropout: Share of units dropped from the tokens, and within the transformer.
+        dropout: Share of units dropped from the tokens, and within the transformer; by
+            default 0.5, or 0.1 for a regression.
 
     Returns:
         An uncompiled model from `(batch, channels, times)` to class probabilities
@@ -60,6 +64,8 @@ def Conformer(
         789572
     """
     eeg = eeg_input(spec)
+    if dropout is None:
+        dropout = _DROPOUT_IN_REGRESSION if spec.regression else _DROPOUT
     sizes = shallow_sizes(spec, kernel_size, pool_size, pool_stride)
     check_length("conformer", spec, sizes.min_times)
     check_count("filters", filters, ModelError)
