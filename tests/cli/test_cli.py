@@ -41,7 +41,9 @@ def test_demo_as_a_user_sees_it(tmp_path):
     )
     assert "simulated" in done.stdout
     assert re.search(r"chance +0\.\d{3} +0\.500 +0\.500", done.stdout)
-    assert all(line.startswith("Reading") for line in done.stderr.splitlines() if line)
+    lines = filter(None, done.stderr.splitlines())
+    (device,) = [line for line in lines if not line.startswith("Reading")]
+    assert device.startswith("Device: ")
     out = tmp_path / "eegkeras-demo"
     assert all((out / name).is_file() for name in RUN_FILES)
     assert pd.read_csv(out / "scores.csv")["auc"].item() > 0.65

@@ -94,7 +94,7 @@ def test_whatever_the_user_does_to_a_folder_survives_any_output(seed, tmp_path):
         if any(f"out/{name}" in theirs for name in layout.files):
             with pytest.raises(StorageError, match="in the way") as refusal:
                 check_output(out, overwrite=rng.random() < 0.5, writes=layout)
-            assert "--overwrite" not in str(refusal.value)
+            assert "overwrite=True" not in str(refusal.value)
             with pytest.raises(StorageError, match="in the way"):
                 write(out, layout, "ours")
             assert snapshot(tmp_path) == before
@@ -255,7 +255,7 @@ def test_a_named_file_is_replaced_unless_it_is_an_input(tmp_path):
         (events, recording),
         (description, recording),
     ]:
-        with pytest.raises(StorageError, match="Choose another --out"):
+        with pytest.raises(StorageError, match="Choose another path"):
             check_not_an_input(out, recordings=[source], run=tmp_path / "run")
     with pytest.raises(StorageError, match="is a recording"):
         check_output(edf, overwrite=True, folder=False)
@@ -265,7 +265,7 @@ def test_a_named_file_is_replaced_unless_it_is_an_input(tmp_path):
         check_not_an_input(out, recordings=[recording.parent, recording])
         with pytest.raises(StorageError) as refusal:
             check_output(out, overwrite=False, folder=False)
-        assert ("--overwrite" in str(refusal.value)) == (out == earlier)
+        assert ("overwrite=True" in str(refusal.value)) == (out == earlier)
         with staged(out, overwrite=True, folder=False) as file:
             file.write_text("new")
         assert out.read_text() == "new"

@@ -48,11 +48,11 @@ def trained(monkeypatch):
 
     log, run = Log(), FoldFitter.run
 
-    def spy(self, task, title):
+    def spy(self, task):
         if len(log) == log.fail_at:
             raise KeyboardInterrupt
         log.append(task)
-        return run(self, task, title)
+        return run(self, task)
 
     monkeypatch.setattr(FoldFitter, "run", spy)
     return log

@@ -113,7 +113,7 @@ def test_model_without_epochs_says_so_and_is_the_same(argument, data, tmp_path, 
 
 
 def test_auto_says_when_it_trained_no_network(data):
-    with told("epochs", "auto .*networks=true"):
+    with told("epochs", "auto .*'networks': True"):
         ek.train(data, epochs=2)
     with told("epochs", "svm .* or auto"):
         ek.evaluate(data, ["svm", "auto"], folds=[["s0"]], epochs=2, **QUIET)
@@ -127,7 +127,7 @@ def test_what_the_data_leaves_without_effect(data):
     with told("patience", "linear .*no validation"):
         run = ek.train(data, linear, validation=data[:0], patience=2, epochs=1, **QUIET).run
     assert run["settings"]["patience"] is None  # so that repeating the run asks for none
-    with told("unbalanced", "riemann"):
+    with told("balanced=False", "riemann"):
         ek.train(rhythm_dataset(24, n_times=8, classes=None), "riemann", balanced=False)
 
 

@@ -28,7 +28,7 @@ class TracedReactionTimes(Scoring):
         if protocol == "pooled":
             raise DataError(
                 "pooled shuffles segments, and a reaction time is traced through a session in "
-                "order. Use --protocol cross-session or cross-subject."
+                "order. Use the protocol cross-session or cross-subject."
             )
 
     def prepared(self, part: Dataset) -> Dataset:
