@@ -87,14 +87,17 @@ def _counted_samples(raw: mne.io.BaseRaw, header: str, signal: Path) -> mne.io.B
     sfreq = raw.info["sfreq"]
     dtype = _TYPES.get(_setting(header, "BinaryFormat").upper())
     count = int(stated) if stated.isdecimal() else 0
-    if count in (0, raw.n_times) or dtype is None:
+    if count == raw.n_times or dtype is None:
         return raw
     by_channel = _setting(header, "DataOrientation").upper() == "VECTORIZED"
+    if not count:
+        is_binary = _setting(header, "DataFormat").upper() != "ASCII"
+        if is_binary and signal.stat().st_size % (len(raw.ch_names) * np.dtype(dtype).itemsize):
+            _report_cut(f"{signal.name} ends within a sample", by_channel)
+        return raw
     if count > raw.n_times:
         finding = f"{signal.name} has {raw.n_times:,} of the {count:,} samples in its header"
-        if by_channel:
-            raise ValueError(finding)
-        warn(f"{finding}, and is read as far as it goes.")
+        _report_cut(finding, by_channel)
         return raw
     if (raw.annotations.onset * sfreq > count + 0.5).any():
         warn(f"its header counts {count:,} samples, but its markers go on, so all are read.")
@@ -106,6 +109,12 @@ def _counted_samples(raw: mne.io.BaseRaw, header: str, signal: Path) -> mne.io.B
     gains = np.array([channel["cal"] * channel["range"] for channel in raw.info["chs"]])
     counted = LazyRaw(raw.info, count, lambda rows, a, b: values[rows, a:b], gains, signal)
     return counted.set_annotations(raw.annotations, emit_warning=False)
+
+
+def _report_cut(finding: str, by_channel: bool) -> None:
+    if by_channel:  # each channel but the first would start at the wrong place
+        raise ValueError(finding)
+    warn(f"{finding}, and is read as far as it goes.")
 
 
 READER = Reader("BrainVision", (".vhdr",), _read, _companions)

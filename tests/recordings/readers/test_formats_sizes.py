@@ -179,3 +179,21 @@ def test_a_small_file_that_would_fill_the_memory_is_refused(tmp_path, monkeypatc
     writer, message = TOO_LARGE[name]
     with pytest.raises(RecordingError, match=message):
         read(writer(tmp_path))
+
+
+def cut_brainvision_without_a_count(folder, by_channel):
+    path = replace(counted_brainvision(folder, by_channel=by_channel), b"DataPoints=2000\n", b"")
+    signal = folder / "a.eeg"
+    signal.write_bytes(signal.read_bytes()[:-20])  # a sample of the four channels is 16 bytes
+    return path
+
+
+def test_a_brainvision_file_that_ends_within_a_sample_is_read_with_a_warning(tmp_path):
+    recording = read(cut_brainvision_without_a_count(tmp_path, by_channel=False))
+    np.testing.assert_allclose(recording.signal, SIGNAL[:, :-2], atol=0.006)
+    assert "a.eeg ends within a sample" in recording.warnings[0]
+
+
+def test_a_brainvision_file_of_whole_channels_that_ends_within_a_sample_is_refused(tmp_path):
+    with pytest.raises(RecordingError, match=r"a\.eeg ends within a sample"):
+        read(cut_brainvision_without_a_count(tmp_path, by_channel=True))
