@@ -6,9 +6,9 @@ import math
 import numbers
 import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 from eegkeras._extras import import_extra
 from eegkeras._messages import check_count, flag_of, listing, suggestion
@@ -108,6 +108,17 @@ class TrainingSettings:
             is_positive = isinstance(value, numbers.Real) and 0 < float(value) < math.inf
             if value is not None and not is_positive:
                 raise ModelError(f"{flag_of(name)} must be a number above 0; got {value!r}.")
+
+    @classmethod
+    def from_keywords(cls, keywords: Mapping[str, Any]) -> Self:
+        """From the `**settings` of a public function, where any misspelt keyword ends up."""
+        for name in keywords:
+            if name not in SETTINGS:
+                raise TypeError(
+                    f"Unexpected keyword argument {name!r}.{suggestion(name, SETTINGS)} Training "
+                    f"takes: {listing(SETTINGS)}. A model's own settings go into options=."
+                )
+        return cls(**keywords)
 
     @property
     def augmentations(self) -> tuple[str, ...]:

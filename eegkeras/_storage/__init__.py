@@ -12,6 +12,7 @@ or removed without the user naming them.
 """
 
 from eegkeras._storage.checks import (
+    check_is_empty,
     check_is_ours,
     check_not_an_input,
     check_output,
@@ -55,6 +56,7 @@ __all__ = [
     "PathLike",
     "Unfinished",
     "check_format",
+    "check_is_empty",
     "check_is_ours",
     "check_not_an_input",
     "check_output",

@@ -61,11 +61,23 @@ def _check_existing_folder(target: Path, overwrite: bool, writes: OutputFiles | 
         resolved = target.resolve()
         files = [resolved / name for name in writes.files]
         check_way_is_free(Inventory.for_folder(resolved), files)
-    if not overwrite and any(not is_scratch(entry) for entry in target.iterdir()):
+    if not overwrite and _holds_anything(target):
         raise StorageError(
             f"{target} already exists. Choose another --out, or add --overwrite, which replaces "
             "only files that eegkeras wrote."
         )
+
+
+def _holds_anything(folder: Path) -> bool:
+    return any(not is_scratch(entry) for entry in folder.iterdir())
+
+
+def check_is_empty(path: PathLike) -> None:
+    """Refuse a folder that holds anything. This is for functions that have no `overwrite`."""
+    folder = local_path(path)
+    with as_storage_error(path):
+        if folder.is_dir() and _holds_anything(folder):
+            raise StorageError(f"{folder} already exists. Choose a new or empty folder.")
 
 
 def _check_existing_file(target: Path, overwrite: bool) -> None:

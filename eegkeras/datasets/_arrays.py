@@ -26,6 +26,12 @@ from eegkeras.recordings import Recording, Source
 from eegkeras.recordings._internal import UNKNOWN, as_given, microvolts_in
 
 _MOST_CLASSES_AMONG_FLOATS = 10
+# The settings that read the paths of files, and what does their work for an array.
+_INSTEAD_OF_PATHS = {
+    "include": "Index X and y",
+    "subject_from": "Give subject_ids",
+    "session_from": "Give session_ids",
+}
 
 
 @takes_recipe_settings
@@ -50,7 +56,7 @@ def from_arrays(
 
     Every setting of `Recipe` is also a keyword here, and wins over the same setting of `recipe`.
     `events` keeps only some classes of `y`, and `window` only a part of each trial. The settings
-    that concern paths, such as `include`, have nothing to act on.
+    that concern paths, such as `include`, have nothing to act on, and give a warning.
 
     Args:
         X: The trials, of shape `(trials, channels, times)`, in microvolts or else in `units`.
@@ -87,6 +93,9 @@ def from_arrays(
     # `y` gives the labels, and what a stored recipe says of its files doesn't hold for `X`.
     unused = dict.fromkeys(("events", "label_column", "target", "units", "sfreq"))
     recipe = without_labels(as_recipe(recipe, {})).replace(**unused | settings)
+    for name, remedy in _INSTEAD_OF_PATHS.items():
+        if settings.get(name) is not None:
+            warn(f"{name}= has no effect, since an array has no paths. {remedy} instead.")
     sfreq = parsing.positive("sfreq", sfreq)
     if ch_names is not None and settings.get("channel_names") is not None:
         raise DataError("ch_names and channel_names both name the channels of X. Give one.")

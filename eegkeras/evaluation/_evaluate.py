@@ -142,7 +142,7 @@ def evaluate(
     """
     entries = _entries_by_name(models)
     options_of = _options_by_model(options or {}, entries)
-    chosen = TrainingSettings(**settings)
+    chosen = TrainingSettings.from_keywords(settings)
     tunes = protocol == FINE_TUNE
     check_augments(_all_that_is_trained(entries, tunes=tunes), chosen)
     workers = Workers(jobs, scheduler)

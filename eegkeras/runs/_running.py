@@ -91,7 +91,8 @@ def start(
     check_run_folder(out, overwrite=overwrite, resume=resume, starts_from=from_run)
     check_choice_of_model(model, from_run, freeze)
     check_training_data(data, "The data")
-    TrainingSettings(**settings)  # a wrong one must not cost an earlier, unfinished training
+    # A wrong setting must not cost an earlier, unfinished training.
+    TrainingSettings.from_keywords(settings)
     settings |= {"protocol": protocol, "ratios": ratios, "positive": positive}
     settings |= {"options": dict(options or {}), "seed": seed}
     if from_run:

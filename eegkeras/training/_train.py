@@ -99,7 +99,7 @@ def train(
     """
     entry = as_entry(model)
     check_can_be_saved(entry)
-    chosen = TrainingSettings(**settings)
+    chosen = TrainingSettings.from_keywords(settings)
     check_augments([entry], chosen)
     check_count("--seed", seed, DataError, least=0)
     check_training_data(data)

@@ -159,3 +159,11 @@ def test_large_data_is_read_a_batch_at_a_time(tmp_path, monkeypatch):
     for found, wanted in zip(epoch_of(data.batches(8, shuffle=True)), expected, strict=True):
         np.testing.assert_array_equal(found, wanted)
     assert max(sizes) == 8
+
+
+@pytest.mark.parametrize("name", ["include", "subject_from", "session_from"])
+def test_arrays_warn_of_a_setting_that_reads_paths(name):
+    X = 10 * np.random.default_rng(0).normal(size=(4, 2, 16))
+    with pytest.warns(ek.EEGKerasWarning, match=f"{name}= has no effect"):
+        data = ek.from_arrays(X, [0, 1, 0, 1], sfreq=16, **{name: "(sub-.*)"})
+    assert len(data) == 4

@@ -33,6 +33,12 @@ def test_reaction_times_are_clipped_and_averaged_within_a_recording():
     assert data.labels[3] == 20
 
 
+def test_classes_are_not_smoothed_as_reaction_times():
+    data = ek.from_arrays(noise(4, 2, 12), [0, 1, 0, 1], sfreq=4)
+    with pytest.raises(ek.errors.DataError, match="no reaction times"):
+        ek.datasets.smooth_reaction_times(data)
+
+
 @pytest.mark.filterwarnings("ignore:.*(infinity|render modes)")
 def test_environment_passes_gymnasiums_checks():
     environment = DrowsinessEnvironment(session_dataset(10))

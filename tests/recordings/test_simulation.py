@@ -114,3 +114,10 @@ def test_a_drive_follows_given_events():
     assert alpha[onsets > 260].mean() - alpha[onsets < 140].mean() > 0.4
     with pytest.raises(DataError, match="no reaction to follow"):
         simulation.driving(events=events[: len(onsets)])
+
+
+def test_a_folder_in_use_is_refused_with_a_remedy_that_exists(tmp_path):
+    (tmp_path / "notes.txt").write_text("mine")
+    with pytest.raises(ek.errors.StorageError, match=r"Choose a new or empty folder\.$"):
+        simulate_oddball(tmp_path)
+    assert [file.name for file in tmp_path.iterdir()] == ["notes.txt"]

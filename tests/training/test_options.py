@@ -237,3 +237,9 @@ def test_no_study_gives_what_its_models_ignore(study):
             unused.append(set(_unused(entry, spec, options, tunes=tunes, validates=True)))
             assert not unused[-1] & set(options)
         assert not set(given).intersection(*unused)
+
+
+@pytest.mark.parametrize("function", [ek.train, ek.evaluate])
+def test_a_misspelt_setting_is_named_with_the_right_one(data, function):
+    with pytest.raises(TypeError, match=r"'epoch'\. Did you mean .?epochs"):
+        function(data, "eegnet", epoch=3)

@@ -4,6 +4,7 @@ import numpy as np
 
 from eegkeras.datasets._dataset import Dataset
 from eegkeras.datasets._recording_order import rows_by_recording
+from eegkeras.errors import DataError
 
 SHORTEST_SECONDS, LONGEST_SECONDS = 0.5, 8.0
 AVERAGING_SECONDS = 90.0
@@ -20,7 +21,14 @@ def smooth_reaction_times(data: Dataset, seconds: float = AVERAGING_SECONDS) -> 
 
     Returns:
         A Dataset of the same examples, with the averaged reaction times as labels.
+
+    Raises:
+        DataError: The labels are classes, or there are none.
     """
+    if data.spec.task != "regression":
+        raise DataError(
+            "This data has no reaction times to smooth. Load it with --time-to or --target."
+        )
     labels = data.labels.clip(SHORTEST_SECONDS, LONGEST_SECONDS)
     table = data.metadata
     for rows in rows_by_recording(table).values():

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from eegkeras._messages import check_count
-from eegkeras._storage import PathLike, staged
+from eegkeras._storage import PathLike, check_is_empty, staged
 from eegkeras.errors import DataError
 from eegkeras.recordings._recording import Recording
 from eegkeras.recordings._simulation.head import Head, bump, generators
@@ -41,6 +41,7 @@ def simulate_oddball(
     for name, count in {"subjects": subjects, "sessions": sessions, "trials": trials}.items():
         check_count(name, count, DataError)
     check_count("seed", seed, DataError, least=0)
+    check_is_empty(folder)
     files = []
     with staged(folder) as scratch:
         for subject in range(1, subjects + 1):
