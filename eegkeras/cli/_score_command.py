@@ -32,10 +32,9 @@ def _settle_output(arguments: argparse.Namespace) -> None:
 
 
 def _score(arguments: argparse.Namespace) -> None:
-    from eegkeras.serving._internal import recipe_for_labelled_data, recipe_of_model
+    from eegkeras.evaluation._internal import recipe_for_scoring
 
     decoder = open_run(arguments, **{name: getattr(arguments, name) for name in HOW_TO_READ})
-    own = recipe_of_model(decoder.spec, decoder.recipe)
-    recipe = recipe_for_labelled_data(own, recipe_settings(arguments))
+    recipe = recipe_for_scoring(decoder, recipe_settings(arguments))
     result = decoder.score(_arguments.load_source(arguments, recipe), positive=arguments.positive)
     write_result(result, Path(arguments.out))

@@ -60,3 +60,15 @@ class AlignedStore:
         if not len(examples):
             return examples
         return np.stack([self._matrix_of(owner) for owner in self._owners[rows]]) @ examples
+
+
+class OneMatrixStore:
+    """Like the store that it wraps, with the same matrix applied to every example."""
+
+    def __init__(self, store: Any, matrix: np.ndarray) -> None:
+        self._store = store
+        self.shape = store.shape
+        self._matrix = matrix
+
+    def __getitem__(self, rows: np.ndarray) -> np.ndarray:
+        return self._matrix @ self._store[rows]

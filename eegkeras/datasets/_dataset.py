@@ -14,7 +14,7 @@ import pandas as pd
 
 from eegkeras import _display
 from eegkeras._messages import counted, listing
-from eegkeras.datasets._aligned import AlignedStore, owners_in
+from eegkeras.datasets._aligned import AlignedStore, OneMatrixStore, owners_in
 from eegkeras.datasets._building import records
 from eegkeras.datasets._building.processing import IDENTITY
 from eegkeras.datasets._building.summary import BuildSummary
@@ -328,6 +328,12 @@ class Dataset:
         other = copy.copy(self)
         if isinstance(self._store, AlignedStore):
             other._store = self._store._store
+        return other
+
+    def _aligned_by(self, matrix: np.ndarray) -> "Dataset":
+        """The same examples, with a calibrated Decoder's matrix in place of their own alignment."""
+        other = self._unaligned()
+        other._store = OneMatrixStore(other._store, matrix)
         return other
 
     def _with_examples(self, examples: np.ndarray) -> "Dataset":

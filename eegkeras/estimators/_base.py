@@ -19,6 +19,7 @@ from eegkeras.models import Entry
 from eegkeras.models._internal import ModelLike, as_entry, check_training_data
 from eegkeras.preprocessing._internal import parsing
 from eegkeras.serving import Decoder
+from eegkeras.serving._internal import outputs_in
 from eegkeras.training import train
 from eegkeras.training._internal import check_augments, unused_by, warn_of_unused
 
@@ -204,9 +205,7 @@ class EEGEstimator(BaseEstimator):
         if self._baseline is not None:
             return self._baseline.outputs(trials.microvolts).astype(float)
         assert self.decoder_ is not None
-        table = self.decoder_.predict(trials.microvolts)
-        columns = [f"p_{name}" for name in spec.classes] if spec.classes else ["prediction"]
-        outputs = table[columns].to_numpy(float, copy=True)
+        outputs = outputs_in(self.decoder_.predict(trials.microvolts), spec).astype(float)
         if (absent := np.isnan(outputs).any(axis=1)).any():
             warn(
                 f"X has {counted(int(absent.sum()), 'trial')} without a signal, first "

@@ -2,7 +2,7 @@
 
 from eegkeras.evaluation._classical import FittedBaseline, fit_baseline
 from eegkeras.evaluation._learner import Outcome, examples_to_score, network_outputs
-from eegkeras.evaluation._new_data import score
+from eegkeras.evaluation._new_data import recipe_for_scoring, score
 from eegkeras.evaluation._result import FINE_TUNED, TRAINED
 from eegkeras.evaluation._scoreboard import Scoreboard
 from eegkeras.evaluation._scores.caveats import notes_on
@@ -21,5 +21,6 @@ __all__ = [
     "fit_baseline",
     "network_outputs",
     "notes_on",
+    "recipe_for_scoring",
     "score",
 ]

@@ -245,18 +245,3 @@ class FoldFitter:
 def _as_fitted(trained: Trained) -> _Fitted:
     predict = functools.partial(network_outputs, trained.model)
     return _Fitted(predict, trained.history, trained.choices)
-
-
-# A worker keeps its last fitter, so that the next job of that model finds its network compiled.
-_fitter_of_this_worker: FoldFitter | None = None
-
-
-def run_in_worker(
-    indexed_job: tuple[int, FoldJob], setup: EvaluationSetup
-) -> tuple[int, list[Outcome]]:
-    """Run one job. Its index is returned with its outcomes, since jobs end in any order."""
-    global _fitter_of_this_worker
-    index, job = indexed_job
-    if _fitter_of_this_worker is None or not _fitter_of_this_worker.can_run(job, setup):
-        _fitter_of_this_worker = FoldFitter(setup, job.model)
-    return index, _fitter_of_this_worker.run(job)

@@ -1,7 +1,7 @@
 """`Decoder.score`: testing a trained model on labelled data from elsewhere."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from eegkeras.evaluation._scoreboard import Scoreboard
 from eegkeras.evaluation._scores.caveats import notes_on_preprocessing
 from eegkeras.evaluation._scores.pooling import NEW_DATA
 from eegkeras.evaluation._scores.verdict import WAS_IN_TRAINING
+from eegkeras.preprocessing import Recipe
 from eegkeras.recordings._internal import UNKNOWN
 from eegkeras.serving import Decoder
 from eegkeras.serving._internal import (
@@ -51,8 +52,8 @@ def score(
 
     is_calibrated = decoder.alignment is not None
     test = examples_to_score(data, scoring)
-    if is_calibrated:
-        test = test._with_examples(decoder.alignment @ test._unaligned().arrays()[0])
+    if decoder.alignment is not None:
+        test = test._aligned_by(decoder.alignment)
     outputs = network_outputs(decoder.model, test)
     if positive is None:  # so that F1 is of the same class as in the run's own report
         positive = (decoder.run.get("split") or {}).get("positive")
@@ -88,8 +89,12 @@ def _labelled_data(decoder: Decoder, source: Any, settings: Mapping[str, Any]) -
                 "that out, or pass the recordings themselves."
             )
         return source
-    own = recipe_for_labelled_data(recipe_of_model(decoder.spec, decoder.recipe), settings)
-    return load(source, **{"recipe": own, **settings})
+    return load(source, **{"recipe": recipe_for_scoring(decoder, settings), **settings})
+
+
+def recipe_for_scoring(decoder: Decoder, given_anew: Collection[str]) -> Recipe:
+    """The recipe that cuts and labels new recordings, apart from the settings `given_anew`."""
+    return recipe_for_labelled_data(recipe_of_model(decoder.spec, decoder.recipe), given_anew)
 
 
 def _with_classes_of(spec: Spec, data: Dataset) -> Dataset:

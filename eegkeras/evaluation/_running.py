@@ -8,13 +8,7 @@ from collections.abc import Iterator, Sequence
 
 from eegkeras import _progress
 from eegkeras._workers import Workers
-from eegkeras.evaluation._learner import (
-    EvaluationSetup,
-    FoldFitter,
-    FoldJob,
-    Outcome,
-    run_in_worker,
-)
+from eegkeras.evaluation._learner import EvaluationSetup, FoldFitter, FoldJob, Outcome
 from eegkeras.evaluation._result import shown_name
 from eegkeras.evaluation._saved_folds import SavedFolds
 from eegkeras.evaluation._scoreboard import Scoreboard
@@ -126,9 +120,17 @@ def _run_on(workers: Workers, setup: EvaluationSetup, tasks: Sequence[_Task]) ->
         yield arrived
 
 
+# A worker keeps its last fitter, so that the next job of that model finds its network compiled.
+_fitter_of_this_worker: FoldFitter | None = None
+
+
 def _run_task(task: _Task, setup: EvaluationSetup) -> tuple[int, list[Outcome]]:
+    """Run one task in a worker. Its index is returned too, since tasks end in any order."""
+    global _fitter_of_this_worker
     with task.step():  # a worker has no bar, but TensorBoard's folders take these titles
-        return run_in_worker((task.index, task.job), setup)
+        if _fitter_of_this_worker is None or not _fitter_of_this_worker.can_run(task.job, setup):
+            _fitter_of_this_worker = FoldFitter(setup, task.job.model)
+        return task.index, _fitter_of_this_worker.run(task.job)
 
 
 def _add_to_board(

@@ -60,3 +60,9 @@ def output_columns(outputs: np.ndarray, spec: Spec) -> dict[str, Any]:
     names = np.array([*spec.classes, None])[best]
     probabilities = {f"p_{name}": p for name, p in zip(spec.classes, outputs.T, strict=True)}
     return {"prediction": pd.array(names, dtype="str"), **probabilities}
+
+
+def outputs_in(table: pd.DataFrame, spec: Spec) -> np.ndarray:
+    """The reverse of `output_columns`: float32 `(rows, classes or 1)`."""
+    columns = [f"p_{name}" for name in spec.classes] if spec.classes else ["prediction"]
+    return table[columns].to_numpy(np.float32, copy=True)

@@ -3,7 +3,7 @@
 from eegkeras.serving._amplitude_range import amplitudes
 from eegkeras.serving._chunks import GAP
 from eegkeras.serving._flags import OUT_OF_RANGE
-from eegkeras.serving._inference import carried_through, output_table, predict_dataset
+from eegkeras.serving._inference import carried_through, output_table, outputs_in, predict_dataset
 from eegkeras.serving._prediction import (
     check_prepared_alike,
     recipe_for_labelled_data,
@@ -33,6 +33,7 @@ __all__ = [
     "check_prepared_alike",
     "effects_of_parts",
     "output_table",
+    "outputs_in",
     "predict_dataset",
     "random_windows",
     "read_description",

@@ -85,10 +85,8 @@ def _source_of(run: Mapping[str, Any]) -> Dataset | None:
     """The data that a run was made from, if it can be loaded without a download."""
     if not (run.get("data") and is_at_hand(run["data"])):
         return None
-    with (
-        warnings.catch_warnings(),
-        contextlib.suppress(EEGKerasError),
-    ):  # its files may have changed
+    # An error means that its files have changed since.
+    with warnings.catch_warnings(), contextlib.suppress(EEGKerasError):
         warnings.simplefilter("ignore", EEGKerasWarning)  # they were given in training
         return load_again(run["data"], verbose=False)
     return None

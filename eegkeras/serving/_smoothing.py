@@ -12,7 +12,7 @@ from eegkeras.datasets._internal import rows_by_recording
 from eegkeras.errors import ModelError
 from eegkeras.layers._internal import running_output_of
 from eegkeras.preprocessing._internal import parsing
-from eegkeras.serving._inference import output_columns
+from eegkeras.serving._inference import output_columns, outputs_in
 
 _ALL_FLAGGED = "every window is flagged"
 
@@ -58,7 +58,7 @@ class MovingAverage:
 
 def smoothed(table: pd.DataFrame, spec: Spec, seconds: float) -> pd.DataFrame:
     """A table of predictions, with each recording passed through a `MovingAverage`."""
-    outputs = _outputs_in(table, spec)
+    outputs = outputs_in(table, spec)
     onsets = table["onset"].to_numpy()
     flagged = table["rejected"].to_numpy()
     for rows in rows_by_recording(table).values():
@@ -68,7 +68,7 @@ def smoothed(table: pd.DataFrame, spec: Spec, seconds: float) -> pd.DataFrame:
 
 def by_recording(table: pd.DataFrame, spec: Spec) -> pd.DataFrame:
     """A row a recording, with the mean output of its unflagged windows, or else of any."""
-    outputs = _outputs_in(table, spec)
+    outputs = outputs_in(table, spec)
     has_output = ~np.isnan(outputs).any(axis=1)
     flagged = table["rejected"].to_numpy()
     recordings = rows_by_recording(table)
@@ -89,8 +89,3 @@ def by_recording(table: pd.DataFrame, spec: Spec) -> pd.DataFrame:
             "reason": np.where(n_rejected == n_windows, _ALL_FLAGGED, ""),
         }
     )
-
-
-def _outputs_in(table: pd.DataFrame, spec: Spec) -> np.ndarray:
-    columns = [f"p_{name}" for name in spec.classes] if spec.classes else ["prediction"]
-    return table[columns].to_numpy(np.float32, copy=True)
