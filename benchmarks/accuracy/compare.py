@@ -27,7 +27,7 @@ from eegkeras.datasets._internal import make_folds
 HERE = Path(__file__).parent
 CLASSICAL_PEERS = ("band-power", "tangent-space", "filter-bank", "xdawn", "time-bins", "csp")
 RECENTRED_PEERS = ("band-power", "tangent-space", "filter-bank")
-NETWORK_PEERS = ("braindecode-eegnet", "braindecode-shallow")
+NETWORK_PEERS = ("braindecode-eegnet", "braindecode-shallow", "braindecode-shallow-default")
 OURS = "eegkeras-"
 RELEASED = "released-"
 
@@ -74,7 +74,7 @@ def run_method(
             environment["PYTHONPATH"] = str(arguments.release)
             environment["TFDS_DATA_DIR"] = str(examples_file.with_name("cache"))
     elif method in NETWORK_PEERS:
-        command = [arguments.python, HERE / "network_peers.py", method, *files]
+        command = [arguments.python, HERE / "network_peers.py", method, *files, str(seed)]
     else:
         command = [sys.executable, HERE / "classical_peers.py", method, *files]
     subprocess.run(command, check=True, env=environment)
@@ -83,7 +83,7 @@ def run_method(
 
 
 def wanted_runs(name: str, arguments: argparse.Namespace) -> list[tuple[str, int]]:
-    """The methods and seeds that are still to run. Only `auto` runs with more than one seed."""
+    """The methods and seeds that are still to run. Only `auto` and networks depend on a seed."""
     done = set() if arguments.again else set(map(results.key_of, results.read()))
     runs = []
     for method in methods_for(tasks.TASKS[name]):
@@ -91,7 +91,8 @@ def wanted_runs(name: str, arguments: argparse.Namespace) -> list[tuple[str, int
             continue
         if method.startswith(RELEASED) and not arguments.release:
             continue
-        seeds = arguments.seeds if method.startswith(f"{OURS}auto") else [0]
+        is_random = method in NETWORK_PEERS or method.startswith(f"{OURS}auto")
+        seeds = arguments.seeds if is_random else [0]
         runs += [(method, seed) for seed in seeds if (name, method, seed) not in done]
     return runs
 

@@ -1,6 +1,6 @@
 """braindecode's networks: 30 epochs of Adam at batch 64, with balanced classes.
 
-python network_peers.py METHOD EXAMPLES ANSWER
+python network_peers.py METHOD EXAMPLES ANSWER SEED
 """
 
 import sys
@@ -23,6 +23,8 @@ def network(method: str, examples: Examples) -> torch.nn.Module:
     shape = {"n_chans": channels, "n_times": times, "n_outputs": int(examples.y.max()) + 1}
     if method == "braindecode-eegnet":
         return models.EEGNet(**shape)
+    if method == "braindecode-shallow-default":
+        return models.ShallowFBCSPNet(**shape)
     scale = examples.sfreq / SHALLOW_HZ
     sizes = {name: round(size * scale) for name, size in SHALLOW_SIZES.items()}
     return models.ShallowFBCSPNet(**shape, **sizes)
@@ -56,6 +58,6 @@ def probabilities(method: str, examples: Examples) -> np.ndarray:
 
 if __name__ == "__main__":
     torch.set_num_threads(1)
-    torch.manual_seed(0)
+    torch.manual_seed(int(sys.argv[4]))
     given = Examples.load(Path(sys.argv[2]))
     answer(Path(sys.argv[3]), lambda: probabilities(sys.argv[1], given))
