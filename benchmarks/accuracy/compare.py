@@ -24,6 +24,9 @@ from exchange import TEST, TRAIN, VALIDATION, Examples
 import eegkeras as ek
 from eegkeras.datasets._internal import make_folds
 
+sys.path.append(str(Path(__file__).parents[1]))
+import torch_settings
+
 HERE = Path(__file__).parent
 CLASSICAL_PEERS = ("band-power", "tangent-space", "filter-bank", "xdawn", "time-bins", "csp")
 RECENTRED_PEERS = ("band-power", "tangent-space", "filter-bank")
@@ -75,6 +78,7 @@ def run_method(
             environment["TFDS_DATA_DIR"] = str(examples_file.with_name("cache"))
     elif method in NETWORK_PEERS:
         command = [arguments.python, HERE / "network_peers.py", method, *files, str(seed)]
+        environment |= torch_settings.ENVIRONMENT
     else:
         command = [sys.executable, HERE / "classical_peers.py", method, *files]
     subprocess.run(command, check=True, env=environment)

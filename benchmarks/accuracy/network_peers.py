@@ -48,7 +48,7 @@ def probabilities(method: str, examples: Examples) -> np.ndarray:
     for train, test in examples.folds():
         mean = X[train].mean((0, 2), keepdim=True)
         std = X[train].std((0, 2), keepdim=True)
-        model = network(method, examples)
+        model = network(method, examples).to(memory_format=torch.channels_last)  # it is faster
         fit(model, (X[train] - mean) / std, y[train])
         model.eval()
         with torch.no_grad():
