@@ -20,6 +20,7 @@ plugins:
       handlers:
         python:
           options:
+            extensions: [docs/hooks/spelled_out_settings.py]
             show_source: false
             show_bases: false
             show_root_heading: true

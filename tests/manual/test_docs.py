@@ -186,3 +186,6 @@ def check_api_reference(site):
         assert not [
             name for name in names if not re.search(rf'id="eegkeras[\w.]*\.{name}"', reference)
         ]
+    load = reference.split('id="eegkeras.load"')[1].split("doc-heading")[1]
+    assert "label_from" in load
+    assert "**settings" not in re.sub("<[^>]+>", "", load)
