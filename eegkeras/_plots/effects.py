@@ -24,6 +24,8 @@ def effects_figure(effects: pd.DataFrame, *, simulated: bool) -> Figure:
         else:
             draw_bars(panel, list(rows["name"]), rows["effect"].to_numpy())
             panel.set(xlabel="effect")
+            if len(rows) > _MOST_BARS:
+                panel.title.set_text(f"{kind}: the top {_MOST_BARS} of {len(rows)}")
     return figure
 
 

@@ -60,6 +60,7 @@ def plot_spatial_patterns(decoder: Decoder, data: Dataset, *, seed: int = 0) -> 
             image = draw_on_head(panel, pixels, topomap, limit)
     if topomap is not None:
         figure.colorbar(image, ax=axes, label="correlation", shrink=0.7, pad=0.01)
+        figure.set_layout_engine("constrained", rect=(0, 0, 0.98, 1))  # or the label is cut off
     return figure
 
 

@@ -149,7 +149,9 @@ def explanation_sections(shown: Shown) -> list[Section]:
         return []
     text = (
         "The number that the mapper gives each example, over the distribution that it was trained "
-        "to match. It saw no label, so the classes need not fall into separate modes."
+        "to match. The mapper is given no label, so the classes need not fall into separate modes. "
+        "Without a preset, training keeps the epoch of the best validation loss, which can come "
+        "before the two match."
     )
     sections = [Section("Mapped values", text, figure=plot_mapped_values(decoder, data))]
     if not data.spec.regression:

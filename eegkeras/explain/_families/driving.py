@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from eegkeras._plots import legend_beside, panels, plain
 from eegkeras.errors import DataError
@@ -89,7 +90,8 @@ def plot_returns(result: Result) -> Figure:
                 episodes = np.arange(1, len(values) + 1)
                 panel.plot(episodes, values, style, label=name if number == 0 else "")
         panel.set(xlabel="episode", ylabel="return")
-        panel.legend(frameon=False)
+        panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+        legend_beside(panel)
     return figure
 
 
@@ -102,7 +104,11 @@ def result_sections(result: Result) -> list[Section]:
         )
         sections.append(Section("Traces", text, figure=plot_traces(result)))
     if _returns_of(result):
-        text = "The sum of an episode's rewards. It also depends on which session was played."
+        text = (
+            "The sum of an episode's rewards. It also depends on which session was played. In the "
+            "learning curves, an epoch is an episode, the training loss is that of the Q-values, "
+            "and the validation loss is the RMSE of the trace."
+        )
         sections.append(Section("Returns", text, figure=plot_returns(result)))
     return sections
 
