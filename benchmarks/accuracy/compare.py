@@ -30,7 +30,7 @@ import torch_settings
 HERE = Path(__file__).parent
 CLASSICAL_PEERS = ("band-power", "tangent-space", "filter-bank", "xdawn", "time-bins", "csp")
 RECENTRED_PEERS = ("band-power", "tangent-space", "filter-bank")
-NETWORK_PEERS = ("braindecode-eegnet", "braindecode-shallow", "braindecode-shallow-default")
+NETWORK_PEERS = ("braindecode-eegnet", "braindecode-shallow")
 OURS = "eegkeras-"
 RELEASED = "released-"
 

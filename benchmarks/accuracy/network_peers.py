@@ -23,8 +23,6 @@ def network(method: str, examples: Examples) -> torch.nn.Module:
     shape = {"n_chans": channels, "n_times": times, "n_outputs": int(examples.y.max()) + 1}
     if method == "braindecode-eegnet":
         return models.EEGNet(**shape)
-    if method == "braindecode-shallow-default":
-        return models.ShallowFBCSPNet(**shape)
     scale = examples.sfreq / SHALLOW_HZ
     sizes = {name: round(size * scale) for name, size in SHALLOW_SIZES.items()}
     return models.ShallowFBCSPNet(**shape, **sizes)
@@ -48,7 +46,7 @@ def probabilities(method: str, examples: Examples) -> np.ndarray:
     for train, test in examples.folds():
         mean = X[train].mean((0, 2), keepdim=True)
         std = X[train].std((0, 2), keepdim=True)
-        model = network(method, examples).to(memory_format=torch.channels_last)  # it is faster
+        model = network(method, examples)
         fit(model, (X[train] - mean) / std, y[train])
         model.eval()
         with torch.no_grad():

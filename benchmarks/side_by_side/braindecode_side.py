@@ -1,8 +1,11 @@
 """braindecode's side: its models in a bare PyTorch loop, on tensors that are already in memory."""
 
+import copy
+import os
 import statistics
 import sys
 import time
+from collections.abc import Callable
 from typing import Any
 
 import common
@@ -40,8 +43,15 @@ def fit(model: Any, X: Any, y: Any, epochs: int) -> list[float]:
     return seconds
 
 
-def plain_and_compiled(model: Any) -> dict[str, Any]:
-    return {"plain": model, "compiled": torch.compile(model)}
+def seconds_by_form(model: Any, seconds_of: Callable[[Any], float]) -> dict[str, float]:
+    """Time the model as it is made; and on the tuned side, each form that may be faster."""
+    if common.IS_TUNED not in os.environ:
+        return {"plain": seconds_of(model)}
+    channels_last = copy.deepcopy(model).to(memory_format=torch.channels_last)
+    forms = {"plain": model, "channels last": channels_last}
+    seconds = {form: seconds_of(module) for form, module in forms.items()}
+    faster = forms[min(seconds, key=seconds.__getitem__)]
+    return seconds | {"compiled": seconds_of(torch.compile(faster))}
 
 
 def steps(name: str) -> None:
@@ -49,10 +59,12 @@ def steps(name: str) -> None:
     count = case.steps_an_epoch * common.BATCH_SIZE
     X, y = torch.randn(count, case.channels, case.times), torch.arange(count) % common.CLASSES
     model = network(case.model, case.channels, case.times, common.CLASSES)
-    seconds = {}
-    for form, module in plain_and_compiled(model).items():
+
+    def seconds_of(module: Any) -> float:
         fit(module, X[: 2 * common.BATCH_SIZE], y, 1)  # warms up, and compiles
-        seconds[form] = statistics.median(fit(module, X, y, common.PEERS_TIMED_EPOCHS))
+        return statistics.median(fit(module, X, y, common.PEERS_TIMED_EPOCHS))
+
+    seconds = seconds_by_form(model, seconds_of)
     common.answer(seconds=seconds, parameters=sum(p.numel() for p in model.parameters()))
 
 
@@ -65,8 +77,7 @@ def window() -> None:
         return common.seconds_a_call(lambda: module(torch.from_numpy(x)).numpy())
 
     with torch.inference_mode():
-        forms = plain_and_compiled(model)
-        common.answer(seconds={form: seconds_of(module) for form, module in forms.items()})
+        common.answer(seconds=seconds_by_form(model, seconds_of))
 
 
 def study(file: str, seed: str) -> None:

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 BATCH_SIZE, CLASSES, THREADS = 64, 4, 2
+IS_TUNED = "BRAINDECODE_TUNED"  # the environment variable with which it tries its faster forms
 TIMED_EPOCHS = 5
 PEERS_TIMED_EPOCHS = 1  # each is longer than all of ours together
 TIMED_CALLS = 1000

@@ -2,11 +2,11 @@
 
     make bench [UCI=FOLDER] [BENCH='--rounds 1 --only atcnet']
 
-The two sides run in turn, each run in a new process, in float32 on 2 threads. Steps are timed on
-simulated noise: an epoch's time over its steps, after a first epoch in which both compile.
-braindecode runs with and without `torch.compile`, which needs a C++ compiler, and the faster
-counts. The study needs the UCI EEG Database, and is timed as a whole process. Run it on a quiet
-machine.
+The sides run in turn, each run in a new process, in float32 on 2 threads. Steps are timed on
+simulated noise: an epoch's time over its steps, after a first epoch in which all compile.
+braindecode runs as installed, and tuned: with the settings of `torch_settings.py`, in the fastest
+of its plain form, channels last, and `torch.compile` of the faster one, which needs a C++ compiler.
+The study needs the UCI EEG Database, and is timed as a whole process. Run it on a quiet machine.
 """
 
 import argparse
@@ -17,26 +17,34 @@ import sys
 import tempfile
 import time
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import common
 import numpy as np
 
 sys.path.append(str(Path(__file__).parents[1]))
+import torch_settings
 from result_files import store
 
-Sides = dict[str, list[str]]
-OURS, THEIRS = "eegkeras", "braindecode"
+OURS, INSTALLED, TUNED = "eegkeras", "braindecode", "tuned"
 
 
-def run(side: list[str], *arguments: object) -> dict[str, Any]:
-    environment = os.environ | {"OMP_NUM_THREADS": str(common.THREADS)}
+class Side(NamedTuple):
+    python: str
+    script: str
+    environment: dict[str, str]
+
+
+Sides = dict[str, Side]
+
+
+def run(side: Side, *arguments: object) -> dict[str, Any]:
+    environment = os.environ | {"OMP_NUM_THREADS": str(common.THREADS)} | side.environment
+    command = [side.python, str(Path(__file__).with_name(side.script)), *map(str, arguments)]
     started = time.perf_counter()
-    done = subprocess.run(
-        [*side, *map(str, arguments)], capture_output=True, text=True, env=environment
-    )
+    done = subprocess.run(command, capture_output=True, text=True, env=environment)
     if done.returncode:
-        sys.exit(f"{' '.join(side)} failed:\n{done.stderr}")
+        sys.exit(f"{' '.join(command)} failed:\n{done.stderr}")
     return json.loads(done.stdout.splitlines()[-1]) | {"process": time.perf_counter() - started}
 
 
@@ -48,16 +56,17 @@ def in_turn(sides: Sides, rounds: int, arguments: Any) -> dict[str, list[dict[st
 def store_times(work: str, runs: dict[str, list[dict[str, Any]]], calls: int, **more: Any) -> None:
     """Store each round's milliseconds. Each side's `seconds` are those of this many calls."""
     milliseconds = {"ours": [1000 * one["seconds"] / calls for one in runs[OURS]]}
-    for form in ("plain", "compiled"):
-        milliseconds[form] = [1000 * one["seconds"][form] / calls for one in runs[THEIRS]]
-    peaks = {f"{side}_mb": max(one["peak_mb"] for one in runs[side]) for side in (OURS, THEIRS)}
+    milliseconds["installed"] = [1000 * one["seconds"]["plain"] / calls for one in runs[INSTALLED]]
+    for form in runs[TUNED][0]["seconds"]:
+        milliseconds[form] = [1000 * one["seconds"][form] / calls for one in runs[TUNED]]
+    peaks = {f"{side}_mb": max(one["peak_mb"] for one in runs[side]) for side in runs}
     store("side_by_side", [{"work": work, **milliseconds, **peaks, **more}], key=["work"])
 
 
 def compare_steps(sides: Sides, name: str, rounds: int) -> None:
     runs = in_turn(sides, rounds, lambda *_: ("steps", name))
     if len(counts := {runs[side][0]["parameters"] for side in sides}) > 1:
-        sys.exit(f"The two sides' {name} differ in size: {counts} parameters.")
+        sys.exit(f"The sides' {name} differ in size: {counts} parameters.")
     compiling = np.median([one["compiling"] for one in runs[OURS]])
     store_times(name, runs, common.CASES[name].steps_an_epoch, compiling_seconds=compiling)
 
@@ -69,9 +78,10 @@ def compare_window(sides: Sides, rounds: int) -> None:
 
 
 def compare_study(sides: Sides, folder: Path, seeds: int) -> None:
+    sides = {name: sides[name] for name in (OURS, TUNED)}
     with tempfile.TemporaryDirectory() as scratch:
-        source = {OURS: folder, THEIRS: Path(scratch, "uci.npz")}
-        run(sides[OURS], "prepare", folder, source[THEIRS])
+        source = {OURS: folder, TUNED: Path(scratch, "uci.npz")}
+        run(sides[OURS], "prepare", folder, source[TUNED])
         runs = in_turn(sides, seeds, lambda side, seed: ("study", source[side], seed))
     rows = [
         {"side": side, "seed": seed, **runs[side][seed]} for side in runs for seed in range(seeds)
@@ -86,9 +96,11 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=3, help="and the study's seeds")
     parser.add_argument("--only", nargs="+", choices=[*common.CASES, "window", "study"])
     arguments = parser.parse_args()
+    tuning = torch_settings.ENVIRONMENT | {common.IS_TUNED: "1"}
     sides = {
-        name: [python, str(Path(__file__).with_name(f"{name}_side.py"))]
-        for name, python in ((OURS, sys.executable), (THEIRS, arguments.python))
+        OURS: Side(sys.executable, "eegkeras_side.py", {}),
+        INSTALLED: Side(arguments.python, "braindecode_side.py", {}),
+        TUNED: Side(arguments.python, "braindecode_side.py", tuning),
     }
     store(
         "side_by_side",

@@ -16,6 +16,7 @@ STEPS = {
     "atcnet": "ATCNet, 22 × 1000",
     "conformer": "Conformer, 22 × 1000",
 }
+TUNED_FORMS = ("plain", "channels last", "compiled")
 HEADLINE_STEPS = ("eegnet 64x256", "eegnet 4x96", "shallow-convnet", "deep-convnet")
 
 
@@ -28,9 +29,13 @@ def _side_by_side() -> dict[Any, dict[Any, Any]]:
     return read("side_by_side").set_index("work").to_dict("index")
 
 
+def _tuned(run: dict[str, Any]) -> list[float]:
+    """The milliseconds of each round, in the fastest of tuned braindecode's forms."""
+    return list(np.min([run[form] for form in TUNED_FORMS], axis=0))
+
+
 def _ratios(run: dict[str, Any]) -> list[float]:
-    """Of each round, against the faster of braindecode's two forms."""
-    return list(np.minimum(run["plain"], run["compiled"]) / run["ours"])
+    return list(np.divide(_tuned(run), run["ours"]))
 
 
 def _peaks(run: dict[str, Any]) -> list[str]:
@@ -42,10 +47,11 @@ def training_steps() -> str:
     measured = {title: runs[work] for work, title in STEPS.items() if work in runs}
     rows = []
     for title, run in measured.items():
-        times = [_spread(run[form]) for form in ("ours", "plain", "compiled")]
+        times = map(_spread, (run["ours"], run["installed"], _tuned(run)))
+        ratio = _spread(_ratios(run))
         compiling = f"{run['compiling_seconds']:.1f}"
-        rows.append([title, *times, _spread(_ratios(run)), compiling, *_peaks(run)])
-    header = ["training step", "ours, ms", "braindecode, ms", "compiled, ms", "times as fast"]
+        rows.append([title, *times, ratio, compiling, *_peaks(run)])
+    header = ["training step", "ours, ms", "braindecode, ms", "tuned, ms", "times as fast"]
     table = markdown([*header, "our compiling, s", "our peak MB", "their peak MB"], rows)
     rounds = min(len(run["ours"]) for run in measured.values())
     return (
@@ -69,10 +75,11 @@ def one_window() -> str:
         "ours": "The model as `Stream` runs it, in LiteRT",
         "push": "A whole `Stream.push`, with its checks of the signal and its DataFrame",
         "saved_model": "The SavedModel, called from Python",
-        "compiled": "braindecode with `torch.compile`",
-        "plain": "braindecode without `torch.compile`",
+        "tuned": "braindecode, tuned",
+        "installed": "braindecode, as installed",
     }
     run = _side_by_side()["window"]
+    run["tuned"] = _tuned(run)
     return markdown(["route", "ms"], [[title, _spread(run[r], 2)] for r, title in routes.items()])
 
 
