@@ -118,7 +118,8 @@ def test_own_model_trains_every_weight_and_reloads(controller, tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.exhaustive
-def test_copy_task_is_solved_by_the_memory(pytestconfig):
+def test_copy_task_is_solved_by_the_memory(pytestconfig, monkeypatch):
+    monkeypatch.syspath_prepend(pytestconfig.rootpath / "benchmarks")
     task = runpy.run_path(pytestconfig.rootpath / "benchmarks/dnc_copy.py")
     whole = task["trained"](DNCCell, steps=800, seed=1)
     assert task["bit_errors"](whole, seed=1) < 0.01
